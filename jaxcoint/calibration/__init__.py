@@ -1,0 +1,1 @@
+"""Private. Null distributions, p-values and the false discovery rate."""

@@ -1,0 +1,1 @@
+"""Private. Summaries, plots and the HTML report."""

@@ -1,0 +1,1 @@
+"""Private. Price files in, tables out."""

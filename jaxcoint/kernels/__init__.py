@@ -1,0 +1,27 @@
+"""Pure JAX functions for the models. Each works under ``jit``, ``vmap`` and ``grad``.
+
+- ``static``: the paper's test (§3, §4, Appendix A).
+- ``robust``: the default test, with everything but φ integrated in closed form.
+- ``switching``: the paper's regime model (§5) and its robust extension.
+
+The kernels need 64-bit mode: ``jax.config.update("jax_enable_x64", True)``.
+"""
+
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from jaxcoint.kernels import robust, static, switching
+
+__all__ = ["robust", "static", "switching"]
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name not in __all__:
+        raise AttributeError(f"module 'jaxcoint.kernels' has no attribute {name!r}")
+    return import_module(f"{__name__}.{name}")

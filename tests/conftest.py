@@ -1,0 +1,28 @@
+import os
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("quick")
+
+SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real data, which may not be redistributed and so lives beside the project."""
+    if not SHARED.is_dir():
+        if os.environ.get("JAXCOINT_REQUIRE_DATA"):
+            pytest.fail("the real data in ../shared/data is required here, and is missing")
+        pytest.skip("needs the real data in ../shared/data")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def load(shared):
+    """Read a plain file of the real data by its path inside the folder."""
+    return lambda name: pd.read_csv(shared / name, index_col=0, parse_dates=True)

@@ -1,0 +1,1 @@
+"""The paper's figures, size and power, the calibration tables and the benchmarks."""

@@ -9,6 +9,11 @@ import pandas as pd
 from jaxcoint._errors import InputError
 from jaxcoint._text import counted, quoted, when
 
+_EARLY = (
+    "{} runs from Sunday to Thursday, so its dates may be a day early: if its times were "
+    "converted to UTC, convert them back to the market's zone."
+)
+
 
 class Clash(NamedTuple):
     """Two different values of one series for one date."""
@@ -39,7 +44,7 @@ def is_daily(index: pd.DatetimeIndex) -> bool:
 
 
 def common_clock(
-    indexes: Sequence[pd.DatetimeIndex], names: Sequence[object]
+    indexes: Sequence[pd.DatetimeIndex], names: Sequence[object], cure: str
 ) -> tuple[list[pd.DatetimeIndex], list[str]]:
     """The indexes on one clock, so that equal labels mean the same observation, and notes.
 
@@ -55,11 +60,12 @@ def common_clock(
         dates = [calendar_dates(index) for index in indexes]
         if mixed or _distinct(dates) < _distinct(indexes):
             note = "The series have different times of day or zones, and meet on the calendar date."
-            return dates, [note, *_day_early(indexes, names)]
+            early = [name for name, index in zip(names, indexes, strict=True) if day_early(index)]
+            return dates, [note, *(_EARLY.format(quoted(name)) for name in early[:1])]
     if mixed:
         raise InputError(
             f"The times of {quoted(names[zoned.index(True)])} have a time zone and those of "
-            f"{quoted(names[zoned.index(False)])} have none. Give both a zone, or neither."
+            f"{quoted(names[zoned.index(False)])} have none. {cure}"
         )
     notes = []
     if any(daily) and not all(daily):
@@ -78,16 +84,9 @@ def _distinct(indexes: Sequence[pd.DatetimeIndex]) -> int:
     return len(pd.unique(np.concatenate([index.values for index in indexes])))
 
 
-def _day_early(indexes: Sequence[pd.DatetimeIndex], names: Sequence[object]) -> list[str]:
+def day_early(index: pd.DatetimeIndex) -> bool:
     """Midnight in Frankfurt or Tokyo, once converted to UTC, falls on the day before."""
-    for index, name in zip(indexes, names, strict=True):
-        days = set(index.dayofweek)
-        if len(index) >= 10 and days == {6, 0, 1, 2, 3} and index.hour.min() >= 11:
-            return [
-                f"{quoted(name)} runs from Sunday to Thursday, so its dates may be a day early: "
-                "if its times were converted to UTC, convert them back to the market's zone."
-            ]
-    return []
+    return len(index) >= 10 and index.hour.min() >= 11 and set(index.dayofweek) == {6, 0, 1, 2, 3}
 
 
 def union(indexes: Sequence[pd.Index]) -> pd.Index:

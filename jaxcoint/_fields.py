@@ -5,13 +5,13 @@ import unicodedata
 from collections.abc import Sequence
 
 _WORDS = {
-    "adjusted": "adjclose adjustedclose closeadj closeadjusted adjclosingprice adjcloseprice "
-    "adjustedcloseprice adjustedclosingprice adjprice adjustedprice adjprc",
+    "adjusted": "adjclose adjusted adjustedclose closeadj closeadjusted adjclosingprice "
+    "adjcloseprice adjustedcloseprice adjustedclosingprice adjprice adjustedprice adjprc",
     "close": "close closelast closeprice closingprice closing priceclose pxclose schluss "
     "schlusskurs cloture cierre chiusura fechamento zamkniecie slotkoers 收盘 收盘价 終値 종가",
     "last": "last lastprice pxlast lasttradedprice ltp zuletzt letzter dernier ultimo",
     "settle": "settle settlement settlementprice settleprice",
-    "price": "price prices px prc kurs preis cours prix precio prezzo preco nav",
+    "price": "price prices prc kurs preis cours prix precio prezzo preco",
     "value": "value values obsvalue wert valeur valor rate yield",
     "open": "open openprice priceopen pxopen adjopen eroffnung eroffn erster ouverture ouv "
     "apertura abertura otwarcie 开盘 开盘价 始値 시가",
@@ -72,6 +72,8 @@ def are_fields(labels: Sequence[object]) -> bool:
     """
     kinds = [found for found in map(kind, labels) if found in FIELDS]
     if len(kinds) == len(labels):
+        if set(kinds) <= {"price", "value"}:
+            return len(kinds) == 1
         return best_price(labels) is not None or "volume" in kinds or len(kinds) > 2
     closes = {"adjusted", "close"} & set(kinds)
     priced = closes or ({"volume"} < set(kinds) and best_price(labels) is not None)

@@ -9,11 +9,6 @@ import pandas as pd
 from jaxcoint._errors import InputError
 from jaxcoint._text import counted, quoted, when
 
-_EARLY = (
-    "{} runs from Sunday to Thursday, so its dates may be a day early: if its times were "
-    "converted to UTC, convert them back to the market's zone."
-)
-
 
 class Clash(NamedTuple):
     """Two different values of one series for one date."""
@@ -44,7 +39,7 @@ def is_daily(index: pd.DatetimeIndex) -> bool:
 
 
 def common_clock(
-    indexes: Sequence[pd.DatetimeIndex], names: Sequence[object], cure: str
+    indexes: Sequence[pd.DatetimeIndex], names: Sequence[object]
 ) -> tuple[list[pd.DatetimeIndex], list[str]]:
     """The indexes on one clock, so that equal labels mean the same observation, and notes.
 
@@ -60,12 +55,11 @@ def common_clock(
         dates = [calendar_dates(index) for index in indexes]
         if mixed or _distinct(dates) < _distinct(indexes):
             note = "The series have different times of day or zones, and meet on the calendar date."
-            early = [name for name, index in zip(names, indexes, strict=True) if day_early(index)]
-            return dates, [note, *(_EARLY.format(quoted(name)) for name in early[:1])]
+            return dates, [note, *_day_early_notes(indexes, names)]
     if mixed:
         raise InputError(
             f"The times of {quoted(names[zoned.index(True)])} have a time zone and those of "
-            f"{quoted(names[zoned.index(False)])} have none. {cure}"
+            f"{quoted(names[zoned.index(False)])} have none. Give both a zone, or neither."
         )
     notes = []
     if any(daily) and not all(daily):
@@ -81,12 +75,22 @@ def common_clock(
 
 
 def _distinct(indexes: Sequence[pd.DatetimeIndex]) -> int:
-    return len(pd.unique(np.concatenate([index.values for index in indexes])))
+    return len(pd.unique(np.concatenate([index.to_numpy("datetime64[us]") for index in indexes])))
+
+
+def _day_early_notes(indexes: Sequence[pd.DatetimeIndex], names: Sequence[object]) -> list[str]:
+    for index, name in zip(indexes, names, strict=True):
+        if day_early(index):
+            doubt = f"{quoted(name)} runs from Sunday to Thursday, so its dates may be a day early"
+            if str(index.tz) == "UTC":
+                raise InputError(f"{doubt}. Convert it to its market's zone with tz_convert.")
+            return [f"{doubt}: check that its times are in its market's zone."]
+    return []
 
 
 def day_early(index: pd.DatetimeIndex) -> bool:
     """Midnight in Frankfurt or Tokyo, once converted to UTC, falls on the day before."""
-    return len(index) >= 10 and index.hour.min() >= 11 and set(index.dayofweek) == {6, 0, 1, 2, 3}
+    return len(index) >= 10 and index.hour.min() >= 11 and set(index.day_of_week) == {6, 0, 1, 2, 3}
 
 
 def union(indexes: Sequence[pd.Index]) -> pd.Index:

@@ -19,7 +19,7 @@ def check_writable(path: str | os.PathLike[str]) -> None:
     """Raise ``InputError`` now if ``atomic_path(path)`` could not write later."""
     with _reported(path):
         target = _target(path)
-        if not _is_stream(target):
+        if not is_stream(target):
             _create_beside(target).unlink()
 
 
@@ -31,7 +31,7 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """
     with _reported(path):
         target = _target(path)
-        stream = _is_stream(target)
+        stream = is_stream(target)
         place = Path(tempfile.gettempdir()) if stream else target.parent
         temp = _create_beside(place / "output", Path(path).suffix)
         try:
@@ -65,14 +65,17 @@ def _target(path: str | os.PathLike[str]) -> Path:
         return target
     if target.exists() and not os.access(target, os.W_OK):
         raise _refusal(path, "it is read-only")
-    if not _is_stream(target):
+    if not is_stream(target):
         target = Path(os.path.realpath(target))
+        if target.is_symlink():
+            raise _refusal(path, "it is a link that leads back to itself")
         if not target.parent.is_dir():
             raise _refusal(path, f"there is no folder '{printable(target.parent)}'")
     return target
 
 
-def _is_stream(target: Path) -> bool:
+def is_stream(target: Path) -> bool:
+    """Whether it is a device or a pipe, which is written to and not replaced."""
     return str(target) in _STANDARD_STREAMS or (target.exists() and not target.is_file())
 
 

@@ -20,7 +20,7 @@ _WORDS = {
     "low": "low lowprice pricelow pxlow adjlow tief plusbas minimo minima najnizszy "
     "最低 最低价 安値 저가",
     "quote": "bid ask mid vwap prevclose previousclose",
-    "volume": "volume vol volumen volumes wolumen umsatz stucke turnover tickvol tickvolume "
+    "volume": "volume vol volumen volumes wolumen umsatz stuck stucke turnover tickvol tickvolume "
     "realvolume adjvolume pxvolume quotevolume totalvolume sharestraded openint openinterest "
     "trades numberoftrades 成交量 交易量 成交额 出来高 거래량",
     "other": "change chg changepercent pctchange var dividends dividend dividendamount divcash "
@@ -33,6 +33,7 @@ _WORDS = {
 }
 _KIND = {word: kind for kind, words in _WORDS.items() for word in words.split()}
 _RANK = {word: rank for rank, word in enumerate(_KIND)}
+_REMARK = re.compile(r"(?i)(.*[_ ])?(notes?|comments?|remarks?|flags?|status)|currency|kommentar")
 
 PRICES = ("adjusted", "close", "last", "settle", "price", "value")  # best first
 FIELDS = (*PRICES, "open", "high", "low", "quote", "volume", "other")
@@ -57,6 +58,24 @@ def kind(label: object) -> str | None:
 def rank(label: object) -> int:
     """Orders the headings of one kind, the most telling first: "ticker" before "name"."""
     return _RANK.get(folded(label), len(_RANK))
+
+
+def is_ticker(label: object) -> bool:
+    """Whether a heading says outright that its column holds tickers."""
+    return folded(label) in ("ticker", "tickers", "symbol", "symbols")
+
+
+def is_time(label: object) -> bool:
+    return folded(label) in ("time", "zeit", "uhrzeit", "hour", "heure", "hora")
+
+
+def may_be_ticker(label: str) -> bool:
+    """DAY, DT and VAR are listed companies, so in capitals they prove nothing."""
+    return label.isupper() and len(label) <= 4
+
+
+def is_remark(label: str) -> bool:
+    return bool(_REMARK.fullmatch(label))
 
 
 def best_price(labels: Sequence[object]) -> int | None:

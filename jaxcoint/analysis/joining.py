@@ -95,7 +95,7 @@ def _comparable(indexes: list[pd.Index], titles: list[Any], notes: list[str]) ->
             )
     indexes = [index if len(index) else indexes[used[0]][:0] for index in indexes]
     if isinstance(indexes[0], pd.DatetimeIndex):
-        indexes, said = common_clock(indexes, titles, "Give both a zone, or neither.")
+        indexes, said = common_clock(indexes, titles)
         notes += said
     return indexes
 

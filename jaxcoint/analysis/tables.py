@@ -3,6 +3,7 @@
 import datetime
 import numbers
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
@@ -15,6 +16,8 @@ from jaxcoint._align import is_dated
 from jaxcoint._dates import dates_of
 from jaxcoint._errors import InputError
 from jaxcoint._text import listed, quoted
+
+_DATE_WORDS = {"date", "datetime", "time", "timestamp", "open_time", "year"}
 
 
 @dataclass
@@ -131,12 +134,14 @@ def _from_frame(frame: pd.DataFrame, role: str, indexed: bool = True) -> Table:
 def _date_column(frame: pd.DataFrame) -> tuple[int, pd.Index | None]:
     for position, (label, dtype) in enumerate(zip(frame.columns, frame.dtypes, strict=True)):
         name = label[0] if isinstance(label, tuple) else label
-        if dtype.kind in "fb" or (dtype.kind in "iu" and _fields.kind(name) != "date"):
+        if dtype.kind in "fiub" and not (isinstance(name, str) and name.lower() in _DATE_WORDS):
             continue
         column = pd.Index(frame.iloc[:, position], name=name)
         dates = column if is_dated(column) else dates_of(column)
         if dates is not None:
             return position, dates.rename(name)
+        if dtype.kind in "iu":
+            return position, column
     return 0, None
 
 
@@ -189,8 +194,9 @@ def _floats(column: Any) -> tuple[np.ndarray, tuple[str, int] | None]:
         column = pd.Series(column).astype(object)  # NumPy would turn nanoseconds into integers
     cells = np.asarray(column, dtype=object)
     values = np.full(len(cells), np.nan)
-    if set(map(type, cells)) <= {float, np.float64}:
-        return cells.astype(np.float64), None
+    if set(map(type, cells)) <= {float, np.float64, int}:
+        with suppress(OverflowError):
+            return cells.astype(np.float64), None
     for row, cell in enumerate(cells):
         if getattr(cell, "shape", None) == () and not isinstance(cell, np.generic):
             cell = None if cell is np.ma.masked else cell.item()

@@ -4,21 +4,20 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-import numpy as np
 import pyarrow.compute as pc
 
 from jaxcoint import _fields
-from jaxcoint._date_forms import clock, is_numeric_date
+from jaxcoint._date_forms import is_numeric_date
 from jaxcoint._errors import InputError
 from jaxcoint._text import listed, quoted, suggest
+from jaxcoint.files.keys import is_clock
 from jaxcoint.files.layout import Layout
 from jaxcoint.files.numbers import MISSING, is_number
+from jaxcoint.files.shapes import high_and_low, is_erratic
 
-_REMARKS = re.compile(
-    r"(.*[_ ])?(notes?|comments?|remarks?|flags?|status)|currency|kommentar", re.I
-)
 _COUNTERS = {"index", "id", "no", "nr", "n", "row", "rowid", "obs", "sno", "level0", "x", ""}
-_CLOSES = {"close", "last", "settle", "price", "value"}
+_NO_PRICES = "It has dates but no column of prices beside them. Check the file."
+_DATE_PARTS = {"weekday", "week", "closetime"}
 
 
 @dataclass
@@ -31,64 +30,6 @@ class Choice:
     by_field: bool = False  # the prices were picked among fields, so ``field`` had its say
 
 
-def time_column(layout: Layout) -> int | None:
-    """The column of times of day, if the dates have none themselves."""
-    if layout.mostly(
-        layout.date,
-        lambda cell: ":" in cell or (len(cell.partition(".")[0]) > 8 and cell.isdigit()),
-    ):
-        return None
-    for n in layout.columns[:50]:
-        label = layout.header.labels[n]
-        headed = _fields.folded(label) in ("time", "zeit", "uhrzeit", "hour", "heure", "hora")
-        if (headed or abs(n - layout.date) == 1) and layout.mostly(n, _is_clock):
-            return n
-        if headed and label != "TIME" and all(cell.isdigit() for cell in layout.sample[n]):
-            return n
-    return None
-
-
-def _is_clock(cell: str) -> bool:
-    return ":" in cell and clock(cell) is not None
-
-
-def ticker_column(layout: Layout, rows: np.ndarray, times: np.ndarray) -> int | None:
-    """The column that says whose price each row holds, if the table is long."""
-    if layout.header.tickers or len(layout.columns) > 200:
-        return None
-    labels = layout.header.labels
-    distinct, moments = np.unique(times, return_inverse=True)
-    repeats = len(distinct) <= 0.9 * len(times)
-    scores = {}
-    for n in layout.columns:
-        headed = _fields.kind(labels[n]) == "ticker"
-        words = layout.mostly(n, lambda cell: not is_number(cell)) and not layout.mostly(
-            n, _is_clock
-        )
-        if not (words or (headed and layout.mostly(n, str.isdigit))) or _is_field(labels[n]):
-            continue
-        codes = layout.grid.take(rows, [n]).dictionary_encode().indices.to_numpy()
-        count = int(codes.max()) + 1
-        keys = len(np.unique(moments * count + codes)) / len(times)
-        if (
-            (count == 1 and (headed or not layout.header.present))
-            or (headed and count < len(times) and (words or repeats))
-            or (repeats and words and keys > 0.9)
-        ):
-            scores[n] = (keys > 0.9, headed, -_fields.rank(labels[n]))
-    best = max(scores, key=scores.__getitem__, default=None)
-    if best is None:
-        return None
-    others = [labels[n] for n in layout.columns if n != best and layout.mostly(n, is_number)]
-    if repeats or len(others) == 1 or _fields.are_fields(others) or not layout.header.present:
-        return best
-    return None  # a wide table with a column of remarks
-
-
-def _is_field(label: str) -> bool:
-    return _fields.kind(label) in _fields.FIELDS or bool(_REMARKS.fullmatch(label))
-
-
 def price_columns(
     layout: Layout, taken: list[int | None], long: bool, wanted: str | None
 ) -> Choice:
@@ -96,51 +37,47 @@ def price_columns(
     columns = [n for n in layout.columns if n not in taken]
     if not layout.header.present:
         return _unheaded(layout, columns, long, wanted)
-    labels = layout.header.labels
-    stray = [n for n in columns if not labels[n] and any(layout.sample[n])]
-    columns = [n for n in columns if labels[n]]
-    if layout.header.tickers:
-        return _by_asset(
-            layout, {n: (layout.header.tickers[n], labels[n]) for n in columns}, wanted
-        )
-    numeric = [n for n in columns if not _is_other(layout, n)]
-    if not numeric:
-        raise InputError("It has dates but no column of prices beside them. Check the file.")
-    names = [labels[n] for n in numeric]
-    folded = wanted and _fields.folded(wanted)
-    named = folded and folded in map(_fields.folded, names)
-    if long or named or _fields.are_fields(names):
-        chosen, notes = _pick(layout, {n: labels[n] for n in numeric}, wanted, only=long)
-        return Choice([chosen], [None], notes, by_field=len(numeric) > 1 or bool(wanted))
-    if compound := _compound({n: labels[n] for n in numeric}, wanted):
+    labels, tickers = layout.header.labels, layout.header.tickers
+    fields = {n: labels[n] for n in columns if labels[n] and not _is_other(layout, n)}
+    if not fields:
+        raise InputError(_NO_PRICES)
+    if tickers:
+        return _by_asset(layout, {n: (tickers[n], label) for n, label in fields.items()}, wanted)
+    named = wanted and _fields.folded(wanted) in map(_fields.folded, fields.values())
+    if long or named or _fields.are_fields(list(fields.values())):
+        return _one_asset(layout, fields, wanted)
+    if compound := _compound(fields, wanted):
         return _by_asset(layout, compound, wanted)
-    choice = _wide(layout, numeric)
-    if others := [labels[n] for n in columns if n not in set(numeric) and any(layout.sample[n])]:
-        choice.notes.append(f"left out {listed(others, 3)}, as not prices")
-    if stray:
-        choice.notes.append(
-            f"left out column {', '.join(str(n + 1) for n in stray[:9])}, with no heading"
-        )
+    choice = _wide(layout, fields)
+    left = sorted(n for n in set(columns) - set(choice.columns) if any(layout.sample[n]))
+    if left:
+        names = listed((labels[n] or f"column {n + 1}" for n in left), 4)
+        choice.notes.append(f"left out {names}, as not prices or with no heading")
     return choice
+
+
+def _one_asset(layout: Layout, fields: dict[int, str], wanted: str | None) -> Choice:
+    (first, label), *others = fields.items()
+    if not others and wanted and _fields.kind(label) in ("price", "value"):
+        return Choice([first], [None], by_field=_fields.folded(wanted) == _fields.folded(label))
+    chosen, notes = _pick(layout, fields, wanted)
+    return Choice([chosen], [None], notes, by_field=True)
 
 
 def _is_other(layout: Layout, column: int) -> bool:
     """Whether a column holds remarks, row numbers or parts of the date."""
     label, cells = layout.header.labels[column], layout.sample[column]
-    if not any(is_number(cell) for cell in cells):
-        wordy = layout.mostly(
-            column, lambda cell: not re.match(r"\W{0,3}\d", cell) or _is_clock(cell)
-        )
-        if wordy and _fields.kind(label) not in _fields.PRICES:
-            return not _has_numbers(layout, column)
-        return bool(_REMARKS.fullmatch(label))
-    if not all(cell.isdigit() or cell in MISSING for cell in cells):
-        return bool(_REMARKS.fullmatch(label)) and not label.isupper()
-    if _fields.kind(label) == "date" or _fields.folded(label) in ("weekday", "week", "closetime"):
-        return not label.isupper() or len(label) > 4 or all(is_numeric_date(c, True) for c in cells)
-    if _fields.folded(label) in _COUNTERS and column < layout.date:
+    if any(not cell.isdigit() and is_number(cell) for cell in cells):
+        return _fields.is_remark(label) and not layout.mostly(column, is_number)
+    if _fields.is_remark(label):
         return True
-    return bool(_REMARKS.fullmatch(label))
+    if not any(cell.isdigit() for cell in cells):
+        wordy = layout.mostly(column, lambda c: not re.match(r"\W{0,3}\d", c) or is_clock(c))
+        priced = _fields.kind(label) in _fields.PRICES
+        return wordy and not priced and not _has_numbers(layout, column)
+    if _fields.kind(label) == "date" or _fields.folded(label) in _DATE_PARTS:
+        return not _fields.may_be_ticker(label) or all(is_numeric_date(c, True) for c in cells)
+    return _fields.folded(label) in _COUNTERS and column < layout.date
 
 
 def _has_numbers(layout: Layout, column: int) -> bool:
@@ -148,9 +85,7 @@ def _has_numbers(layout: Layout, column: int) -> bool:
     return pc.sum(pc.match_substring_regex(cells, "^-?[0-9]+[.,][0-9]+$")).as_py() > 2
 
 
-def _pick(
-    layout: Layout, fields: dict[int, str], wanted: str | None, only: bool = False
-) -> tuple[int, list[str]]:
+def _pick(layout: Layout, fields: dict[int, str], wanted: str | None) -> tuple[int, list[str]]:
     """The one column of an asset's fields that is its price."""
     if wanted:
         chosen = _named(fields, wanted)
@@ -158,7 +93,7 @@ def _pick(
         filled = {n: f for n, f in fields.items() if set(layout.sample[n]) - MISSING} or fields
         best = _fields.best_price(list(filled.values()))
         rest = [n for n, label in filled.items() if not _is_volume(label)]
-        if best is None and not (only and len(rest) == 1):
+        if best is None and (len(rest) != 1 or _fields.kind(filled[rest[0]])):
             raise InputError(
                 f"It has no close among {listed(fields.values())}. Name the price with --field."
             )
@@ -171,7 +106,8 @@ def _pick(
         raise InputError(
             f"{quoted(fields[chosen])} is a volume, not a price. Choose another --field."
         )
-    return chosen, [f"took {quoted(fields[chosen])} as the price"] if len(fields) > 1 else []
+    obvious = len(fields) == 1 and _fields.kind(fields[chosen]) in ("price", "value")
+    return chosen, [] if obvious else [f"took {quoted(fields[chosen])} as the price"]
 
 
 def _named(fields: dict[int, str], wanted: str) -> int:
@@ -188,7 +124,8 @@ def _named(fields: dict[int, str], wanted: str) -> int:
 
 
 def _is_volume(label: str) -> bool:
-    return _fields.kind(label) == "volume" or bool(re.search("volume", label, re.IGNORECASE))
+    """But "Low Vol" is a kind of fund."""
+    return _fields.kind(label) == "volume" or bool(re.search(r"(?i)volume|[_.]vol\.?$", label))
 
 
 def _by_asset(layout: Layout, parts: dict[int, tuple[str, str]], wanted: str | None) -> Choice:
@@ -201,70 +138,35 @@ def _by_asset(layout: Layout, parts: dict[int, tuple[str, str]], wanted: str | N
 
 
 def _compound(labels: dict[int, str], wanted: str | None) -> dict[int, tuple[str, str]] | None:
-    """Headings such as "AAPL.Close" or "Volume_AAPL", split into asset and field."""
+    """Headings such as "AAPL.Close" or "Volume_AAPL", split, if every one is of that form."""
     parts = {}
     for column, label in labels.items():
-        if not re.search(r"[-_. :(]", label):
-            parts[column] = (label, "")
-            continue
-        label = re.sub(r"^\('(.*)', '(.*)'\)$", r"\1 \2", label)
-        cuts = [
-            (label[: m.start()], label[m.end() :]) for m in re.finditer(r"[-_. :(]+", label[:80])
-        ]
-        splits = [
-            (a, b)
-            for a, b in cuts + [(b, a) for a, b in cuts]
-            if a and _fields.kind(b) in _fields.FIELDS
-        ]
-        asset, name = max(splits, key=lambda split: len(split[1]), default=(label, ""))
-        parts[column] = (asset.rstrip(")"), name.rstrip(")"))
+        label = re.sub(r"^\('(.*)', '(.*)'\)$", r"\1 \2", label)[:200].rstrip(")")
+        cuts = [(label[: m.start()], label[m.end() :]) for m in re.finditer(r"[-_. :(]+", label)]
+        cuts += [(after, before) for before, after in cuts]
+        splits = [cut for cut in cuts if cut[0] and _fields.kind(cut[1]) in _fields.FIELDS]
+        if not splits:
+            return None
+        parts[column] = max(splits, key=lambda split: len(split[1]))
     assets = {asset for asset, _ in parts.values()}
     priced = {asset for asset, name in parts.values() if _fields.kind(name) in _fields.PRICES}
-    several = len(assets) < len(parts) or wanted
-    return (
-        parts if several and priced == assets and all(name for _, name in parts.values()) else None
-    )
+    return parts if priced == assets and (wanted or len(assets) < len(parts)) else None
 
 
-def _wide(layout: Layout, columns: list[int]) -> Choice:
-    labels = layout.header.labels
-    volumes = [n for n in columns if _is_volume(labels[n])]
-    prices = [n for n in columns if n not in set(volumes)] if volumes else columns
+def _wide(layout: Layout, labels: dict[int, str]) -> Choice:
+    def is_price(label: str) -> bool:
+        other = _fields.kind(label) == "other" and not _fields.may_be_ticker(label)
+        return not other and not _is_volume(label)
+
+    prices = [n for n, label in labels.items() if is_price(label)]
     if not prices:
-        raise InputError(f"It has only volumes ({listed(labels[n] for n in volumes)}). Use prices.")
-    if len(prices) <= 12 and _bars(layout, prices):
+        raise InputError(f"It has no prices, only {listed(labels.values())}. Check the file.")
+    if len(prices) <= 12 and high_and_low(layout, prices):
         raise InputError(
             f"{listed(labels[n] for n in prices[:4])} look like one asset's open, high, low and "
             "close. Name the price with --field."
         )
-    notes = [f"left out the volume in {listed((labels[n] for n in volumes), 3)}"] if volumes else []
-    return Choice(prices, [labels[n] for n in prices], notes)
-
-
-def _rough(layout: Layout, columns: list[int]) -> np.ndarray:
-    """The sampled cells as numbers, well enough to compare them; NaN where they are none."""
-
-    def value(cell: str) -> float:
-        text = re.sub(r"[^-\d.]", "", cell.replace(",", "" if "." in cell else "."))
-        return float(text) if re.fullmatch(r"-?[0-9]{1,30}\.?[0-9]*", text) else np.nan
-
-    return np.array([[value(cell) for cell in layout.sample[n]] for n in columns])
-
-
-def _bars(layout: Layout, columns: list[int]) -> tuple[int, int] | None:
-    """Where the high and the low are, if the first four columns behave as one asset's bars."""
-    values = _rough(layout, columns[:4])
-    values = values[:, np.isfinite(values).all(axis=0)] if len(values) == 4 else values[:0, :0]
-    if values.shape[1] < 2:
-        return None
-    top, bottom = values.max(axis=0), values.min(axis=0)
-    highs, lows = ((values == edge).mean(axis=1) for edge in (top, bottom))
-    high, low = int(highs.argmax()), int(lows.argmax())
-    if high == low or min(highs[high], lows[low]) < 0.95:
-        return None
-    one, other = np.delete(values, [high, low], axis=0)
-    crossing = min((one > other).mean(), (one < other).mean()) >= 0.15
-    return (high, low) if crossing and np.median(top - bottom) < np.ptp(one) else None
+    return Choice(prices, [labels[n] for n in prices])
 
 
 def _unheaded(layout: Layout, columns: list[int], long: bool, wanted: str | None) -> Choice:
@@ -272,9 +174,9 @@ def _unheaded(layout: Layout, columns: list[int], long: bool, wanted: str | None
     columns = [n for n in columns if any(map(is_number, layout.sample[n]))]
     columns = [n for n in columns if n > layout.date or not layout.mostly(n, str.isdigit)]
     if not columns:
-        raise InputError("It has dates but no column of prices beside them. Check the file.")
+        raise InputError(_NO_PRICES)
     fields = {n: str(n + 1) for n in columns}
-    bars = _bars(layout, columns)
+    bars = high_and_low(layout, columns)
     if bars == (1, 2) and not (wanted or "").isdigit():
         fields = dict(zip(columns, ("open", "high", "low", "close"), strict=False))
         chosen, _ = _pick(layout, fields, wanted)
@@ -284,19 +186,10 @@ def _unheaded(layout: Layout, columns: list[int], long: bool, wanted: str | None
         return Choice([_named(fields, wanted)], [None], by_field=True)
     if len(columns) == 1:
         return Choice(columns, [None])
-    if long or bars or any(_erratic(layout, n) for n in columns):
+    if long or bars or any(is_erratic(layout, n) for n in columns):
         raise InputError(
             "It has no header, and not all its columns look like prices of separate assets. "
             f"Add a header, or give the price's column number, such as --field {columns[0] + 1}."
         )
-    names: list[str | None] = [f"column {n + 1}" for n in columns]
-    return Choice(columns, names, ["no header, so the series go by their column numbers"])
-
-
-def _erratic(layout: Layout, column: int) -> bool:
-    """Whether whole numbers leap from row to row, as volumes do and prices do not."""
-    cells = layout.grid.take(layout.rows[:200], [column]).to_pylist()
-    digits = [re.sub(r"\.0*$|[, ]", "", cell) for cell in cells if cell not in MISSING]
-    if len(digits) < 3 or not all(re.fullmatch("[0-9]{1,18}", cell) for cell in digits):
-        return False
-    return bool(np.median(np.abs(np.diff(np.log1p(np.array(digits, float))))) > 0.1)
+    note = "no header, so the series go by the file's name and their column numbers"
+    return Choice(columns, [None] * len(columns), [note])

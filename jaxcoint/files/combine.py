@@ -5,10 +5,29 @@ from collections import Counter, defaultdict
 import numpy as np
 import pandas as pd
 
-from jaxcoint._align import Clash, common_clock, union
+from jaxcoint._align import Clash, common_clock, is_daily, union
 from jaxcoint._text import listed, quoted
 from jaxcoint.files import settings
 from jaxcoint.files.extract import Piece, two_prices
+
+
+def on_another_clock(pieces: list[Piece]) -> dict[str, str]:
+    """Times with a zone cannot meet times with none. Gives the files of the rarer kind, and why."""
+    naive, zoned = ([p for p in pieces if (p.index.tz is None) == none] for none in (True, False))
+    if not naive or not zoned:
+        return {}
+    rare = naive if len(naive) < len(zoned) else zoned
+    messages = {}
+    for piece in rare:
+        bare, placed = (piece, zoned[0]) if rare is naive else (naive[0], piece)
+        messages[piece.label] = (
+            f"{placed.label} has times of day and {bare.label} has one price a day. "
+            "Use one frequency."
+            if is_daily(bare.index)
+            else f"The times in {placed.label} have a zone and those in {bare.label} have none. "
+            "Name theirs with --timezone."
+        )
+    return messages
 
 
 def combine(
@@ -16,12 +35,10 @@ def combine(
 ) -> tuple[pd.DataFrame, dict[str, str], list[str]]:
     """The table on every date of any piece, the problems by series, and notes."""
     firsts = [piece.names[0] for piece in pieces]
-    cure = "Name the zone of the second with --timezone."
-    indexes, notes = common_clock([piece.index for piece in pieces], firsts, cure)
+    indexes, notes = common_clock([piece.index for piece in pieces], firsts)
     for piece, index in zip(pieces, indexes, strict=True):
         piece.index = index
-    if not keep:
-        _rename_namesakes(pieces)
+    _rename_namesakes(pieces)
     _rename_same_stems(pieces)
     index = union(indexes).unique().rename("date")
     counts = Counter(name for piece in pieces for name in piece.names)
@@ -54,7 +71,8 @@ def _rename_namesakes(pieces: list[Piece]) -> None:
         if len({piece.label for piece in group}) == 1:
             continue
         prices = pd.concat([pd.Series(piece.values[:, 0], piece.index) for piece in group])
-        if prices.groupby(level=0).nunique().max() > 1:
+        dates = prices.groupby(level=0)
+        if 2 * (dates.nunique() > 1).sum() > (dates.count() > 1).sum():  # more than a revision
             for piece in group:
                 piece.names, piece.named_by = [piece.stem], "file"
                 piece.notes.append(
@@ -63,14 +81,14 @@ def _rename_namesakes(pieces: list[Piece]) -> None:
 
 
 def _rename_same_stems(pieces: list[Piece]) -> None:
-    """Files of one name in different folders are different series, as are unheaded columns."""
+    """Files of one name in different folders are different series."""
     files = defaultdict(set)
     for piece in pieces:
         for name in piece.names:
             files[name].add(piece.label)
     for piece in pieces:
         if piece.named_by == "file" and len(files[piece.names[0]]) > 1:
-            piece.names = [piece.label]
+            piece.names = [name.replace(piece.stem, piece.label, 1) for name in piece.names]
 
 
 def _merged(
@@ -86,7 +104,7 @@ def _merged(
         for rows, block in _without_repeats(index.get_indexer(piece.index), piece.values):
             for name, new in zip(piece.names, block.T, strict=True):
                 old = values[rows, position[name]]
-                differ = np.abs(new - old) > 0
+                differ = (new < old) | (new > old)
                 if differ.any() and not keep:
                     row = differ.argmax()
                     clash = Clash(index[rows[row]], old[row], new[row])

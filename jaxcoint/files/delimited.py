@@ -39,13 +39,16 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     except UnicodeError as error:
         if known:
             raise InputError(f"It is not {known} text throughout. {_ENCODING}") from error
+        if b"\0" in content:
+            raise InputError(f"It is not a text file. {_NOT_A_TABLE}") from error
+        if re.search(rb"[\0-\x7f]\xc3[\x80-\xbf][\0-\x7f]", content):  # an accent in UTF-8
+            line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise InputError(f"It is UTF-8, but line {line:,} is not. Retype it.") from error
     try:
         text = content.decode("cp1252")
     except UnicodeError:
         text = None
     if text is None or re.search(r"[^\x00-\x7f]{4}", text):  # no Western word looks like that
-        if b"\0" in content:
-            raise InputError(f"It is not a text file. {_NOT_A_TABLE}")
         raise InputError(f"It is neither UTF-8 nor Western European text. {_ENCODING}")
     notes.append("not UTF-8, so read as Windows-1252 (if names look wrong, use --encoding)")
     return text

@@ -8,15 +8,19 @@ import numpy as np
 import pandas as pd
 
 from jaxcoint._align import Clash, merge_repeats
-from jaxcoint._errors import InputError
+from jaxcoint._fields import is_ticker
 from jaxcoint._text import counted, quoted, when
 from jaxcoint.files import settings
-from jaxcoint.files.columns import Choice, price_columns, ticker_column, time_column
-from jaxcoint.files.layout import Layout, NoTableError
+from jaxcoint.files.columns import Choice, price_columns
+from jaxcoint.files.keys import ticker_column, tickers_of, time_column
+from jaxcoint.files.layout import Layout
 from jaxcoint.files.numbers import file_mark, read_numbers
-from jaxcoint.files.rows import check_undated, check_widths, index_of, is_cut_short, stamps_of
+from jaxcoint.files.rows import usable_rows
+from jaxcoint.files.times import index_of, stamps_of
 
 _BLOCK = 1 << 18  # cells read at a time
+
+NamedBy = Literal["file", "heading", "ticker"]
 
 
 @dataclass
@@ -28,7 +32,7 @@ class Piece:
     index: pd.DatetimeIndex
     values: np.ndarray
     names: list[str]
-    named_by: Literal["file", "heading", "ticker"]
+    named_by: NamedBy
     by_field: bool
     problems: dict[int, str] = field(default_factory=dict)  # by column
     notes: list[str] = field(default_factory=list)
@@ -45,59 +49,33 @@ def extract(layout: Layout, label: str, stem: str, options: settings.Options) ->
     time = time_column(layout)
     stamps = stamps_of(layout, time, options.date_order)
     dated = ~np.isnat(stamps.local)
-    if not dated.any():
-        cell = layout.grid.row(layout.rows[0], layout.date + 1)[layout.date]
-        raise NoTableError(
-            f"{quoted(cell)} on {layout.grid.where(layout.rows[0])} is not a date and time that "
-            "can be read. Write them as YYYY-MM-DD HH:MM:SS+HH:MM."
-        )
     ticker = ticker_column(layout, layout.rows[dated], stamps.local[dated])
     choice = price_columns(layout, [time, ticker], ticker is not None, options.field)
-    notes = [*choice.notes, *stamps.notes]
-    if layout.header.skipped > 0:
-        notes.append(f"skipped {counted(layout.header.skipped, 'row')} of titles above the prices")
-    notes += check_undated(layout, dated, choice.columns)
-    if dated[-1] and is_cut_short(layout):
-        notes.append(f"dropped {layout.grid.where(layout.rows[-1])}, where the file breaks off")
-        dated[-1] = False
-    notes += check_widths(layout, layout.rows[dated], choice.columns)
-    series, names = np.zeros(len(dated), np.int64), [name or stem for name in choice.names]
+    usable, notes = usable_rows(layout, dated, choice.columns)
+    series, names = np.zeros(len(usable), np.int64), _names(choice, stem)
     if ticker is not None:
-        series, names = _tickers(layout, ticker, dated, notes)
-        dated &= series >= 0
+        series, names = tickers_of(layout, ticker, usable, notes)
+        usable &= series >= 0
     settings.check_size(len(names), settings.MAX_SERIES, "series")
-    index, said = index_of(stamps[dated], series[dated], options.timezone)
-    piece = Piece(label, stem, index, np.empty(0), names, "ticker", choice.by_field)
-    if ticker is None and not layout.header.tickers:
-        piece.named_by = "heading" if any(choice.names) else "file"
-    piece.notes = notes + said
-    _read_values(piece, layout, layout.rows[dated], series[dated], choice, options)
-    _one_row_a_date(piece, series[dated] if ticker is not None else None, options.duplicates)
+    index, said = index_of(stamps[usable], series[usable], options.timezone)
+    named_by = _named_by(layout, choice, ticker)
+    piece = Piece(label, stem, index, np.empty(0), names, named_by, choice.by_field)
+    piece.notes = [*choice.notes, *stamps.notes, *notes, *said]
+    _read_values(piece, layout, layout.rows[usable], series[usable], choice, options)
+    _one_row_a_date(piece, None if ticker is None else series[usable], options.duplicates)
     return piece
 
 
-def _tickers(
-    layout: Layout, column: int, dated: np.ndarray, notes: list[str]
-) -> tuple[np.ndarray, list[str]]:
-    """Each row's series, or -1 where it names none, and the series' names as they first appear."""
-    encoded = layout.grid.take(layout.rows[dated], [column]).dictionary_encode()
-    written = encoded.dictionary.to_pylist()
-    names = [name for name in written if name]
-    number = {name: position for position, name in enumerate(names)}
-    series = np.full(len(dated), -1)
-    series[dated] = np.array([number.get(name, -1) for name in written])[encoded.indices.to_numpy()]
-    unnamed = layout.rows[dated & (series < 0)]
-    if len(unnamed):
-        count, first = counted(len(unnamed), "row"), layout.grid.where(unnamed[0])
-        if len(unnamed) > max(1, 0.1 * dated.sum()) or not names:
-            raise InputError(f"It has {count} with no ticker, from {first} on. Give each its own.")
-        notes.append(f"dropped {count} with no ticker (first: {first})")
-    spellings: dict[str, str] = {}
-    for name in names:
-        if spellings.setdefault(name.casefold(), name) != name:
-            notes.append(f"kept {quoted(spellings[name.casefold()])} and {quoted(name)} apart")
-            break
-    return series, names
+def _names(choice: Choice, stem: str) -> list[str]:
+    if choice.names == [None]:
+        return [stem]
+    return [name or f"{stem}_{n + 1}" for n, name in zip(choice.columns, choice.names, strict=True)]
+
+
+def _named_by(layout: Layout, choice: Choice, ticker: int | None) -> NamedBy:
+    if ticker is not None:
+        return "ticker" if is_ticker(layout.header.labels[ticker]) else "heading"
+    return "ticker" if layout.header.tickers else "heading" if any(choice.names) else "file"
 
 
 def _read_values(

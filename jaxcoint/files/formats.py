@@ -5,7 +5,7 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -138,6 +138,8 @@ def _is_numeric(kind: pa.DataType) -> bool:
 def _column_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
     if pa.types.is_floating(column.type):
         column = column.cast(pa.float64())
+        with suppress(pa.ArrowInvalid):  # Unix times are not to be written with an exponent
+            column = column.cast(pa.int64())
     elif getattr(column.type, "extension_name", "") == "pandas.period":
         periods = column.type.to_pandas_dtype().__from_arrow__(column)
         column = pa.chunked_array([pa.array(periods.to_timestamp())])

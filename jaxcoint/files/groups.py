@@ -60,7 +60,7 @@ def _columns(top: list[list[str]]) -> tuple[int, int, int]:
         if len(used) < 2:
             continue
         # A ticker such as COIN or a group such as "Group 1" does not make a header.
-        if groups or (tickers and _fields.rank(row[tickers[0]]) <= _fields.rank("symbols")):
+        if groups or any(map(_fields.is_ticker, row)):
             ticker = tickers[0] if tickers else next(n for n in used if n != groups[0])
             rest = groups or [n for n in used if n != ticker]
             if not groups and len(rest) > 1:

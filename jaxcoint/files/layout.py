@@ -38,7 +38,9 @@ class Layout:
 
 def resembles_date(cell: str) -> bool:
     """Whether a cell that is no valid date was surely meant as one."""
-    return bool(re.match(r"\d{4}|\d+[-/. ]\w+[-/. ]+\d|\w+\.? \d\d?,? \d{4}|#####", cell))
+    return bool(
+        re.match(r"\d{4}|\d+[-/. ]\w+[-/. ]+\d|\w+\.? \d\d?,? \d{4}|###|\d[.,]\d+E\+", cell)
+    )
 
 
 def layouts_of(grid: Grid) -> list[Layout]:
@@ -51,7 +53,11 @@ def layouts_of(grid: Grid) -> list[Layout]:
     numeric = [n for n, cells in enumerate(sample) if n != date and any(map(is_number, cells))]
     header = header_of(grid, int(rows[0]), date, numeric, len(sample))
     sample += [("",) * len(sample[0])] * (len(header.labels) - len(sample))
-    dated = [n for n, cells in enumerate(sample) if n == date or _holds_dates(cells)]
+    dated = [
+        n
+        for n, cells in enumerate(sample)
+        if n == date or _holds_dates(cells) or _heads_alike(header, n, date)
+    ]
     layout = Layout(
         grid, rows, date, [n for n in range(len(sample)) if n not in dated], header, sample
     )
@@ -64,6 +70,11 @@ def layouts_of(grid: Grid) -> list[Layout]:
 def _holds_dates(cells: tuple[str, ...]) -> bool:
     present = [cell for cell in cells if cell][:5]
     return 2 * sum(map(is_date, present)) > len(present)
+
+
+def _heads_alike(header: Header, column: int, date: int) -> bool:
+    labels = header.labels
+    return labels[column] == labels[date] and _fields.kind(labels[date]) == "date"
 
 
 def _date_column(grid: Grid) -> int:
@@ -96,7 +107,8 @@ def _numeric_dates(grid: Grid, sample: list[tuple[str, ...]]) -> dict[int, list[
         ordered = sorted(dates, key=float) in (dates, dates[::-1])
         if headed or (first and (ordered or all(len(date) == 8 for date in dates))):
             found[n] = dates
-    return found
+    times = [n for n in found if any(_fields.is_time(row[n]) for row in top)]
+    return {n: dates for n, dates in found.items() if dates and n not in times} or found
 
 
 def _no_dates(grid: Grid, top: list[list[str]]) -> str:
@@ -118,26 +130,25 @@ def _is_stamp(cell: str) -> bool:
 
 
 def _first_row(grid: Grid, date: int) -> int:
-    """The first dated row with a number, or the first of the dated rows just above it."""
-    rows = np.arange(min(len(grid), _MAX_PREAMBLE))
-    cells = grid.take(rows, [date]).to_pylist()
-    spelled = any(map(is_date, cells[-3:])) or sum(map(is_date, cells)) > len(cells) / 2
-    dated = (row for row, cell in enumerate(cells) if (is_date if spelled else _is_stamp)(cell))
-    first = None
-    for row in dated:
-        others = grid.row(row)
-        followed = row + 1 == len(cells) or _fields.kind(cells[row + 1]) != "date"
-        if followed and any(is_number(cell) for n, cell in enumerate(others) if n != date):
-            first = row
-            break
-        if row + 2 < len(cells) and _is_stamp(cells[row + 1]) and _is_stamp(cells[row + 2]):
-            first = row
-            break
+    """The first row of data, or the first of the rows just above it that were meant as such."""
+    cells = grid.take(np.arange(min(len(grid), _MAX_PREAMBLE)), [date]).to_pylist()
+    dated = is_date if any(map(is_date, cells[-3:] + cells[len(cells) // 2 :][:3])) else _is_stamp
+
+    def has_number(row: int) -> bool:
+        return any(is_number(cell) for n, cell in enumerate(grid.row(row)) if n != date)
+
+    def is_data(row: int) -> bool:
+        headings = [n for n, cell in enumerate(cells[: row + 2]) if _fields.kind(cell) == "date"]
+        if headings == [row + 1]:  # a title, with the header still to come
+            return False
+        return has_number(row) or sum(map(dated, cells[row : row + 3])) == 3
+
+    first = next((row for row, cell in enumerate(cells) if dated(cell) and is_data(row)), None)
     if first is None:
         raise NoTableError("It has no row with both a date and a price. Check the file.")
-    while first and (is_date(cells[first - 1]) or resembles_date(cells[first - 1])):
-        if not is_date(cells[first - 1]) and not any(map(is_number, grid.row(first - 1))):
-            break
+    while first and (
+        is_date(cells[first - 1]) or (resembles_date(cells[first - 1]) and has_number(first - 1))
+    ):
         first -= 1
     return first
 
@@ -157,14 +168,18 @@ def _side_by_side(layout: Layout, dated: list[int], numeric: list[int]) -> list[
     one_asset = _fields.are_fields([labels[n] for n in named]) and not layout.header.tickers
     starts = [dated[0]]
     for column in dated[1:]:
-        separate = not one_asset or labels[column] == labels[dated[0]]
-        if separate and any(starts[-1] < n < column for n in named) and max(named) > column:
+        dates = [cell for cell in layout.sample[column] if cell]
+        own = not one_asset and 2 * len(set(dates)) > len(dates) and max(named, default=0) > column
+        if (own or _heads_alike(layout.header, column, dated[0])) and any(
+            starts[-1] < n < column for n in named
+        ):
             starts.append(column)
     if len(starts) == 1:
         return []
     columns = np.array(layout.columns)
     bounds = [-1, *starts[1:], len(layout.sample)]
-    return [
+    blocks = [
         replace(layout, date=date, columns=columns[(low < columns) & (columns < high)].tolist())
         for date, low, high in zip(starts, bounds, bounds[1:], strict=False)
     ]
+    return [block for block in blocks if block.columns]

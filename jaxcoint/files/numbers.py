@@ -132,22 +132,35 @@ def _dressed(
     digits, sign, units, names = _undressed(cells)
     point, comma = (flags(pc.match_substring_regex(digits, _VALID[m])) & (sign != 0) for m in ".,")
     comma &= ~native
-    has_comma = flags(pc.match_substring(digits, ","))
-    either = point & comma & (has_comma | flags(pc.match_substring(digits, ".")))
-    points, commas = (
-        np.bincount(series, only)[series] for only in (point & ~comma & ~native, comma & ~point)
-    )
-    unsettled = (points == 0) & (commas == 0)
-    by_comma = np.where(unsettled, mark == ",", commas > points) if not given else given == ","
-    by_comma = by_comma & ~native
+    points = _per_series(point & ~comma & ~native, series)
+    commas = _per_series(comma & ~point, series)
+    unsettled = (points + commas == 0) & (not given)
+    by_comma = (
+        given == "," if given else np.where(unsettled, mark == ",", commas > points)
+    ) & ~native
     valid = np.where(by_comma, comma, point)
     values = sign * _values(digits, valid, by_comma)
-    doubt = either & unsettled & (not given) & ((mark is None) | (has_comma & (mark == "")))
     faults = _first(_odd_unit(units, names, series), series, _UNITS)
-    faults |= _first(doubt, series, _EITHER_WAY)
+    if not mark and unsettled.any():
+        doubt = point & comma & unsettled & _reads_two_ways(digits, series, mark == "")
+        faults |= _first(doubt, series, _EITHER_WAY)
     faults |= _first(~valid, series, _NOT_AS_TOLD if given else _MIXED)
     faults |= _first(~(point | comma) | np.isinf(values), series, _NO_NUMBER)
     return Numbers(values, faults, "%" in names)
+
+
+def _per_series(chosen: np.ndarray, series: np.ndarray) -> np.ndarray:
+    """For each cell, how many cells of its series are chosen."""
+    return np.bincount(series, chosen)[series]
+
+
+def _reads_two_ways(digits: pa.Array, series: np.ndarray, comma_separated: bool) -> np.ndarray:
+    """Between commas 1.234 is a decimal, unless its neighbours are the likes of 987."""
+    has_point, has_comma = (flags(pc.match_substring(digits, mark)) for mark in ".,")
+    if not comma_separated:
+        return has_point | has_comma
+    hundreds = _per_series(flags(pc.match_substring_regex(digits, "^[0-9]{3}$")), series)
+    return has_comma | has_point & (hundreds > 0) & flags(pc.match_substring_regex(digits, r"^.\."))
 
 
 def _undressed(cells: pa.Array) -> tuple[pa.Array, np.ndarray, np.ndarray, list[str]]:

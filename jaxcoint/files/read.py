@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from jaxcoint._errors import InputError
 from jaxcoint._text import listed, quoted
-from jaxcoint.files.combine import combine
+from jaxcoint.files.combine import combine, on_another_clock
 from jaxcoint.files.extract import Piece, extract
 from jaxcoint.files.formats import EVERY_SHEET, grids_of
 from jaxcoint.files.grid import Grid
@@ -98,6 +98,8 @@ def load(*paths: Any, **options: Any) -> Loaded:
             pieces += found
             workbooks |= workbook
     pa.default_memory_pool().release_unused()
+    unread |= on_another_clock(pieces)
+    pieces = [piece for piece in pieces if piece.label not in unread]
     if not pieces:
         raise InputError(next(iter(unread.values())))
     _check_honoured(settled, pieces, workbooks)
@@ -116,6 +118,8 @@ def _read(source: Source, options: Options) -> tuple[list[Piece], bool]:
     sheets = _price_sheets(grids, options.sheet)
     if len(grids) > len(sheets):
         notes.append(f"read the sheet{'s' * (len(sheets) > 1)} {listed(sheets, 3)}")
+    if any(len(layouts) > 1 for layouts in sheets.values()):
+        notes.append("has several columns of dates, and each dates the prices to its right")
     several = len(sheets) > 1
     pieces = [
         extract(

@@ -1,52 +1,36 @@
-"""Read each row's time, and account for every row that has none or has the wrong shape."""
+"""Account for every row that has no date or the wrong shape."""
 
 import re
 from collections import Counter
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxcoint import _fields
-from jaxcoint._align import day_early
-from jaxcoint._dates import Stamps, parse_dates
 from jaxcoint._errors import InputError
 from jaxcoint._text import counted, quoted
-from jaxcoint.files.grid import TEXT, flags
+from jaxcoint.files.grid import flags
 from jaxcoint.files.layout import Layout, resembles_date
 from jaxcoint.files.numbers import MISSING, is_number
 
-
-def stamps_of(layout: Layout, time: int | None, order: str | None) -> Stamps:
-    """The time of each of the layout's rows, from one column or from several."""
-    labels = [_fields.folded(label) for label in layout.header.labels[:50]]
-
-    def column(number: int) -> pa.Array:
-        return layout.grid.take(layout.rows, [number])
-
-    def joined(parts: list[pa.Array], separator: str) -> pa.Array:
-        text = pc.binary_join_element_wise(*parts, pa.scalar(separator, TEXT))
-        return pc.utf8_trim(text, separator)
-
-    cells = column(layout.date)
-    if layout.date < len(labels) and labels[layout.date] == "year":
-        parts = [column(labels.index(part)) for part in ("month", "day") if part in labels]
-        cells = joined([cells, *parts], "-")
-    if time is not None:
-        clocks = column(time)
-        if layout.mostly(time, str.isdigit):
-            clocks = _clock_digits(clocks, max(map(len, layout.sample[time])))
-        cells = joined([cells, clocks], " ")
-    return parse_dates(cells, order)
+_NO_DATE = "with no date"
+_TOTALS = "of figures below the table"
 
 
-def _clock_digits(cells: pa.Array, longest: int) -> pa.Array:
-    """Times written as 9, 930 or 93000, padded to six digits."""
-    return pc.utf8_rpad(pc.utf8_lpad(cells, longest + longest % 2, "0"), 6, "0")
+def usable_rows(
+    layout: Layout, dated: np.ndarray, prices: list[int]
+) -> tuple[np.ndarray, list[str]]:
+    """Which of the layout's rows to read, and notes on the others."""
+    usable, notes = dated.copy(), []
+    if layout.header.skipped > 0:
+        notes.append(f"skipped {counted(layout.header.skipped, 'row')} of titles above the prices")
+    if dated[-1] and dated[:-1].any() and _is_cut_short(layout):
+        notes.append(f"dropped {layout.grid.where(layout.rows[-1])}, where the file breaks off")
+        usable[-1] = False
+    notes += _check_undated(layout, dated, prices)
+    return usable, notes + _check_widths(layout, layout.rows[usable], prices)
 
 
-def check_undated(layout: Layout, dated: np.ndarray, prices: list[int]) -> list[str]:
+def _check_undated(layout: Layout, dated: np.ndarray, prices: list[int]) -> list[str]:
     """Notes on the rows that have no date. Raises if one of them may hold prices."""
     grid, last = layout.grid, layout.rows[dated][-1]
     reasons: Counter[str] = Counter()
@@ -58,18 +42,16 @@ def check_undated(layout: Layout, dated: np.ndarray, prices: list[int]) -> list[
         if reason:
             reasons[reason] += 1
             example.setdefault(reason, row)
-    if reasons[_NO_DATE] > max(1, 0.1 * dated.sum()):
-        raise InputError(
-            f"{counted(reasons[_NO_DATE], 'row')} have prices but no date, from "
-            f"{grid.where(example[_NO_DATE])} on. Give every row its date."
-        )
+    for reason, allowed in ((_NO_DATE, 1), (_TOTALS, 10)):
+        if reasons[reason] > max(allowed, 0.1 * dated.sum()):
+            raise InputError(
+                f"{counted(reasons[reason], 'row')} have prices but no date, from "
+                f"{grid.where(example[reason])} on. Give every row its date."
+            )
     return [
         f"dropped {counted(count, 'row')} {reason} (first: {grid.where(example[reason])})"
         for reason, count in reasons.items()
     ]
-
-
-_NO_DATE = "with no date"
 
 
 def _reason(layout: Layout, row: int, date: str, values: list[str], below: bool) -> str | None:
@@ -83,7 +65,7 @@ def _reason(layout: Layout, row: int, date: str, values: list[str], below: bool)
     if priced and date in MISSING:
         return _NO_DATE
     if below and not (priced and resembles_date(date)):
-        return "below the table"
+        return _TOTALS if priced else "of text below the table"
     if date.startswith("#") and not date.startswith("##"):
         return "of comment"
     if priced:
@@ -96,7 +78,7 @@ def _reason(layout: Layout, row: int, date: str, values: list[str], below: bool)
     )
 
 
-def check_widths(layout: Layout, rows: np.ndarray, prices: list[int]) -> list[str]:
+def _check_widths(layout: Layout, rows: np.ndarray, prices: list[int]) -> list[str]:
     """Refuse rows whose cells may have slipped into the next column, and note short ones."""
     grid = layout.grid
     if not grid.delimiter:
@@ -136,63 +118,7 @@ def _has_split_number(cells: list[str], layout: Layout) -> bool:
     )
 
 
-def is_cut_short(layout: Layout) -> bool:
+def _is_cut_short(layout: Layout) -> bool:
     """Whether the file stops in the middle of its last row, as a broken download does."""
     widths = layout.grid.widths[layout.rows]
     return layout.grid.unfinished and len(widths) > 2 and widths[-1] < widths[:-1].min()
-
-
-def index_of(
-    stamps: Stamps, series: np.ndarray, timezone: str | None
-) -> tuple[pd.DatetimeIndex, list[str]]:
-    """The rows' labels: calendar dates for daily prices with zones, else the times as they are."""
-    zoned = ~np.isnan(stamps.offset)
-    local = pd.DatetimeIndex(stamps.local)
-    in_utc = bool((stamps.offset == 0).all())
-    if in_utc and timezone:
-        local = stamps.instants().tz_convert(timezone).tz_localize(None)
-    dates = local.normalize()
-    if dates.equals(local):
-        return dates, []
-    if _is_daily(local, dates, series):
-        if not zoned.any() and (not series.any() or dates.nunique() == local.nunique()):
-            return local, []
-        notes = ["has one price a day, so the times were cut to their calendar date"]
-        if in_utc and not timezone and day_early(local):
-            raise InputError(
-                "Its UTC times run from Sunday to Thursday, so their dates may be a day early. "
-                "Name the market's zone with --timezone, such as Europe/Berlin."
-            )
-        return dates, notes
-    if zoned.all():
-        return stamps.instants().tz_convert(timezone or "UTC"), []
-    if not timezone:
-        if zoned.any():
-            raise InputError(
-                "Some of its times have a zone and some none. Give one with --timezone."
-            )
-        return local, []
-    return _localized(stamps, zoned, timezone), []
-
-
-def _is_daily(local: pd.DatetimeIndex, dates: pd.DatetimeIndex, series: np.ndarray) -> bool:
-    def distinct(index: pd.DatetimeIndex) -> int:
-        return len(pd.unique(pd.factorize(index)[0] * (int(series.max()) + 1) + series))
-
-    return dates.nunique() > 1 and distinct(dates) >= 0.9 * distinct(local)
-
-
-def _localized(stamps: Stamps, zoned: np.ndarray, timezone: str) -> pd.DatetimeIndex:
-    naive = pd.DatetimeIndex(stamps.local[~zoned])
-    placed = naive.tz_localize(timezone, ambiguous="NaT", nonexistent="NaT")
-    if placed.hasnans:
-        try:
-            placed = naive.tz_localize(timezone, ambiguous="infer")
-        except Exception as error:  # the class differs between versions of pandas
-            raise InputError(
-                f"{naive[placed.isna()][0]} falls in a change of clocks in {timezone}. "
-                "Write the times with their UTC offset, or check --timezone."
-            ) from error
-    times = np.empty_like(stamps.local)
-    times[zoned], times[~zoned] = stamps[zoned].instants().values, placed.values
-    return pd.DatetimeIndex(times, tz="UTC").tz_convert(timezone)

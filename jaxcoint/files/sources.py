@@ -94,7 +94,7 @@ def sources_of(paths: Iterable[Any]) -> tuple[list[Source], list[str]]:
     notes: list[str] = []
     for given in paths:
         for item in given if isinstance(given, list | tuple) else [given]:
-            for source in _expand(item, notes):
+            for source in _expand(item, notes, len(sources) + 1):
                 key = source.place.resolve() if isinstance(source.place, Path) else id(source.place)
                 if sources.setdefault(key, source) is not source:
                     notes.append(f"{source.label} was given twice, and was read once.")
@@ -103,14 +103,14 @@ def sources_of(paths: Iterable[Any]) -> tuple[list[Source], list[str]]:
     return list(sources.values()), notes
 
 
-def _expand(item: Any, notes: list[str]) -> list[Source]:
+def _expand(item: Any, notes: list[str], number: int) -> list[Source]:
     if isinstance(item, str) and item == "-":
         if sys.stdin is None:
             raise InputError("Standard input is closed. Name a file instead of -.")
         return [Source("standard input", "stdin", getattr(sys.stdin, "buffer", sys.stdin))]
     if hasattr(item, "read"):
         name = getattr(item, "name", None)
-        name = name if isinstance(name, str) and name else "input"
+        name = name if isinstance(name, str) and name else f"input{number}"
         return [Source(printable(name), _stem(name), item)]
     if not isinstance(item, str | os.PathLike):
         raise InputError(f"Expected a path or an open file, not {type(item).__name__}.")

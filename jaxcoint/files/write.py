@@ -9,13 +9,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxcoint._atomic import atomic_path, check_writable
+from jaxcoint._atomic import atomic_path, check_writable, is_stream
 from jaxcoint._errors import InputError
 from jaxcoint._text import quoted
 
 FORMAT_VERSION = 1
 _VERSION_KEY = b"jaxcoint.format_version"
 _CHUNK = 1 << 20
+_NOT_TEXT = ("floating", "integer", "mixed-integer-float", "boolean", "datetime", "date")
 
 # A spreadsheet runs a cell that starts like this as a formula, unless an apostrophe comes first.
 _FORMULA = r"^([\t\r\n]|\s*[-=+@＝＋－＠])"
@@ -24,7 +25,7 @@ _FORMULA = r"^([\t\r\n]|\s*[-=+@＝＋－＠])"
 def check_table_path(path: str | os.PathLike[str]) -> None:
     """Raise ``InputError`` now if ``write_table`` could not write to ``path`` later."""
     check_writable(path)
-    if Path(path).suffix.lower() not in (".csv", ".parquet") and Path(path).parent != Path("/dev"):
+    if Path(path).suffix.lower() not in (".csv", ".parquet") and not is_stream(Path(path)):
         raise InputError(
             f"Cannot tell the format of {quoted(path, 200)}. End it in .csv or .parquet."
         )
@@ -59,7 +60,7 @@ def _column(column: pd.Series) -> pa.Array:
     """Text is dictionary-encoded, so that work on it is done once for each distinct value."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         codes, labels = column.cat.codes.to_numpy(), column.cat.categories
-    elif column.dtype.kind == "O":
+    elif column.dtype.kind == "O" and pd.api.types.infer_dtype(column) not in _NOT_TEXT:
         codes, labels = pd.factorize(column)
     else:
         array = pa.array(column, from_pandas=True)

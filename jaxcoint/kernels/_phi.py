@@ -49,7 +49,7 @@ def phi_nodes(
     positive = a > 0
     mode = jnp.where(positive, jnp.clip(b / jnp.where(positive, a, 1), 0, 2), 2.0 * (b > 0))
     fall = jnp.abs(b - a * mode)
-    reach = 2 * _DROP / jnp.maximum(fall + jnp.sqrt(fall**2 + 2 * _DROP * a), _DROP)
+    reach = 2 * _DROP / jnp.maximum(fall + jnp.sqrt(fall**2 + 2 * _DROP * jnp.abs(a)), _DROP)
     low, high = jnp.maximum(mode - reach, 0), jnp.minimum(mode + reach, 2)
     shape = (nodes,) + (1,) * a.ndim
     points, weights = (v.reshape(shape) for v in np.polynomial.legendre.leggauss(nodes))

@@ -1,0 +1,152 @@
+"""Estimation (§3.2) and Algorithm 1 (§4)."""
+
+import math
+from functools import partial
+from typing import Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
+
+from jaxcoint.kernels._precision import f64
+from jaxcoint.kernels.static._filter import Posterior
+from jaxcoint.kernels.static._gradient import climb, differentiable
+from jaxcoint.kernels.static._maximise import MAX_ITERATIONS, maximise
+from jaxcoint.kernels.static._model import (
+    Moments,
+    Params,
+    log_unit,
+    params_of,
+    posterior,
+    weights_of,
+)
+from jaxcoint.kernels.static._moments import (
+    First,
+    best_weights,
+    energy_matrix,
+    expectation,
+    forms_of,
+    is_stationary,
+    least_squares,
+    quadratic,
+    walk_likelihood,
+)
+
+
+class Fit(NamedTuple):
+    params: Params
+    posterior: Posterior
+    iterations: Int[Array, "..."]
+    converged: Bool[Array, "..."]
+
+
+class Comparison(NamedTuple):
+    """Algorithm 1's two likelihoods, as the paper defines them."""
+
+    log_cointegrated: Float[Array, "..."]
+    """log l_C."""
+    log_walk: Float[Array, "..."]
+    """log l_RW."""
+    log_bayes_factor: Float[Array, "..."]
+    """log l_C − log l_RW, plus log σ in the stationary form, which makes it free of units."""
+    cointegrated: Bool[Array, "..."]
+    """Whether l_RW / l_C < threshold."""
+    fit: Fit
+
+
+@partial(jax.jit, static_argnames="trend")
+def ols(sample: Moments, *, trend: bool = False) -> Params:
+    """Least squares, with σ the residuals' standard deviation (divisor T − 1)."""
+    return params_of(least_squares(forms_of(sample.sums, trend=trend, stationary=False)[1]), sample)
+
+
+@partial(jax.jit, static_argnames=("first", "trend"))
+def em_step(
+    params: Params, sample: Moments, *, first: First = "stationary", trend: bool = False
+) -> Params:
+    """One plain EM step: minimise ε₁²⟨1 − φ²⟩ + Σ⟨(εₜ − φεₜ₋₁)²⟩, and set σ² to its mean.
+
+    The flat form has no term for ε₁. Without ``trend`` the new γ is 0.
+    """
+    stationary = is_stationary(first)
+    old = forms_of(sample.sums, trend=True, stationary=stationary)[0]
+    _, gap, variance = expectation(old, weights_of(params, sample, True), stationary)[1]
+    forms = forms_of(sample.sums, trend=trend, stationary=stationary)[0]
+    return params_of(best_weights(energy_matrix(forms, gap, gap**2 + variance), forms.size), sample)
+
+
+@partial(jax.jit, static_argnames=("first", "trend", "method"))
+def fit(
+    sample: Moments,
+    *,
+    first: First = "stationary",
+    trend: bool = False,
+    method: Literal["em", "gradient"] = "em",
+    start: Params | None = None,
+    max_iterations: Int[ArrayLike, ""] = MAX_ITERATIONS,
+) -> Fit:
+    """Maximise l_C from ``start``, or from OLS, by accelerated EM or by optax's L-BFGS.
+
+    The result has first derivatives in the data, by the implicit function theorem.
+    """
+    stationary, limit = is_stationary(first), jnp.asarray(max_iterations)
+    forms, scatter = forms_of(sample.sums, trend=trend, stationary=stationary)
+    u = least_squares(scatter) if start is None else weights_of(start, sample, trend)
+    if method == "em":
+        u, *_, iterations, converged = maximise(forms, u, stationary, limit)
+    elif method == "gradient":
+        u, iterations, converged = climb(forms, u, stationary, limit)
+    else:
+        raise ValueError(f"method must be 'em' or 'gradient', not {method!r}.")
+    params = params_of(differentiable(forms, u, stationary), sample)
+    return Fit(params, posterior(params, sample, first=first), iterations, converged)
+
+
+def _fit_sigma(sample: Moments, first: First, trend: bool) -> Fit:
+    """Maximise l_C over σ alone, at the OLS coefficients."""
+    stationary = is_stationary(first)
+    forms, scatter = forms_of(sample.sums, trend=trend, stationary=stationary)
+    u = least_squares(scatter)
+    line = forms._replace(
+        **{n: quadratic(getattr(forms, n), u)[None, None] for n in forms._fields[:3]}
+    )
+    scale, *_, iterations, converged = maximise(line, jnp.ones(1), stationary)
+    params = params_of(u * differentiable(line, scale, stationary), sample)
+    return Fit(params, posterior(params, sample, first=first), iterations, converged)
+
+
+@partial(jax.jit, static_argnames=("first", "trend", "estimates"))
+def compare(
+    sample: Moments,
+    *,
+    first: First = "stationary",
+    trend: bool = False,
+    estimates: Literal["ols", "shared", "separate"] = "shared",
+    threshold: ArrayLike = math.e**2,
+) -> Comparison:
+    """Algorithm 1. Each model has its own ML σ, and ``estimates`` picks the rest as in §4.1.
+
+    ``"ols"`` (i) uses OLS for both models. ``"shared"`` (ii) uses the cointegrated model's ML
+    values for both. ``"separate"`` (iii) gives each model its own.
+    """
+    if estimates not in ("ols", "shared", "separate"):
+        raise ValueError(f"estimates must be 'ols', 'shared' or 'separate', not {estimates!r}.")
+    found = (
+        _fit_sigma(sample, first, trend)
+        if estimates == "ols"
+        else fit(sample, first=first, trend=trend)
+    )
+    steps = forms_of(sample.sums, trend=trend, stationary=False)[0].steps[1:, 1:]
+    count = sample.sums.count
+    u = weights_of(found.params, sample, trend)[1:]
+    if estimates == "separate":
+        u = best_weights(steps, count)
+    log_walk = walk_likelihood(quadratic(steps, u / u[-1]), count) - count * log_unit(sample.sums)
+    ratio = found.posterior.log_likelihood - log_walk
+    return Comparison(
+        found.posterior.log_likelihood,
+        log_walk,
+        ratio + jnp.log(found.params.sigma) * is_stationary(first),
+        -ratio < jnp.log(f64(threshold)),
+        found,
+    )

@@ -52,6 +52,7 @@ def kind(label: object) -> str | None:
     if label.isascii() and label.isalpha():
         return _KIND.get(label.lower())
     bare = re.sub(r"^\d\w?\. |(?<=\w)\s*[(\[][^()\[\]]{0,12}[)\]]$", "", label)
+    bare = re.sub(r"(?<=Close) ?(Adjusted c|C)lose price adjusted .*", "", bare)  # Yahoo's page
     return _KIND.get(folded(label)) or _KIND.get(folded(bare))
 
 

@@ -13,9 +13,9 @@ from jaxcoint._text import listed, quoted, suggest
 from jaxcoint.files.keys import is_clock
 from jaxcoint.files.layout import Layout
 from jaxcoint.files.numbers import MISSING, is_number
-from jaxcoint.files.shapes import high_and_low, is_erratic
+from jaxcoint.files.shapes import high_and_low, looks_like_volume
 
-_COUNTERS = {"index", "id", "no", "nr", "n", "row", "rowid", "obs", "sno", "level0", "x", ""}
+_COUNTERS = {"index", "id", "no", "nr", "row", "rowid", "obs", "sno", "level0", ""}
 _NO_PRICES = "It has dates but no column of prices beside them. Check the file."
 _DATE_PARTS = {"weekday", "week", "closetime"}
 
@@ -186,7 +186,7 @@ def _unheaded(layout: Layout, columns: list[int], long: bool, wanted: str | None
         return Choice([_named(fields, wanted)], [None], by_field=True)
     if len(columns) == 1:
         return Choice(columns, [None])
-    if long or bars or any(is_erratic(layout, n) for n in columns):
+    if long or bars or any(looks_like_volume(layout, n) for n in columns):
         raise InputError(
             "It has no header, and not all its columns look like prices of separate assets. "
             f"Add a header, or give the price's column number, such as --field {columns[0] + 1}."

@@ -5,6 +5,7 @@ import csv
 import io
 import itertools
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 
@@ -61,6 +62,7 @@ def split(text: str, unwrap: bool = True) -> Grid:
         text = re.sub(r"\r\r\n?", "\n\n", text) if "\r\r" in text else text
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     _refuse_other_formats(text)
+    text = unicodedata.normalize("NFC", text)  # macOS may write é as e and an accent
     if declared := re.match(r'"?sep=([^\n"])"?[,;\t]*(?=\n)', text, re.IGNORECASE):
         text, delimiter = text[declared.end() :], declared[1]
     else:

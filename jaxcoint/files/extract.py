@@ -1,5 +1,6 @@
 """Read the series out of one table."""
 
+import re
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import Literal
@@ -62,6 +63,8 @@ def extract(layout: Layout, label: str, stem: str, options: settings.Options) ->
     piece = Piece(label, stem, index, np.empty(0), names, named_by, choice.by_field)
     piece.notes = [*choice.notes, *stamps.notes, *notes, *said]
     _read_values(piece, layout, layout.rows[usable], series[usable], choice, options)
+    if index.max().year > pd.Timestamp.now().year + 1:
+        piece.notes.append(f"has dates in the future, up to {when(index.max())}")
     _one_row_a_date(piece, None if ticker is None else series[usable], options.duplicates)
     return piece
 
@@ -78,6 +81,15 @@ def _named_by(layout: Layout, choice: Choice, ticker: int | None) -> NamedBy:
     return "ticker" if layout.header.tickers else "heading" if any(choice.names) else "file"
 
 
+def _file_mark(layout: Layout) -> str | None:
+    if layout.grid.native is not None:
+        return None  # stored numbers say nothing of how the text beside them was typed
+    shown = [n for n in layout.columns if layout.header.labels[n] or not layout.header.present]
+    continental = re.match(r"\d\d?\.\d\d?\.", layout.sample[layout.date][0])
+    point_is_usual = layout.grid.delimiter == "," and not continental
+    return file_mark(chain(*(layout.sample[n] for n in shown)), point_is_usual)
+
+
 def _read_values(
     piece: Piece,
     layout: Layout,
@@ -88,9 +100,7 @@ def _read_values(
 ) -> None:
     """Fill in the values, a row of the file each, and the series that have a cell at fault."""
     grid = layout.grid
-    shown = [n for n in layout.columns if layout.header.labels[n] or not layout.header.present]
-    stored = grid.native is not None
-    mark = None if stored else file_mark(chain(*(layout.sample[n] for n in shown)), grid.delimiter)
+    mark = _file_mark(layout)
     piece.values = np.empty((len(rows), len(choice.columns)), order="F")
     step = max(1, _BLOCK // len(rows))
     for start in range(0, len(choice.columns), step):

@@ -3,6 +3,7 @@
 import datetime
 import io
 import re
+import unicodedata
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from jaxcoint import _fields
 from jaxcoint._errors import InputError
 from jaxcoint._text import quoted, suggest
 from jaxcoint.files import delimited, settings
@@ -95,7 +97,7 @@ def _text(cell: Any) -> str:
         return str(int(cell)) if cell.is_integer() and abs(cell) < 1e19 else repr(cell)
     if isinstance(cell, datetime.datetime) and cell.microsecond in (999_000, 1_000):
         cell = pd.Timestamp(cell).round("s")  # a time is stored as a rounded fraction of a day
-    return str(cell)
+    return unicodedata.normalize("NFC", str(cell))
 
 
 def _parquet(content: bytes) -> Grid:
@@ -106,7 +108,7 @@ def _parquet(content: bytes) -> Grid:
     settings.check_size(cells, settings.MAX_CELLS, "cells")
     table = file.read()
     header = _parquet_header(table)
-    columns = [_column_text(column) for column in table.columns]
+    columns = list(map(_column_text, table.column_names, table.columns))
     height, width = len(header) + table.num_rows, table.num_columns
     by_column = pa.concat_arrays(
         [
@@ -135,11 +137,12 @@ def _is_numeric(kind: pa.DataType) -> bool:
     return pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind)
 
 
-def _column_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
+def _column_text(name: str, column: pa.ChunkedArray) -> pa.ChunkedArray:
     if pa.types.is_floating(column.type):
         column = column.cast(pa.float64())
-        with suppress(pa.ArrowInvalid):  # Unix times are not to be written with an exponent
-            column = column.cast(pa.int64())
+        if _fields.kind(name) == "date":  # Unix times are not to be written with an exponent
+            with suppress(pa.ArrowInvalid):
+                column = column.cast(pa.int64())
     elif getattr(column.type, "extension_name", "") == "pandas.period":
         periods = column.type.to_pandas_dtype().__from_arrow__(column)
         column = pa.chunked_array([pa.array(periods.to_timestamp())])

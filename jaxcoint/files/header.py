@@ -97,10 +97,12 @@ def _fit(field_row: list[str], ticker_row: list[str], date: int, columns: list[i
     if not pairs or not all(map(all, pairs)) or len(set(pairs)) < len(pairs):
         return False
     fields, names = (list(dict.fromkeys(labels)) for labels in zip(*pairs, strict=True))
-    if not _fields.are_fields(fields) or _fields.are_fields(names) or all(map(_is_unit, names)):
+    if not _fields.are_fields(fields) or _fields.are_fields(names):
         return False
     if len(fields) < len(pairs):
         return True
+    if _is_unit(names[0]) and _fields.kind(ticker_row[date]) != "ticker":
+        return False
     repeated = not ticker_row[date] and sum(bool(ticker_row[n]) for n in columns) == len(pairs)
     return len(names) == 1 and (repeated or _fields.kind(ticker_row[date]) == "ticker")
 

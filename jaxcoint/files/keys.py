@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 from jaxcoint import _fields
 from jaxcoint._date_forms import clock
@@ -34,7 +35,7 @@ def ticker_column(layout: Layout, rows: np.ndarray, times: np.ndarray) -> int | 
     """The column that says whose price each row holds, if the table is long."""
     if layout.header.tickers or len(layout.columns) > 200:
         return None
-    distinct, moments = np.unique(times, return_inverse=True)
+    moments, distinct = pd.factorize(times)
     repeats = len(distinct) <= 0.9 * len(times)
     merits = {n: m for n in layout.columns if (m := _merit(layout, n, rows, moments, repeats))}
     if not merits:
@@ -59,7 +60,7 @@ def _merit(
         return None
     codes = layout.grid.take(rows, [column]).dictionary_encode().indices.to_numpy()
     count = int(codes.max()) + 1
-    separates = len(np.unique(moments * count + codes)) > 0.9 * len(rows)
+    separates = len(pd.unique(moments * count + codes)) > 0.9 * len(rows)
     if headed:
         named = count < len(rows) and (words or repeats or count == 1)
         fit = named or (repeats and words) or _fields.is_ticker(label)

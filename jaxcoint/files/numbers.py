@@ -88,7 +88,7 @@ def is_number(cell: str) -> bool:
     return bool(_PLAIN.fullmatch(cell) or marks_of(cell))
 
 
-def file_mark(cells: Iterable[str], delimiter: str | None) -> str | None:
+def file_mark(cells: Iterable[str], point_is_usual: bool) -> str | None:
     """The decimal mark that a sample of the file shows. "" leaves 1.234 a decimal but not 1,234."""
     cells = set(cells)
     dotted = (cell for cell in cells if "." in cell and "," not in cell)
@@ -97,7 +97,7 @@ def file_mark(cells: Iterable[str], delimiter: str | None) -> str | None:
     shown |= {"."} if point else set()
     if shown:
         return shown.pop() if len(shown) == 1 else None
-    return "" if delimiter == "," else None
+    return "" if point_is_usual else None
 
 
 def read_numbers(
@@ -154,10 +154,10 @@ def _per_series(chosen: np.ndarray, series: np.ndarray) -> np.ndarray:
     return np.bincount(series, chosen)[series]
 
 
-def _reads_two_ways(digits: pa.Array, series: np.ndarray, comma_separated: bool) -> np.ndarray:
+def _reads_two_ways(digits: pa.Array, series: np.ndarray, point_is_usual: bool) -> np.ndarray:
     """Between commas 1.234 is a decimal, unless its neighbours are the likes of 987."""
     has_point, has_comma = (flags(pc.match_substring(digits, mark)) for mark in ".,")
-    if not comma_separated:
+    if not point_is_usual:
         return has_point | has_comma
     hundreds = _per_series(flags(pc.match_substring_regex(digits, "^[0-9]{3}$")), series)
     return has_comma | has_point & (hundreds > 0) & flags(pc.match_substring_regex(digits, r"^.\."))

@@ -34,10 +34,11 @@ def high_and_low(layout: Layout, columns: list[int]) -> tuple[int, int] | None:
     return (high, low) if crossing and np.median(top - bottom) < np.ptp(one) else None
 
 
-def is_erratic(layout: Layout, column: int) -> bool:
-    """Whether whole numbers leap from row to row, as volumes do and prices do not."""
+def looks_like_volume(layout: Layout, column: int) -> bool:
+    """Whether a column is whole numbers that are huge or leap from row to row."""
     cells = layout.grid.take(layout.rows[:200], [column]).to_pylist()
     digits = [re.sub(r"\.0*$|[, ]", "", cell) for cell in cells if cell not in MISSING]
-    if len(digits) < 3 or not all(re.fullmatch("[0-9]{1,18}", cell) for cell in digits):
+    if len(digits) < 2 or not all(re.fullmatch("[0-9]{1,18}", cell) for cell in digits):
         return False
-    return bool(np.median(np.abs(np.diff(np.log1p(np.array(digits, float))))) > 0.1)
+    sizes = np.log1p(np.array(digits, float))
+    return bool(np.median(sizes) > np.log(1e7) or np.median(np.abs(np.diff(sizes))) > 0.1)

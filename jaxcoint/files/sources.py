@@ -6,6 +6,7 @@ import io
 import lzma
 import os
 import sys
+import unicodedata
 import zipfile
 import zlib
 from collections.abc import Iterable
@@ -85,7 +86,7 @@ def _stem(name: str) -> str:
     for suffixes in (_PACKED, _TABLES):
         if path.suffix.lower() in suffixes:
             path = Path(path.stem)
-    return path.name
+    return unicodedata.normalize("NFC", path.name)
 
 
 def sources_of(paths: Iterable[Any]) -> tuple[list[Source], list[str]]:

@@ -60,6 +60,8 @@ def test_a_mark_that_reads_either_way(read, cells, delimiter, point, comma):
 
 
 def test_what_settles_the_mark(read):
+    with pytest.raises(InputError, match="--decimal"):
+        read('Datum,A / 13.01.2020,"27.345"')
     assert read(prices("1.234", "2.345", delimiter=",")).iloc[0, 0] == 1.234
     assert read(prices("1.234", "987,5")).iloc[0, 0] == 1234
     assert read("Date;Price;Change % / 2020-01-13;1.234;0,5%").iloc[0, 0] == 1234
@@ -114,6 +116,11 @@ def test_dates(read, pair):
 @pytest.mark.parametrize("cell", ["2020-04", "2020M04", "2020Apr", "Apr 2020", "2020Q2", "202004"])
 def test_a_period_is_dated_by_its_first_day(read, cell):
     assert read(dates(cell)).index[0] == pd.Timestamp("2020-04-01")
+
+
+def test_a_mistyped_year_is_pointed_out(read):
+    notes = read(dates("2020-01-13", "2920-01-14", "2020-01-15")).attrs["notes"]
+    assert notes == ["p.csv: has dates in the future, up to 2920-01-14."]
 
 
 def test_old_dates(read):
@@ -184,6 +191,11 @@ def test_a_code_page_must_be_named(read):
     with pytest.raises(InputError, match="--encoding"):
         read(content)
     assert list(read(content, encoding="cp1251")) == ["Газпром"]
+
+
+def test_two_ways_to_write_an_accent_are_one_ticker(read):
+    frame = read("date,ticker,price / 2020-01-13,Nestl\xe9,1 / 2020-01-14,Nestle\u0301,2")
+    assert list(frame) == ["Nestlé"]
 
 
 def test_mixed_encodings_do_not_split_a_ticker(read):

@@ -92,6 +92,7 @@ def test_two_series(read, plain, text):
         (f"Datum;Erster;Schlusskurs;Stücke / {D};1;1,5;7 / {E};2;2,5;8", "p"),
         (f"Date,Open,Close / ,-,- / {D},1,1.5 / {E},2,2.5", "p"),
         (f"Details,Values, / Date,Open,Close / {D},1,1.5 / {E},2,2.5", "p"),
+        (f"Date,Open,Close Close price adjusted for splits. / {D},1,1.5 / {E},2,2.5", "p"),
         (f"Date,Close,Currency / {D},1.5,USD / {E},2.5,USD", "p"),
         (f"Date,Open,Close / ,X,X / {D},1,1.5 / {E},2,2.5", "X"),
         (f"Date,Ticker,Open,Close / {D},X,1,1.5 / {E},X,2,2.5", "X"),
@@ -104,10 +105,13 @@ def test_one_series(read, plain, text, name):
     assert plain(read(text)) == {name: A}
 
 
-@pytest.mark.parametrize("names", ["LOW,OPEN", "DAY,DT", "NA,NAN", "7203,0700", "COIN,VAR"])
+@pytest.mark.parametrize(
+    "names", ["LOW,OPEN", "DAY,DT", "NA,NAN", "7203,0700", "COIN,VAR", "USD,EUR"]
+)
 def test_tickers_that_look_like_something_else(read, plain, names):
     one, other = names.split(",")
     assert plain(read(f"date,{names} / {BODY}")) == {one: A, other: B}
+    assert plain(read(f"Price,Close,Close / Ticker,{names} / {BODY}")) == {one: A, other: B}
     long = f"date,ticker,price / {D},{one},1.5 / {D},{other},30 / {E},{one},2.5 / {E},{other},40"
     assert plain(read(long)) == {one: A, other: B}
 
@@ -130,7 +134,7 @@ def test_bars_without_a_header(read):
 
 
 def test_assets_without_a_header(read, plain):
-    assert plain(read(f"{D},1.5,30 / {E},2.5,40")) == {"p_2": A, "p_3": B}
+    assert plain(read(f"{D},1.5,30 / {E},2.5,31")) == {"p_2": A, "p_3": {D: 30, E: 31}}
 
 
 @pytest.mark.parametrize(

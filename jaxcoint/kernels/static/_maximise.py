@@ -1,4 +1,4 @@
-"""EM for the paper's model, accelerated, for a batch that does not wait for its slowest pair."""
+"""EM for the paper's model, accelerated: about five steps where plain EM can take hundreds."""
 
 from typing import NamedTuple
 
@@ -21,7 +21,6 @@ _TOLERANCE = 1e-10
 """On twice the gain that a Newton step would bring. That step is then taken."""
 _RADIUS = 0.5
 """The longest accelerated step, in standard errors at known φ: too short to change basin."""
-_LANES = 128
 
 
 class Local(NamedTuple):
@@ -133,26 +132,12 @@ def maximise(
 ) -> State:
     """Climb from ``start``. The answer is the state's ``trial``. It carries no gradient.
 
-    A large batch, on one axis, is worked through a few lanes at a time. A lane takes the next
-    pair as soon as its own has converged.
+    A pair that has converged is frozen, so its result does not depend on the rest of its batch.
     """
     forms, start = jax.lax.stop_gradient((forms, start))
     zero = jnp.zeros_like(start[0])
-    state = State(start, start, zero - jnp.inf, zero + _RADIUS, zero.astype(int), zero > 0)
-    if zero.size <= _LANES:
-        return jax.lax.while_loop(
-            lambda s: jnp.any(_unfinished(s, limit)),
-            lambda s: _iterate(forms, s, stationary, limit),
-            state,
-        )
-
-    def advance(carry: tuple[State, Array, Array]) -> tuple[State, Array, Array]:
-        state, lanes, waiting = carry
-        own = kept(jax.tree.map(lambda a: a.at[..., lanes].get(mode="clip"), (forms, state)))
-        new = kept(_iterate(*own, stationary, limit))
-        state = jax.tree.map(lambda a, b: a.at[..., lanes].set(b, mode="drop"), state, new)
-        free = ~_unfinished(new, limit) | (lanes >= zero.size)
-        return state, jnp.where(free, waiting + jnp.cumsum(free) - 1, lanes), waiting + free.sum()
-
-    first = (state, jnp.arange(_LANES), jnp.array(_LANES))
-    return jax.lax.while_loop(lambda c: jnp.any(c[1] < zero.size), advance, first)[0]
+    return jax.lax.while_loop(
+        lambda state: jnp.any(_unfinished(state, limit)),
+        lambda state: _iterate(forms, state, stationary, limit),
+        State(start, start, zero - jnp.inf, zero + _RADIUS, zero.astype(int), zero > 0),
+    )

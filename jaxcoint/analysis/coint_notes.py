@@ -1,0 +1,114 @@
+"""The sentences that warn about a static test's result."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxcoint._text import counted, place, quoted
+from jaxcoint.analysis.coint_fit import Fitted, fit_sample
+from jaxcoint.analysis.inputs import Pair
+from jaxcoint.analysis.model import LEG_LEVEL, Model
+from jaxcoint.analysis.traps import has_jump, is_rounding_noise, spikes, volatility_ratio
+
+_HALF_LIVES_NEEDED = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A fitted sample. ``values`` is (series, time) with y last, and ``steps`` its differences."""
+
+    pair: Pair
+    model: Model
+    level: float
+    fitted: Fitted
+    values: np.ndarray
+    steps: np.ndarray
+    spread: np.ndarray
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.pair.x_names, self.pair.y_name]
+
+    def notes(self) -> Iterator[str]:
+        if not self.fitted.converged:
+            yield "The fit did not converge, so these figures are not reliable. Use model='robust'."
+        yield from self._legs()
+        yield from self._bad_ticks()
+        yield from self._rounding()
+        yield from self._half_life()
+        yield from self._volatility()
+
+    def _legs(self) -> Iterator[str]:
+        for j in np.flatnonzero(self.fitted.stationary)[::-1]:
+            name = quoted(self.names[j])
+            yield (
+                f"{name} is stationary by itself (unit-root test at {LEG_LEVEL:.0%}), so this test "
+                "can pass with no tie between the series."
+            )
+            if self.fitted.legs.phi[j] < 0.5:
+                yield (
+                    f"{name} has almost no memory, like returns. If it holds returns, pass prices "
+                    "or log prices instead."
+                )
+
+    def _bad_ticks(self) -> Iterator[str]:
+        """Test again without the values that jump and come straight back, and compare."""
+        steps = np.vstack([self.steps, self.spread[1:] - self.spread[:-1]])
+        found = [(j, at) for j in np.flatnonzero(has_jump(steps)) for at in spikes(steps[j])]
+        rows = sorted({at for _, at in found})
+        if not rows or len(self.spread) - len(rows) < self.model.shortest(len(self.values)):
+            return
+        old, new = self.fitted, fit_sample(np.delete(self.values, rows, axis=1), self.model)
+        if isinstance(new, Fitted):
+            flips = (new.p_value <= self.level) != (old.p_value <= self.level)
+            moves = not 2 / 3 * old.half_life <= new.half_life <= 1.5 * old.half_life
+            if not (flips or moves or (new.stationary != old.stationary).any()):
+                return
+            outcome = f"the p-value is {new.p_value:.2g} and the half-life {new.half_life:.3g}"
+        else:
+            outcome = "there is no spread to test"
+        j, at = max(found, key=lambda spike: (spike[0] < len(self.values), self._leap(*spike)))
+        what = (
+            f"{quoted(self.names[j])} is {self.values[j, at]:g}"
+            if j < len(self.values)
+            else "the spread jumps"
+        )
+        others = f" and {counted(len(rows) - 1, 'other')} like it" if len(rows) > 1 else ""
+        yield (
+            f"The result rests on an outlier, perhaps a bad tick: {what} "
+            f"{place(self.pair.index[at])}, far from its neighbours. Without that row{others}, "
+            f"{outcome}. Check the data."
+        )
+
+    def _leap(self, j: int, at: int) -> float:
+        series = self.values[j] if j < len(self.values) else self.spread
+        return abs(series[at] - np.median(series[max(at - 5, 0) : at + 6])) / series.std()
+
+    def _rounding(self) -> Iterator[str]:
+        found = self.fitted.posterior.found
+        if is_rounding_noise(self.values, found.beta, self.fitted.half_life, found.spread_sd):
+            yield (
+                "The series differ only by rounding noise: the spread is no larger than their last "
+                "digit. They are probably one series, and there is nothing to trade."
+            )
+
+    def _half_life(self) -> Iterator[str]:
+        life, length = self.fitted.half_life, len(self.spread)
+        if np.isnan(life):
+            yield "The spread oscillates, so it has no half-life."
+        elif life * _HALF_LIVES_NEEDED > length:
+            yield (
+                f"The half-life of {life:.3g} observations is too long for a sample of {length:,}: "
+                f"it takes about {_HALF_LIVES_NEEDED} half-lives to tell reversion from a random walk."
+            )
+
+    def _volatility(self) -> Iterator[str]:
+        if not self.level / 100 < self.fitted.p_value <= self.level:
+            return
+        ratio = volatility_ratio(self.spread[1:] - self.spread[:-1])
+        if not 0.5 < ratio < 2:
+            yield (
+                f"The spread's volatility in the second half is {ratio:.2g} times that in the first, "
+                "which makes the p-value too small. Try log prices, or test each half."
+            )

@@ -1,0 +1,188 @@
+"""A panel's pairs as sums: from a tile's matrix products where that is exact, else one by one."""
+
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxcoint.analysis import programs
+from jaxcoint.analysis.batch import concatenated
+from jaxcoint.analysis.model import Model
+from jaxcoint.analysis.programs import Figures, Sizes
+from jaxcoint.analysis.runtime import padded
+from jaxcoint.analysis.samples import Status, at_once, condition, joined, judged, summed
+from jaxcoint.analysis.screening.plan import TileTask
+from jaxcoint.kernels._sums import Sums
+from jaxcoint.kernels._tiles import CHUNK, Block
+
+Evaluate = Callable[[Sums, np.ndarray], Figures]
+"""A full batch of sums, and the places in ``Pairs`` of those that are used → their figures."""
+
+_DENSE = 50
+"""A tile's products pay if one in this many of its pairs needs them."""
+
+
+class Pairs(NamedTuple):
+    """Pairs as columns of the panel and, if they lie in a tile, as series of its two blocks."""
+
+    y: np.ndarray
+    x: np.ndarray
+    tile: TileTask | None = None
+    i: np.ndarray = np.zeros(0, int)
+    j: np.ndarray = np.zeros(0, int)
+
+
+class _Held(NamedTuple):
+    """A block on a device, centred and scaled, with zeros where it has no value."""
+
+    levels: jax.Array
+    known: np.ndarray
+    centre: np.ndarray
+    unit: np.ndarray
+
+
+class Source:
+    """The prices (series, time) of one period. Each block moves to a device at most once."""
+
+    def __init__(self, values: np.ndarray, order: np.ndarray, model: Model, sizes: Sizes) -> None:
+        self.values, self.order, self.model, self.sizes = values, order, model, sizes
+        self._held: dict[tuple[int, Any], _Held] = {}
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Source, (self.values, self.order, self.model, self.sizes)
+
+    def columns(self, block: int) -> np.ndarray:
+        return self.order[block * self.sizes.tile : (block + 1) * self.sizes.tile]
+
+    def evaluate(self, pairs: Pairs, function: Evaluate, device: Any) -> Figures:
+        """``function``'s figures for every pair, with its ``status`` and ``length``.
+
+        Figures that no pair reached are missing.
+        """
+        count = len(pairs.y)
+        whole = {
+            "status": np.full(count, Status.TOO_SHORT, np.int8),
+            "length": np.zeros(count, int),
+        }
+        left = np.ones(count, bool)
+        if pairs.tile and count * _DENSE >= self.sizes.tile**2 and self.values.size:
+            left = self._by_tile(pairs, pairs.tile, function, device, whole)
+        places = np.flatnonzero(left)
+        for at in range(0, len(places), self.sizes.batch):
+            self._one_by_one(pairs, places[at : at + self.sizes.batch], function, device, whole)
+        return whole
+
+    def _block(self, number: int, device: Any) -> _Held:
+        with self._lock:
+            if (number, device) not in self._held:
+                self._held[number, device] = self._prepare(self.columns(number), device)
+            return self._held[number, device]
+
+    def _prepare(self, columns: np.ndarray, device: Any) -> _Held:
+        values = self.values[columns]
+        known = values == values
+        values[~known] = 0
+        centre = values.sum(1) / np.maximum(np.count_nonzero(known, axis=1), 1)
+        np.subtract(values, centre[:, None], out=values, where=known)
+        unit = np.maximum(values.max(1), -values.min(1))
+        levels = np.zeros((padded(values.shape[1]), self.sizes.tile))
+        np.divide(values.T, np.where(unit > 0, unit, 1), out=levels[: values.shape[1], : len(unit)])
+        return _Held(jax.device_put(levels, device), known, centre, unit)
+
+    def _windows(self, held: _Held, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each series' first and last among the rows, and whether the products can serve it.
+
+        They cannot if it has holes, or moves only in its last digits.
+        """
+        known = held.known if len(rows) == held.known.shape[1] else held.known[:, rows]
+        start, end = known.argmax(1), len(rows) - 1 - known[:, ::-1].argmax(1)
+        whole = np.count_nonzero(known, axis=1) == end - start + 1
+        served = whole & (held.unit > 1e-8 * np.abs(held.centre))
+        own = np.full(self.sizes.tile, served.argmax())
+        own[np.flatnonzero(served)] = np.flatnonzero(served)
+        return start[own], end[own], served
+
+    def _by_tile(
+        self, pairs: Pairs, task: TileTask, function: Evaluate, device: Any, whole: Figures
+    ) -> np.ndarray:
+        """Fill in the pairs that the products serve, and return a mask of the rest."""
+        model, i, j = self.model, pairs.i, pairs.j
+        a, b = self._block(task.left, device), self._block(task.right, device)
+        rows = np.flatnonzero(a.known.any(0) & b.known.any(0))
+        if not len(rows):
+            return np.zeros(len(i), bool)
+        (*a_span, a_served), (*b_span, b_served) = self._windows(a, rows), self._windows(b, rows)
+        first, last = np.maximum(a_span[0][i], b_span[0][j]), np.minimum(a_span[1][i], b_span[1][j])
+        length, served = np.maximum(last - first + 1, 0), a_served[i] & b_served[j]
+        whole["length"][:] = length
+        left = ~served | (length >= model.shortest(2))
+        places = np.flatnonzero(served & left & (model.lead(length) == model.room))
+        if len(places) * _DENSE < self.sizes.tile**2:
+            return left
+        aligned = all(np.ptp([p, q]) == 0 for p, q in zip(a_span, b_span, strict=True))
+        settings = {"lags": model.room, "lagged": model.name == "robust", "trend": model.trend}
+        tile = programs.products(self.sizes, aligned=aligned, **settings)(
+            np.pad(rows, (0, len(a.levels) + 2 * CHUNK - len(rows)), "edge"),
+            Block(a.levels, *a_span),
+            Block(b.levels, *b_span),
+        )
+        a_is_y = self.columns(task.left)[i] == pairs.y
+        parts = []
+        for at in range(0, len(places), self.sizes.batch):
+            used = places[at : at + self.sizes.batch]
+            full = np.resize(used, self.sizes.batch)
+            ii, jj, is_y = i[full], j[full], a_is_y[full]
+            scaling = (
+                np.where(is_y, [q[jj], p[ii]], [p[ii], q[jj]])
+                for p, q in ((a.centre, b.centre), (a.unit, b.unit))
+            )
+            parts.append(function(programs.gather(self.sizes)(tile, ii, jj, is_y, *scaling), used))
+        figures = concatenated(parts)
+        status = judged(np.zeros(len(places), np.int8), figures)
+        _store(whole, places, figures | {"status": status})
+        # Rounding moves the log Bayes factor by about 1e-16 · length / condition.
+        exact = condition(figures) > 1e-9 * np.maximum(length[places], 1000)
+        left[places] = ~exact | (status != Status.OK)
+        return left
+
+    def _one_by_one(
+        self, pairs: Pairs, places: np.ndarray, function: Evaluate, device: Any, whole: Figures
+    ) -> None:
+        few = at_once(max(self.values.shape[1], 1), 2)
+        parts = []
+        for at in range(0, len(places), few):
+            own = places[at : at + few]
+            x, y = self.values[pairs.x[own]], self.values[pairs.y[own]]
+            shared = (x == x) & (y == y)
+            whole["length"][own] = length = np.count_nonzero(shared, axis=1)
+            enough = length >= self.model.shortest(2)
+            if enough.any():
+                shared[~enough] = False
+                values = self._closed_up(x[shared], y[shared], length[enough])
+                parts.append((own[enough], *summed(values, length[enough], self.model)))
+        if parts:
+            used, sums, flaws = zip(*parts, strict=True)
+            places = np.concatenate(used)
+            figures = function(jax.device_put(joined(sums, self.sizes.batch), device), places)
+            _store(whole, places, figures | {"status": judged(np.concatenate(flaws), figures)})
+
+    def _closed_up(self, x: np.ndarray, y: np.ndarray, length: np.ndarray) -> np.ndarray:
+        """Samples that follow one another in ``x`` and ``y``, laid out for ``summed``."""
+        spare = self.model.room - self.model.lead(length)
+        if not spare.any() and np.ptp(length) == 0:
+            return np.stack([x.reshape(len(length), -1), y.reshape(len(length), -1)], axis=1)
+        after = np.cumsum(length)[:, None]
+        start = after - length[:, None]
+        at = np.clip(np.arange((length + spare).max()) + (start - spare[:, None]), start, after - 1)
+        return np.stack([x[at], y[at]], axis=1)
+
+
+def _store(whole: Figures, places: np.ndarray, figures: Figures) -> None:
+    count = len(whole["status"])
+    for name, values in figures.items():
+        if name not in whole:
+            whole[name] = np.full((*values.shape[:-1], count), np.nan)
+        whole[name][..., slice(None) if len(places) == count else places] = values

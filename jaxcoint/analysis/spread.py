@@ -1,0 +1,22 @@
+"""The spread at fitted values, and the figures that are read off it. Time is the last axis."""
+
+from typing import Any
+
+import numpy as np
+
+
+def spread_of(values: np.ndarray, alpha: Any, beta: np.ndarray, gamma: Any, time: Any) -> Any:
+    """y − α − βx − γt, for ``values`` (…, series, time) with y last and ``beta`` (…, regressors)."""
+    hedged = values[..., -1, :] - (beta[..., None, :] @ values[..., :-1, :])[..., 0, :]
+    return hedged - np.asarray(alpha)[..., None] - np.asarray(gamma)[..., None] * time
+
+
+def shock_sd(spread: np.ndarray, phi: Any) -> Any:
+    """The standard deviation of εₜ − φεₜ₋₁."""
+    return np.std(spread[..., 1:] - np.asarray(phi)[..., None] * spread[..., :-1], axis=-1, ddof=1)
+
+
+def adjustments(steps: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    """The slope of each series' step on the spread before it."""
+    before = spread[:-1] - spread[:-1].sum() / (len(spread) - 1)
+    return steps @ before / (before @ before)

@@ -48,6 +48,8 @@ def common_clock(
     """
     if all(index.dtype == indexes[0].dtype and index.equals(indexes[0]) for index in indexes):
         return list(indexes), []
+    if all(map(_plain_dates, indexes)):
+        return list(indexes), []
     zoned = [index.tz is not None for index in indexes]
     daily = [is_daily(index) for index in indexes]
     mixed = any(zoned) and not all(zoned)
@@ -72,6 +74,11 @@ def common_clock(
         notes.append("The series have different time zones, and meet on the instant, in UTC.")
         return [index.tz_convert("UTC") for index in indexes], notes
     return list(indexes), notes
+
+
+def _plain_dates(index: pd.DatetimeIndex) -> bool:
+    day = np.timedelta64(1, "D") // np.timedelta64(1, index.unit)
+    return index.tz is None and not (index.asi8 % day).any()
 
 
 def _distinct(indexes: Sequence[pd.DatetimeIndex]) -> int:

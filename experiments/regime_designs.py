@@ -1,0 +1,101 @@
+"""The simulated and real pairs that the regime experiments share. Not an experiment itself."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import jax
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+from jaxcoint.analysis.regimes_batch import fit_pairs
+from jaxcoint.analysis.regimes_stack import Spec
+from jaxcoint.kernels import switching
+
+Pairs = list[tuple[np.ndarray, np.ndarray]]
+Shocks = Callable[[np.random.Generator, tuple[int, ...]], np.ndarray]
+
+
+def wandering(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    """t(5) shocks of scale exp(h), where h is an AR(0.98) with shocks of 0.1."""
+    steps = 0.1 * rng.standard_normal(shape)
+    steps[..., 0] /= np.sqrt(1 - 0.98**2)
+    return np.exp(lfilter([1], [1, -0.98], steps)) * rng.standard_t(5, shape)
+
+
+def _stepped(factor: float) -> Shocks:
+    return lambda rng, shape: rng.standard_normal(shape) * np.where(_late(shape), factor, 1)
+
+
+def _late(shape: tuple[int, ...]) -> np.ndarray:
+    return np.arange(shape[-1]) >= shape[-1] / 2
+
+
+def _filtered(moving: list[float], auto: list[float]) -> Shocks:
+    return lambda rng, shape: lfilter(moving, auto, rng.standard_normal(shape))
+
+
+def _slope_change(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    own, common = rng.standard_normal(shape)
+    return np.stack([own + np.where(_late(shape), 0.8 * common, 0), common])
+
+
+NULLS: dict[str, Shocks] = {
+    "constant volatility": _stepped(1),
+    "volatility triples": _stepped(3),
+    "volatility falls to a third": _stepped(1 / 3),
+    "wandering volatility, t(5)": wandering,
+    "drifts of 0.2": lambda rng, shape: rng.standard_normal(shape) + 0.2,
+    "MA(1) at -0.3": _filtered([1, -0.3], [1]),
+    "AR(1) at 0.5": _filtered([1], [1, -0.5]),
+    "short-run slope changes": _slope_change,
+}
+"""Shocks of shape (2, pairs, T), whose sums are a spread and an x that are not cointegrated."""
+
+
+def null_pairs(name: str, count: int, length: int, rng: np.random.Generator) -> Pairs:
+    """Pairs whose spread is a random walk throughout."""
+    spread, x = NULLS[name](rng, (2, count, length)).cumsum(-1)
+    return list(zip(x + spread, x, strict=True))
+
+
+def real_null_pairs(data: Path, count: int, length: int, rng: np.random.Generator) -> Pairs:
+    """Log prices of two stocks from periods that do not overlap."""
+    prices = np.log(pd.read_csv(data / "stocks" / "sp500_wide.csv", index_col=0).dropna(axis=1))
+    values, pairs = prices.to_numpy(), []
+    for _ in range(count):
+        early, late = np.sort(rng.integers(0, len(values) - 2 * length + 1, 2)) + np.array(
+            [0, length]
+        )
+        first, second = rng.choice(values.shape[1], 2, replace=False)
+        legs = values[early : early + length, first], values[late : late + length, second]
+        pairs.append(legs if rng.random() < 0.5 else (legs[1], legs[0]))
+    return pairs
+
+
+def switching_pairs(
+    design: str, count: int, length: int, seed: int, spell: float = 200
+) -> switching.Simulation:
+    """Spells of mean ``spell`` with φ ~ U(0.5, 0.9), under the paper's assumptions or not.
+
+    Where they ``"fail"``, δ = −0.5 and the shocks are 0.6 times ``wandering``'s.
+    """
+    rng, shape = np.random.default_rng(seed), (count, length)
+    holds = {"hold": True, "fail": False}[design]
+    shocks = rng.standard_normal(shape) if holds else 0.6 * wandering(rng, shape)
+    short_run = switching.ShortRun() if holds else switching.ShortRun(-0.5, -0.5)
+    params = switching.Parameters(1.0, 1.5, 1.0, spell, spell, short_run=short_run)
+
+    def draw(key: jax.Array, shocks: jax.Array) -> switching.Simulation:
+        return switching.simulate(key, params, length, phi_range=(0.5, 0.9), shocks=shocks)
+
+    keys = jax.random.split(jax.random.key(seed), count)
+    return jax.tree.map(np.asarray, jax.vmap(draw)(keys, shocks))
+
+
+def statistics(pairs: Pairs, spec: Spec) -> np.ndarray:
+    """The statistic behind each pair's p-value."""
+    values = np.full(len(pairs), np.nan)
+    for n, fitted in fit_pairs(pairs, spec):
+        values[n] = fitted.statistic
+    return values

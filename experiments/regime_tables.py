@@ -1,0 +1,78 @@
+"""Simulate the null distribution behind the p-value of ``regimes``.
+
+Writes regime_null.json to the output folder. To ship it, copy it to jaxcoint/calibration/tables/.
+"""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from experiments.harness import start
+from experiments.regime_designs import null_pairs, statistics
+from jaxcoint.analysis.regimes_stack import Spec
+from jaxcoint.calibration.regime_null import FORMAT_VERSION
+
+SURVIVAL = [1.0, 0.95, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.15, 0.1]
+
+
+def simulate(config: dict[str, Any], spec: Spec, length: int, draws: int) -> np.ndarray:
+    """The statistic for ``draws`` pairs, in equal shares from each of the config's nulls."""
+    rng = np.random.default_rng([config["seed"], length, spec.has_trend, spec.model == "paper"])
+    each = draws // len(config["nulls"])
+    return statistics([p for n in config["nulls"] for p in null_pairs(n, each, length, rng)], spec)
+
+
+def smoothed(lengths: list[int], draws: list[int], values: np.ndarray, degree: int) -> np.ndarray:
+    """Each column as a polynomial in log T, weighted by the draws."""
+    place = np.log(lengths)
+    fit = np.polyfit(place, values, min(degree, len(lengths) - 1), w=np.sqrt(draws))
+    return np.vander(place, len(fit)) @ fit
+
+
+def entry(config: dict[str, Any], samples: list[np.ndarray]) -> dict[str, Any]:
+    """Quantiles down to the top tenth, and the scale of an exponential tail beyond it."""
+    grid = config["lengths"], config["draws"]
+    quantiles = np.array([np.quantile(sample, 1 - np.array(SURVIVAL)) for sample in samples])
+    tops = zip(samples, quantiles[:, -1], strict=True)
+    excess = np.array([np.mean(sample[sample > top] - top) for sample, top in tops])
+    quantiles = np.sort(smoothed(*grid, quantiles, 2), axis=1) + config["margin"]
+    scale = np.exp(smoothed(*grid, np.log(excess), 2))
+    return {"quantiles": quantiles.round(3).tolist(), "tail_scale": scale.round(3).tolist()}
+
+
+def check(fitted: dict[str, Any], samples: list[np.ndarray]) -> dict[str, Any]:
+    """The 5% points, and the share of all draws that the table puts below each level."""
+    top, scale = np.array(fitted["quantiles"])[:, -1], np.array(fitted["tail_scale"])
+    excess = np.concatenate([(s - q) / b for s, q, b in zip(samples, top, scale, strict=True)])
+    levels = {str(p): np.mean(excess > np.log(SURVIVAL[-1] / p)) for p in (0.05, 0.01, 0.001)}
+    return {"5% points": (top + scale * np.log(2)).round(2), "draws": len(excess), "below": levels}
+
+
+def main() -> None:
+    run = start("regime_tables", __doc__)
+    config = run.config
+    models: dict[str, dict[str, Any]] = {model: {} for model in config["models"]}
+    checks, raw = {}, {}
+    for model in models:
+        for trend in config["trends"]:
+            sizes = zip(config["lengths"], config["draws"], strict=True)
+            samples = [simulate(config, Spec(model, trend), *size) for size in sizes]
+            models[model][trend] = entry(config, samples)
+            checks[f"{model}, {trend}"] = check(models[model][trend], samples)
+            raw |= {
+                f"{model}_{trend}_{n}": s for n, s in zip(config["lengths"], samples, strict=True)
+            }
+    table = {
+        "format_version": FORMAT_VERSION,
+        "lengths": config["lengths"],
+        "survival": SURVIVAL,
+        "models": models,
+    }
+    (run.out / "regime_null.json").write_text(json.dumps(table) + "\n", encoding="utf-8")
+    np.savez(run.out / "draws.npz", **raw)
+    run.report(checks)
+
+
+if __name__ == "__main__":
+    main()

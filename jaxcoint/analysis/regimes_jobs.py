@@ -1,0 +1,57 @@
+"""Run many switching fits, in a few fixed shapes, on every local device."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh
+
+from jaxcoint.kernels.switching import Fit, fit_gradient
+from jaxcoint.kernels.switching._models import ExactModel
+from jaxcoint.kernels.switching._queue import AXIS, Jobs, fit_jobs
+
+_CPU_TILE = 1024
+"""Lanes times nodes: enough to hide a scan step's overhead, and no more, as idle lanes cost."""
+
+
+def rows(tree: Any, which: Any) -> Any:
+    """Index the first axis of every array."""
+    return jax.tree.map(lambda a: np.asarray(a)[which], tree)
+
+
+def repeated(tree: Any, count: int) -> Any:
+    """``count`` copies of every array, on a new first axis."""
+    return jax.tree.map(lambda a: np.broadcast_to(a, (count, *np.shape(a))), tree)
+
+
+def layout(jobs: Jobs, capacity: int, shared: bool) -> tuple[Jobs, int, Mesh, np.ndarray]:
+    """``fit_jobs``'s arguments, padded to ``capacity``, and the place of each job among them.
+
+    If ``shared``, the jobs are dealt out in turn to all devices.
+    """
+    devices = jax.local_devices()[: None if shared else 1]
+    each = -(-capacity // len(devices))
+    order = np.arange(len(jobs.y))
+    places = order % len(devices) * each + order // len(devices)
+    source, limit = np.zeros((2, each * len(devices)), int)
+    source[places], limit[places] = order, jobs.rule.limit
+    spread = rows(jobs, source)
+    lanes = 1 if isinstance(jobs.model, ExactModel) else _CPU_TILE // jobs.model.gap.shape[1]
+    lanes = min(max(lanes, 1), each) if devices[0].platform == "cpu" else each
+    mesh = Mesh(np.array(devices), (AXIS,))
+    return spread._replace(rule=spread.rule._replace(limit=limit)), lanes, mesh, places
+
+
+def by_em(jobs: Jobs, capacity: int, shared: bool) -> Fit:
+    """Fit the jobs by EM, as one computation."""
+    *arguments, places = layout(jobs, capacity, shared)
+    return rows(fit_jobs(*arguments), places)
+
+
+def by_gradient(jobs: Jobs, **flags: np.ndarray) -> Fit:
+    """Fit the jobs by the gradient, one after another. Each flag has an entry for each job."""
+    fits = [
+        fit_gradient(*rows(jobs[:4], n), length=jobs.length[n], **rows(flags, n))
+        for n in range(len(jobs.y))
+    ]
+    return jax.tree.map(lambda *parts: np.stack(parts), *fits)

@@ -1,0 +1,78 @@
+"""Plain sentences on what is doubtful about a switching fit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from jaxcoint._text import quoted, when
+from jaxcoint.analysis.inputs import Pair
+from jaxcoint.analysis.regimes_fit import Fitted
+from jaxcoint.analysis.regimes_spells import spell_starts
+from jaxcoint.analysis.regimes_stack import Spec
+from jaxcoint.kernels.switching._em import LONGEST_LENGTH, SHORTEST_LENGTH
+
+HALF_LIVES = 4
+"""A spell shorter than this many half-lives is no evidence by itself."""
+
+_STALE = 0.25
+
+
+def verdict_note(p_value: float, level: float) -> str:
+    """What is said first of a fit that is not significant."""
+    return (
+        f"The fit is not significant (p = {p_value:.2g}, level {level:g}): a random walk "
+        "throughout explains the data about as well, so no spell is marked as cointegrated, and "
+        "the hedge ratio and the probabilities may be luck."
+    )
+
+
+def fit_notes(fitted: Fitted, spec: Spec, length: int) -> Iterator[str]:
+    """On the search for the maximum."""
+    if fitted.coarse:
+        yield (
+            "The spread is too large beside its steps for the finest grid, so the fit has not "
+            "converged and its probabilities are approximate. Use model='robust'."
+        )
+    elif not fitted.fit.converged:
+        yield (
+            f"The fit has not converged after {fitted.fit.iterations} iterations, so its figures "
+            "are provisional. Compare it with the other choice of fit=."
+        )
+    if np.isfinite(fitted.rival.beta):
+        lead = fitted.rival.lead
+        yield (
+            f"Another maximum, with a different beta of {fitted.rival.beta:.4g}, nearly ties: its "
+            f"log-likelihood is {abs(lead):.1f} {'higher' if lead > 0 else 'lower'}. The data do "
+            "not settle the hedge ratio."
+        )
+    for name in ("coint_length", "walk_length") if spec.learn_lengths else ():
+        learned = getattr(fitted.fit.params, name)
+        if not 1.01 * SHORTEST_LENGTH < learned < 0.99 * LONGEST_LENGTH * length:
+            yield f"The learned {name} is at its bound, {learned:,.0f}: the data do not fix it."
+
+
+def spell_notes(spells: pd.DataFrame, cointegrated: np.ndarray) -> Iterator[str]:
+    """On cointegrated spells that are too short to show their own reversion."""
+    if not spells["cointegrated"].any():
+        return
+    lengths = np.diff(spell_starts(cointegrated, True), append=len(cointegrated))
+    weak = spells[spells["cointegrated"] & (HALF_LIVES * spells["half_life"] > lengths)]
+    if len(weak):
+        dates = ", ".join(when(start) for start in weak["start"].iloc[:3])
+        more = f" and {len(weak) - 3:,} more" if len(weak) > 3 else ""
+        yield (
+            f"A spell that lasts under {HALF_LIVES} half-lives is no evidence of cointegration by "
+            f"itself. That goes for the one{'s' * (len(weak) > 1)} from {dates}{more}."
+        )
+
+
+def data_notes(pair: Pair) -> Iterator[str]:
+    """On prices that stand still."""
+    for name, values in ((pair.y_name, pair.y), (pair.x_names[0], pair.x[:, 0])):
+        stale = np.mean(np.diff(values) == 0)
+        if stale > _STALE:
+            yield (
+                f"{quoted(name)} is unchanged on {stale:.0%} of the dates, which can pass for a "
+                "regime. Sample less often."
+            )

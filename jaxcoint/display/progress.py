@@ -1,7 +1,7 @@
 """A progress bar on standard error, for long work and only on a terminal."""
 
 import sys
-import time
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -11,9 +11,14 @@ _PATIENCE = 1.0
 
 @contextmanager
 def progress_reporter(
-    progress: bool | Callable[[int, int], object] | None, total: int, label: str = "Testing pairs"
+    progress: bool | Callable[[int, int], object] | None,
+    total: int | None = None,
+    label: str = "Testing pairs",
 ) -> Iterator[Callable[[int, int], object]]:
-    """A function to call with (done, total): the user's own, a bar's, or one that does nothing."""
+    """A function to call with (done, total): the user's own, a bar's, or one that does nothing.
+
+    Until there is a total, the bar only shows that work goes on.
+    """
     if callable(progress):
         yield progress
         return
@@ -21,21 +26,25 @@ def progress_reporter(
         yield lambda done, total: None
         return
     from rich.console import Console
-    from rich.progress import Progress
+    from rich.progress import Progress, TimeElapsedColumn
 
-    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns()[:-1], TimeElapsedColumn())
+    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
     task = bar.add_task(label, total=total)
-    due = time.monotonic() + (0 if progress else _PATIENCE)
 
-    def report(done: int, total: int) -> None:
-        bar.update(task, completed=done)
-        if done < total and time.monotonic() >= due:
-            bar.start()
+    def start() -> None:
+        bar.start()
+        console.show_cursor()  # or a process that is killed would leave the terminal without one
 
+    # A timer starts it, since compilation can take long before the first report.
+    timer = threading.Timer(_PATIENCE, start)
     try:
-        if progress:
-            bar.start()
-        yield report
+        start() if progress else timer.start()
+        yield lambda done, total: bar.update(task, completed=done, total=total)
     finally:
+        timer.cancel()
+        if timer.is_alive():
+            timer.join()
         if bar.live.is_started:
             bar.stop()

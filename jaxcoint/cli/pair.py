@@ -1,0 +1,83 @@
+"""``jaxcoint test`` and ``jaxcoint regimes``."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+import jaxcoint
+from jaxcoint._errors import InputError
+from jaxcoint.cli import terminal
+from jaxcoint.cli.flags import Reading
+from jaxcoint.cli.messages import flagged_notes
+from jaxcoint.cli.outputs import check_outputs, save_plot, save_table
+from jaxcoint.cli.prices import read_series
+from jaxcoint.display.progress import progress_reporter
+
+
+def run_test(
+    reading: Reading,
+    y: str | None,
+    x: list[str],
+    options: dict[str, Any],
+    plot: str | None,
+    json: bool,
+) -> None:
+    displaced = check_outputs({"--plot": plot}, reading.files, json)
+    prices, notes = read_series(reading, y, x)
+    with progress_reporter(None, label="Testing"):
+        result = jaxcoint.coint(prices.iloc[:, 0], prices.iloc[:, 1:], **options)
+    _present(result, reading.log, notes, plot, json, displaced)
+
+
+def run_regimes(
+    reading: Reading,
+    y: str | None,
+    x: list[str],
+    options: dict[str, Any],
+    plot: str | None,
+    out: str | None,
+    json: bool,
+) -> None:
+    if len(x) > 1:
+        raise InputError(
+            "Regimes are for a pair. Give one --x, or try a basket with 'jaxcoint test'."
+        )
+    displaced = check_outputs({"--plot": plot, "--out": out}, reading.files, json)
+    prices, notes = read_series(reading, y, x)
+    with progress_reporter(None, label="Fitting"):
+        result = jaxcoint.regimes(prices.iloc[:, 0], prices.iloc[:, 1], **options)
+    if out is not None:
+        save_table(_by_date(result), out)
+    _present(result, reading.log, notes, plot, json, displaced)
+
+
+def _by_date(result: "jaxcoint.RegimesResult") -> pd.DataFrame:
+    names = ("filtered", "smoothed", "phi", "spread")
+    table = pd.DataFrame({name: getattr(result, name) for name in names})
+    spells = result.spells
+    spell = (spells["start"].searchsorted(table.index, side="right") - 1).clip(0)
+    return table.assign(cointegrated=spells["cointegrated"].to_numpy()[spell])
+
+
+def _present(
+    result: Any, logs: bool, notes: list[str], plot: str | None, json: bool, displaced: bool
+) -> None:
+    notes = [*flagged_notes(result.notes, logs), *notes]
+    shown = for_display(result, logs)
+    if plot is not None:
+        save_plot(shown, plot)
+    if json:
+        text = terminal.strict_json(result.to_dict() | {"log": logs, "notes": notes})
+    else:
+        text = shown.summary()
+    terminal.conclude([text], notes, displaced)
+
+
+def for_display(result: Any, logs: bool) -> Any:
+    """The result without its notes, which go elsewhere, and with logarithms named as such."""
+    pair = result._pair
+    if logs:
+        x_names = tuple(f"log {name}" for name in pair.x_names)
+        pair = replace(pair, y_name=f"log {pair.y_name}", x_names=x_names)
+    return replace(result, notes=(), _pair=pair)

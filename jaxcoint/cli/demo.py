@@ -51,7 +51,7 @@ def run_demo(out: str | None) -> None:
 
     with progress_reporter(None) as report:
         table = jaxcoint.screen(logs, top=6, progress=report)
-    found = screen_summary(table, len(table), table.attrs, words.time_unit(logs.index), logs=True)
+    found = screen_summary(table, len(table), table.attrs, logs=True)
     terminal.conclude([f"1. Screen all pairs\n\n{found}\n"], [], displaced)
 
     with progress_reporter(None, label="Fitting"):

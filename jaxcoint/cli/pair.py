@@ -12,7 +12,9 @@ from jaxcoint.cli.flags import Reading
 from jaxcoint.cli.messages import flagged_notes
 from jaxcoint.cli.outputs import check_outputs, save_plot, save_table
 from jaxcoint.cli.prices import read_series
+from jaxcoint.display.coint_text import coint_summary
 from jaxcoint.display.progress import progress_reporter
+from jaxcoint.display.regimes_text import regimes_summary
 
 
 def run_test(
@@ -56,8 +58,9 @@ def _by_date(result: "jaxcoint.RegimesResult") -> pd.DataFrame:
     names = ("filtered", "smoothed", "phi", "spread")
     table = pd.DataFrame({name: getattr(result, name) for name in names})
     spells = result.spells
-    spell = (spells["start"].searchsorted(table.index, side="right") - 1).clip(0)
-    return table.assign(cointegrated=spells["cointegrated"].to_numpy()[spell])
+    spell = spells["start"].searchsorted(table.index, side="right") - 1  # the first date has none
+    tied = pd.array(spells["cointegrated"], "boolean").take(spell, allow_fill=True)
+    return table.assign(cointegrated=tied)
 
 
 def _present(
@@ -70,14 +73,15 @@ def _present(
     if json:
         text = terminal.strict_json(result.to_dict() | {"log": logs, "notes": notes})
     else:
-        text = shown.summary()
+        summary = regimes_summary if hasattr(result, "spells") else coint_summary
+        text = summary(shown, notes=False)
     terminal.conclude([text], notes, displaced)
 
 
 def for_display(result: Any, logs: bool) -> Any:
-    """The result without its notes, which go elsewhere, and with logarithms named as such."""
+    """The result with logarithms named as such."""
+    if not logs:
+        return result
     pair = result._pair
-    if logs:
-        x_names = tuple(f"log {name}" for name in pair.x_names)
-        pair = replace(pair, y_name=f"log {pair.y_name}", x_names=x_names)
-    return replace(result, notes=(), _pair=pair)
+    x_names = tuple(f"log {name}" for name in pair.x_names)
+    return replace(result, _pair=replace(pair, y_name=f"log {pair.y_name}", x_names=x_names))

@@ -20,7 +20,7 @@ from jaxcoint.cli.pairs_file import read_pairs
 from jaxcoint.cli.prices import read_panel
 from jaxcoint.display.progress import progress_reporter
 from jaxcoint.display.screen_text import screen_summary
-from jaxcoint.display.words import paragraphs, time_unit
+from jaxcoint.display.words import paragraphs
 from jaxcoint.files.groups import read_groups
 
 _SHOWN = 20
@@ -59,9 +59,7 @@ def run_screen(request: Request) -> None:
             rows = _read_back(spool) if spool else rows
         if request.report is not None:
             _save_report(request.report, best, counts, prices, reading)
-        answer = (
-            _json(counts, rows) if request.json else _text(request, best, counts, prices, written)
-        )
+        answer = _json(counts, rows) if request.json else _text(request, best, counts, written)
         terminal.conclude(answer, notes, displaced)
 
 
@@ -118,13 +116,11 @@ def _save_report(
     save_bytes(screen_report(best, counts, prices, files, reading.log).encode(), path)
 
 
-def _text(
-    request: Request, best: pd.DataFrame, counts: dict[str, Any], prices: pd.DataFrame, written: str
-) -> list[str]:
+def _text(request: Request, best: pd.DataFrame, counts: dict[str, Any], written: str) -> list[str]:
     shown = max(_SHOWN, request.options["regimes"] or 0)
     if request.out is None:
         shown = request.options["top"] or shown
-    summary = screen_summary(best, shown, counts, time_unit(prices.index), counts["log"])
+    summary = screen_summary(best, shown, counts, counts["log"])
     if request.report is not None:
         written = f"{written} Wrote the report to {printable(request.report)}.".strip()
     if not written and shown < counts["n_pairs"]:

@@ -21,15 +21,20 @@ _POSITIVE_YET_NOT = (
     "The log Bayes factor is positive, but unrelated random walks of this length score as high "
     "too often. The verdict follows the p-value."
 )
+_DOUBTS = {
+    "rests on an outlier": ", but the result rests on an outlier",
+    "only by rounding noise": ", but they differ only by rounding noise",
+}
+"""The notes that are too grave to wait until after the figures."""
 
 
-def coint_summary(result: "CointResult") -> str:
+def coint_summary(result: "CointResult", notes: bool = True) -> str:
     """The verdict in a sentence, then the figures and the notes."""
     return words.paragraphs(
         verdict(result),
         words.labelled(list(_figures(result))),
         words.wrapped(_reading(result)),
-        words.note_lines(result.notes),
+        words.note_lines(result.notes if notes else ()),
     )
 
 
@@ -45,32 +50,31 @@ def verdict(result: "CointResult") -> str:
             "that shows no tie between them."
         )
     if result.cointegrated:
-        return f"{names} are cointegrated {test}."
-    leg = ", and one series is stationary by itself" if result.stationary_leg else ""
-    return f"There is no evidence that {names} are cointegrated {test}{leg}."
+        return f"{names} are cointegrated {test}{_doubt(result)}."
+    return f"There is no evidence that {names} are cointegrated {test}{_doubt(result)}."
+
+
+def _doubt(result: "CointResult") -> str:
+    if result.stationary_leg:
+        return ", and one series is stationary by itself"
+    found = (clause for sign, clause in _DOUBTS.items() if any(sign in n for n in result.notes))
+    return next(found, "")
 
 
 def _figures(result: "CointResult") -> Iterator[tuple[str, str]]:
     pair, unit = result._pair, words.time_unit(result._pair.index)
-    terms = list(zip(np.atleast_1d(result.beta), pair.x_names, abs(pair.x).max(0), strict=True))
-    if result.trend == "ct":
-        terms.append((result.gamma, "t", result.n_obs))
-    yield "Relation", words.relation(pair.y_name, terms, result.alpha, result.spread_sd)
+    in_y = f"in units of {printable(pair.y_name)}"
+    yield "Relation", words.fitted_relation(result, result.spread_sd)
     for at, line in enumerate(_hedge_ratios(result)):
         yield "" if at else "Hedge ratio", line
     yield "Half-life", half_life(result)
     yield "Adjustment", _adjustment(result, unit)
-    yield "Spread", f"standard deviation {number(result.spread_sd)}, in {_y_units(result)}"
+    yield "Spread", f"standard deviation {number(result.spread_sd)}, {in_y}"
     yield "Last z-score", f"{np.asarray(result.z_score)[-1]:+.2f} ({when(pair.index[-1])})"
     yield "Evidence", f"log Bayes factor {result.log_bayes_factor:+.2f}"
     yield "Sample", words.sample_of(pair.index)
     lags = f", {counted(result.lags, 'lag')}" if result.model == "robust" else ""
-    trend = f", a trend in t ({unit}s since the first)" if result.trend == "ct" else ""
-    yield "Model", result.model + lags + trend
-
-
-def _y_units(result: "CointResult") -> str:
-    return f"units of {printable(result._pair.y_name)}"
+    yield "Model", result.model + lags + words.trend_clause(result.trend, unit)
 
 
 def _hedge_ratios(result: "CointResult") -> Iterator[str]:

@@ -36,7 +36,7 @@ def screen_report(
 ) -> str:
     """The page for a screen of ``prices``, whose table starts with ``best``."""
     rows = best.head(MOST_LISTED)
-    columns = screen_text.columns_of(rows, counts, words.time_unit(prices.index))
+    columns = screen_text.columns_of(rows, counts)
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "templates"),
         autoescape=True,

@@ -22,10 +22,10 @@ class Column(NamedTuple):
     is_text: bool
 
 
-def screen_summary(best: pd.DataFrame, shown: int, counts: Counts, unit: str, logs: bool) -> str:
+def screen_summary(best: pd.DataFrame, shown: int, counts: Counts, logs: bool) -> str:
     """The verdict, the comparison with luck, and the first rows of the table."""
     rows = best.head(shown)
-    columns = columns_of(rows, counts, unit)
+    columns = columns_of(rows, counts)
     table = words.table(
         {column.heading: column.cells for column in columns},
         left=[column.heading for column in columns if column.is_text],
@@ -35,7 +35,7 @@ def screen_summary(best: pd.DataFrame, shown: int, counts: Counts, unit: str, lo
         words.wrapped(crowding(best, counts)),
         table,
         words.wrapped(
-            f"{listing(len(rows), counts)} Half-lives are in {unit}s. {tested(counts, logs)}"
+            f"{listing(len(rows), counts)} Half-lives are in observations. {tested(counts, logs)}"
         ),
     )
 
@@ -98,7 +98,7 @@ def listing(shown: int, counts: Counts) -> str:
     return f"Listed: the best {shown:,} of {counted(counts['n_pairs'], 'pair')}."
 
 
-def columns_of(rows: pd.DataFrame, counts: Counts, unit: str) -> list[Column]:
+def columns_of(rows: pd.DataFrame, counts: Counts) -> list[Column]:
     """The columns worth a reader's time, among those that the table has."""
     rows = rows.assign(verdict=[_row_verdict(row) for row in rows.itertuples()])
     return [
@@ -109,7 +109,7 @@ def columns_of(rows: pd.DataFrame, counts: Counts, unit: str) -> list[Column]:
             ["-" if pd.isna(value) else show(value) for value in rows[key]],
             show is printable,
         )
-        for key, heading, meaning, show in _layout(counts["fdr"], unit)
+        for key, heading, meaning, show in _layout(counts["fdr"])
         if key in rows
     ]
 
@@ -120,9 +120,12 @@ def _row_verdict(row: Any) -> str:
     return "stationary leg" if row.stationary_leg else "yes" if row.cointegrated else "no"
 
 
-def _layout(fdr: float, unit: str) -> list[tuple[str, str, str, Callable[[Any], str]]]:
+def _layout(fdr: float) -> list[tuple[str, str, str, Callable[[Any], str]]]:
     def chance(value: float) -> str:
         return words.p_figure(value, fdr)
+
+    def rough_chance(value: float) -> str:
+        return words.p_figure(value, fdr, words.SMALLEST_REGIMES_P)
 
     return [
         ("y", "y", "The spread is y − alpha − beta · x", printable),
@@ -131,11 +134,11 @@ def _layout(fdr: float, unit: str) -> list[tuple[str, str, str, Callable[[Any], 
         ("q_value", "q", "The false discovery rate at which this pair would count", chance),
         ("log_bayes_factor", "log BF", "Log Bayes factor for a tie", "{:+.1f}".format),
         ("beta", "beta", "The hedge ratio: units of x for each unit of y", number),
-        ("half_life", "half-life", f"In {unit}s", lambda life: number(life, 3)),
+        ("half_life", "half-life", "In observations of the pair", lambda life: number(life, 3)),
         ("n_obs", "obs", "Dates on which both have a price", "{:,}".format),
         ("holdout_p_value", "held-out p", "Test of the fixed spread on later dates", chance),
         ("p_cointegrated", "P(today)", "Chance of a tie at the last date", "{:.2f}".format),
         ("spell_start", "since", "The start of the current spell, of either kind", when),
-        ("regimes_p_value", "regimes p", "Test of the spells against a random walk", chance),
+        ("regimes_p_value", "regimes p", "Test of the spells against a random walk", rough_chance),
         ("verdict", "cointegrated", f"Yes where q is at most {fdr:g}", printable),
     ]

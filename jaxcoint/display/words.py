@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Collection, Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,13 @@ from rich.cells import cell_len
 
 from jaxcoint._text import printable, when
 
-WIDTH = 88
-_SMALLEST_P = 1e-9
-"""The null tables are not verified below this."""
+if TYPE_CHECKING:
+    from jaxcoint.analysis.coint_result import CointResult
+    from jaxcoint.analysis.regimes_result import RegimesResult
+
+_WIDTH = 88
+_SMALLEST_P, SMALLEST_REGIMES_P = 1e-9, 1e-3
+"""Below these the null tables are extrapolated, so a figure would claim too much."""
 _PERIODS = {"week": (7, 7), "month": (28, 31), "quarter": (89, 92), "year": (364, 366)}
 
 
@@ -27,7 +32,7 @@ def number(value: float, digits: int = 4) -> str:
 
 def digits_for(value: float, error: float) -> int:
     """The significant digits, 4 or more, that round ``value`` by less than ``error``."""
-    if not (value and error > 0 and math.isfinite(value / error)):
+    if not (error > 0 and 0 < abs(value) / error < math.inf):
         return 4
     return min(max(math.ceil(math.log10(abs(value) / error)) + 1, 4), 15)
 
@@ -37,10 +42,10 @@ def percent(share: float) -> str:
     return f"{100 * share:.10g}%"
 
 
-def p_figure(p: float, level: float) -> str:
+def p_figure(p: float, level: float, smallest: float = _SMALLEST_P) -> str:
     """A p-value or q-value, with the digits that show on which side of ``level`` it lies."""
-    if p < min(_SMALLEST_P, level):
-        return f"< {min(_SMALLEST_P, level):g}"
+    if p < min(smallest, level):
+        return f"< {min(smallest, level):g}"
     for digits in range(2, 17):
         shown = float(f"{p:.{digits}g}")
         if np.sign(shown - level) == np.sign(p - level):
@@ -48,9 +53,9 @@ def p_figure(p: float, level: float) -> str:
     return number(p, digits)
 
 
-def p_clause(p: float, level: float) -> str:
+def p_clause(p: float, level: float, smallest: float = _SMALLEST_P) -> str:
     """Such as "p = 0.003" or "p < 1e-09"."""
-    figure = p_figure(p, level)
+    figure = p_figure(p, level, smallest)
     return f"p {figure}" if figure.startswith("<") else f"p = {figure}"
 
 
@@ -69,7 +74,7 @@ def time_unit(index: pd.Index) -> str:
     usual, mean = np.median(days), days.mean()
     if usual == 1 and 1 <= mean < 1.05:
         return "day"
-    if usual == 1 and 1 <= mean < 1.6 and np.mean(index.dayofweek == 5) < 0.02:
+    if usual == 1 and 1 <= mean < 1.6 and np.mean(index.day_of_week == 5) < 0.02:
         return "trading day"
     for unit, (shortest, longest) in _PERIODS.items():
         if shortest <= usual <= longest and 0.95 < mean / usual < 1.05:
@@ -96,11 +101,23 @@ def relation(
     return f"{text} + spread"
 
 
-def wrapped(text: str, first: str = "", width: int = WIDTH) -> str:
+def fitted_relation(result: "CointResult | RegimesResult", spread_sd: float) -> str:
+    pair = result._pair
+    terms = list(zip(np.atleast_1d(result.beta), pair.x_names, abs(pair.x).max(0), strict=True))
+    if result.trend == "ct":
+        terms.append((result.gamma, "t", result.n_obs))
+    return relation(pair.y_name, terms, result.alpha, spread_sd)
+
+
+def trend_clause(trend: str, unit: str) -> str:
+    return f", a trend in t ({unit}s since the first)" if trend == "ct" else ""
+
+
+def wrapped(text: str, first: str = "") -> str:
     """A paragraph that starts with ``first`` and hangs below it. Names and flags stay whole."""
     return textwrap.fill(
         text,
-        width,
+        _WIDTH,
         initial_indent=first,
         subsequent_indent=" " * cell_len(first),
         break_long_words=False,

@@ -40,6 +40,22 @@ def _slope_change(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarra
     return np.stack([own + np.where(_late(shape), 0.8 * common, 0), common])
 
 
+def _jump(back: bool) -> Shocks:
+    def shocks(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        steps, pairs = rng.standard_normal(shape), np.arange(shape[1])
+        date, size = rng.integers(1, shape[2] - 1, shape[1]), 10 ** rng.uniform(1, 3, shape[1])
+        steps[0, pairs, date] += size
+        steps[0, pairs, date + 1] -= back * size
+        return steps
+
+    return shocks
+
+
+def _stale(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    own, common = rng.standard_normal(shape)
+    return np.stack([np.where(rng.random(shape[1:]) < 0.5, -common, own), common])
+
+
 NULLS: dict[str, Shocks] = {
     "constant volatility": _stepped(1),
     "volatility triples": _stepped(3),
@@ -49,6 +65,9 @@ NULLS: dict[str, Shocks] = {
     "MA(1) at -0.3": _filtered([1, -0.3], [1]),
     "AR(1) at 0.5": _filtered([1], [1, -0.5]),
     "short-run slope changes": _slope_change,
+    "one jump of 10 to 1,000 steps": _jump(back=False),
+    "one false price, as far off": _jump(back=True),
+    "y stands still on half the dates": _stale,
 }
 """Shocks of shape (2, pairs, T), whose sums are a spread and an x that are not cointegrated."""
 

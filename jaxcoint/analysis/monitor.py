@@ -20,9 +20,12 @@ from jaxcoint._text import printable, quoted
 from jaxcoint.analysis.monitor_state import MonitorState, first_state
 from jaxcoint.analysis.monitor_store import read_state, write_state
 from jaxcoint.analysis.monitor_time import later_time
+from jaxcoint.analysis.regimes_jobs import compiled
 from jaxcoint.analysis.regimes_result import RegimesResult
 from jaxcoint.analysis.runtime import float64
 from jaxcoint.kernels.switching._online import advance
+
+LARGEST = 1e100
 
 _OUTGROWN = (
     "The data have outgrown the monitor's grid, so p_cointegrated may be inaccurate. Fit regimes "
@@ -84,7 +87,9 @@ class Monitor:
         if math.isnan(y) or math.isnan(x):
             return self._reading(math.nan, time)
         with float64():
-            online, now = jax.device_get(advance(old.model, old.params, old.online, y, x))
+            online, now = jax.device_get(
+                compiled(advance, light=True)(old.model, old.params, old.online, y, x)
+            )
         if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves((online, now))):
             raise InputError(f"y = {y:g} and x = {x:g} are too far from the fit's prices to use.")
         outgrown = old.outgrown or old.exceeded_by(now)
@@ -152,9 +157,9 @@ def _price(name: str, value: Any) -> float:
     number = value.item() if getattr(value, "shape", None) == () else value
     real = isinstance(number, numbers.Real | Decimal) and not isinstance(number, bool)
     with suppress(OverflowError, ValueError):
-        if real and not math.isinf(number):
+        if real and not abs(float(number)) > LARGEST:
             return float(number)
     raise InputError(
-        f"{name} must be one finite number, not {printable(reprlib.repr(value))}. Pass None or "
-        "NaN for a missing price."
+        f"{name} must be one finite number, below {LARGEST:g} in size, not "
+        f"{printable(reprlib.repr(value))}. Pass None or NaN for a missing price."
     )

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 
 from jaxcoint.analysis.monitor_time import last_time
+from jaxcoint.analysis.regimes_jobs import compiled
 from jaxcoint.analysis.regimes_paper import MAX_NODES
 from jaxcoint.analysis.regimes_result import RegimesResult
 from jaxcoint.analysis.regimes_stack import stack_of, width_for
@@ -52,7 +53,9 @@ def first_state(result: RegimesResult) -> MonitorState:
         if result.model == "paper":
             nodes = padded(HEADROOM * grid_size(params, pair.y, pair.x[:, 0]), _FEWEST_NODES)
             model = jax.device_get(paper_model(min(nodes, MAX_NODES)))
-        online, reach = jax.device_get(catch_up(model, params, stack.y[0], stack.x[0], length))
+        online, reach = jax.device_get(
+            compiled(catch_up, light=True)(model, params, stack.y[0], stack.x[0], length)
+        )
     count = len(model.gap)
     limit = count / NODES_PER_SIGMA if result.model == "paper" else HEADROOM * max(count, reach)
     return MonitorState(

@@ -115,16 +115,17 @@ def _restored(template: Any, stored: Any) -> Any:
 def _templates(model: str, count: int) -> list[Any]:
     one: Any = ()
     two: Any = (2,)
+    three: Any = (3,)
     nodes: Any = (count,)
     grid, belief = {
         "robust": (
-            RobustModel(nodes, nodes, Volatility(one, two, two, one)),
+            RobustModel(nodes, nodes, Volatility(one, two, two, two, one)),
             Belief(one, nodes, one, one),
         ),
         "paper": (PaperModel(nodes, nodes), LogBelief(one, nodes, nodes)),
     }[model]
     params = Parameters._make([one] * 7 + [ShortRun._make([one] * 8)])
-    return [grid, params, Online._make([belief, two, two, two, one, one])]
+    return [grid, params, Online._make([belief, three, three, two, one, one])]
 
 
 def _state(body: dict[str, Any]) -> MonitorState:

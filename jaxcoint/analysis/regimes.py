@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from jaxcoint._errors import InputError
-from jaxcoint._text import listed, printable, quoted
+from jaxcoint._text import counted, listed, printable, quoted
 from jaxcoint.analysis.inputs import Pair, is_collinear, prepare_pair
 from jaxcoint.analysis.options import flag, one_of, probability
 from jaxcoint.analysis.regimes_fit import Fitted, fit_stack
-from jaxcoint.analysis.regimes_jobs import rows
+from jaxcoint.analysis.regimes_jobs import compiled, rows
 from jaxcoint.analysis.regimes_notes import data_notes, fit_notes, spell_notes, verdict_note
 from jaxcoint.analysis.regimes_paper import MAX_EXACT_LENGTH
 from jaxcoint.analysis.regimes_result import RegimesResult
@@ -23,6 +23,7 @@ from jaxcoint.kernels.switching import exact_model, point_estimates
 from jaxcoint.kernels.switching._frame import spread
 
 LONGEST_SPELL = 1e12
+FEWEST_MOVES = 10
 
 
 def regimes(
@@ -77,7 +78,7 @@ def regimes(
         _check_fit(fitted, pair)
         noise = fitted.robust if spec.model == "robust" else exact_model()
         arguments = fitted.fit.params, stack.y[0], stack.x[0], fitted.fit.smoothed
-        point = point_estimates(noise, *arguments, length=stack.length[0])
+        point = compiled(point_estimates, light=True)(noise, *arguments, length=stack.length[0])
     return _result(pair, spec, level, fitted, *rows(point, slice(len(pair.y) - 1)))
 
 
@@ -104,17 +105,29 @@ def _check_pair(pair: Pair, spec: Spec) -> None:
             f"method='exact' takes at most {MAX_EXACT_LENGTH:,} observations, as its memory grows "
             f"with their square, and there are {len(pair.y):,}. method='grid' gives the same fit."
         )
-    if spec.has_trend and is_trend(pair.y, pair.x[:, 0]):
-        raise InputError(
-            f"{quoted(pair.x_names[0])} or the spread is a straight line in time, so the trend "
-            "cannot be told from it. Use trend='c', or other series."
-        )
+    problem = obstacle(pair.y, pair.x[:, 0], quoted(pair.y_name), quoted(pair.x_names[0]))
+    if problem:
+        raise InputError(problem)
 
 
-def is_trend(y: np.ndarray, x: np.ndarray) -> bool:
-    """Whether x, or a combination of y and x, is exactly linear in time."""
+def obstacle(y: np.ndarray, x: np.ndarray, y_name: str, x_name: str) -> str | None:
+    """Why a pair that ``prepare_pair`` accepts cannot be fitted, if it cannot."""
     t = np.arange(len(y), dtype=float)
-    return is_collinear(x, t) or is_collinear(y, np.column_stack([x, t]))
+    for name, values in ((y_name, y), (x_name, x)):
+        moves = np.count_nonzero(np.diff(values))
+        if moves < FEWEST_MOVES:
+            return (
+                f"{name} changes on only {counted(int(moves), 'date')}, and regimes needs "
+                f"{FEWEST_MOVES}. Use a longer period."
+            )
+        if is_collinear(values, t):
+            return f"{name} is a straight line in time. Pass a series of prices."
+    if is_collinear(y, np.column_stack([x, t])):
+        return (
+            f"{y_name} is an exact linear function of {x_name} and time, so the spread has no "
+            "noise. Check that neither series was computed from the other."
+        )
+    return None
 
 
 def _check_fit(fitted: Fitted, pair: Pair) -> None:
@@ -157,7 +170,7 @@ def _result(
         coint_length=float(params.coint_length),
         walk_length=float(params.walk_length),
         log_likelihood=float(fit.log_likelihood),
-        converged=bool(fit.converged and not fitted.coarse),
+        converged=fitted.converged,
         filtered=dated(fit.filtered, "filtered"),
         smoothed=dated(fit.smoothed, "smoothed"),
         phi=dated(phi, "phi"),

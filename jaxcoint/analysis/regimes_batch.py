@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxcoint.analysis.inputs import is_collinear, is_constant
 from jaxcoint.analysis.options import one_of
-from jaxcoint.analysis.regimes import is_trend
+from jaxcoint.analysis.regimes import obstacle
 from jaxcoint.analysis.regimes_fit import Fitted, fit_stack
 from jaxcoint.analysis.regimes_jobs import rows
 from jaxcoint.analysis.regimes_spells import spell_starts
@@ -46,7 +46,7 @@ def current_states(pairs: Pairs, *, model: str = "robust", trend: str = "c") -> 
         p_value = regime_p_value(fitted.statistic, length, model, trend)
         if np.isfinite([fit.log_likelihood, p_value]).all():
             start = spell_starts(fit.smoothed[: length - 1] > 0.5, p_value <= LEVEL)[-1] + 1
-            converged = bool(fit.converged and not fitted.coarse)
+            converged = fitted.converged
             states[n] = CurrentState(
                 float(fit.filtered[length - 2]), int(start), p_value, converged
             )
@@ -57,7 +57,7 @@ def fit_pairs(pairs: Pairs, spec: Spec) -> Iterator[tuple[int, Fitted]]:
     """Each usable pair's place and fit, in no fixed order. Pairs of like length go together."""
     groups = defaultdict(list)
     for n, (y, x) in enumerate(pairs):
-        if _usable(y, x, spec):
+        if _usable(y, x):
             groups[width_for(len(y))].append(n)
     for members in groups.values():
         width = width_for(max(len(pairs[n][0]) for n in members), len(members))
@@ -69,10 +69,10 @@ def fit_pairs(pairs: Pairs, spec: Spec) -> Iterator[tuple[int, Fitted]]:
             yield from ((n, rows(fitted, place)) for place, n in enumerate(chunk))
 
 
-def _usable(y: np.ndarray, x: np.ndarray, spec: Spec) -> bool:
+def _usable(y: np.ndarray, x: np.ndarray) -> bool:
     if not np.isfinite([y, x]).all() or is_constant(y) or is_constant(x) or is_collinear(y, x):
         return False
-    return not (spec.has_trend and is_trend(y, x))
+    return obstacle(y, x, "y", "x") is None
 
 
 def _stack_size(pairs: int, width: int) -> int:

@@ -12,7 +12,7 @@ from jaxcoint.analysis.regimes_stack import Spec, Stack
 from jaxcoint.kernels.switching import Parameters, ShortRun
 from jaxcoint.kernels.switching._models import RobustModel
 
-_LIMIT = 50
+_LIMIT = 100
 _FITTED = ("alpha", "beta", "gamma", "sigma", "short_run")
 
 
@@ -25,12 +25,19 @@ class Fitted(NamedTuple):
     statistic: Any
     rival: Rival
     coarse: np.ndarray
+    """Even the finest grid was too coarse."""
+    settled: np.ndarray
+    """The walk that the statistic compares with has converged."""
+
+    @property
+    def converged(self) -> bool:
+        """Of one pair."""
+        return bool(self.fit.converged and self.settled and not self.coarse)
 
 
 def fit_stack(stack: Stack, spec: Spec) -> Fitted:
     """Fit every pair. One that fails has figures that are not finite. Call inside ``float64``."""
-    prepared = models_and_starts(stack.y, stack.x, stack.length, spec.has_trend)
-    model, starts = rows(prepared, slice(stack.count))
+    model, starts = stack.map(models_and_starts, spec.has_trend)
     plain = rows(starts, np.s_[:, 0])
     with np.errstate(all="ignore"):
         if spec.model == "paper":
@@ -41,8 +48,8 @@ def fit_stack(stack: Stack, spec: Spec) -> Fitted:
             fit, rival = fit_robust(stack, spec, model, starts)
             coarse = np.zeros(stack.count, bool)
             line = plain._replace(**{name: getattr(fit.params, name) for name in _FITTED})
-        statistic = _statistic(stack, model, line, TRIES if spec.model == "robust" else 1)
-    return Fitted(fit, model, statistic, rival, coarse)
+        statistic, settled = _statistic(stack, model, line, TRIES if spec.model == "robust" else 1)
+    return Fitted(fit, model, statistic, rival, coarse, settled)
 
 
 def _on_line(start: Parameters, line: Parameters) -> Parameters:
@@ -52,7 +59,9 @@ def _on_line(start: Parameters, line: Parameters) -> Parameters:
     return start._replace(alpha=line.alpha, beta=line.beta, gamma=line.gamma, short_run=short_run)
 
 
-def _statistic(stack: Stack, model: RobustModel, line: Parameters, per_pair: int) -> np.ndarray:
+def _statistic(
+    stack: Stack, model: RobustModel, line: Parameters, per_pair: int
+) -> tuple[Any, Any]:
     """The log-likelihood ratio of the fitted spread: reverting in spells, against never.
 
     Both sides have the robust model's noise, lags and two short-run slopes, at the default
@@ -63,4 +72,4 @@ def _statistic(stack: Stack, model: RobustModel, line: Parameters, per_pair: int
     tied = climb(model, line, everyone)
     never = model._replace(gap=0 * model.gap)
     walk = climb(never, tied.params, everyone, trend=True, pull=False)
-    return np.asarray(tied.log_likelihood) - walk.log_likelihood
+    return tied.log_likelihood - walk.log_likelihood, walk.converged

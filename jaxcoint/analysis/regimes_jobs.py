@@ -1,17 +1,28 @@
 """Run many switching fits, in a few fixed shapes, on every local device."""
 
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import jax
 import numpy as np
 from jax.sharding import Mesh
 
+from jaxcoint.kernels._options import compiler_options
 from jaxcoint.kernels.switching import Fit, fit_gradient
 from jaxcoint.kernels.switching._models import ExactModel
 from jaxcoint.kernels.switching._queue import AXIS, Jobs, fit_jobs
 
 _CPU_TILE = 1024
 """Lanes times nodes: enough to hide a scan step's overhead, and no more, as idle lanes cost."""
+
+
+@cache
+def compiled(function: Callable[..., Any], *static: int, light: bool = False) -> Any:
+    """``function`` under ``jit``; if its work is ``light``, set to compile fast, not run fast."""
+    return jax.jit(
+        function, static_argnums=static, compiler_options=compiler_options(batched=not light)
+    )
 
 
 def rows(tree: Any, which: Any) -> Any:
@@ -37,7 +48,7 @@ def layout(jobs: Jobs, capacity: int, shared: bool) -> tuple[Jobs, int, Mesh, np
     source[places], limit[places] = order, jobs.rule.limit
     spread = rows(jobs, source)
     lanes = 1 if isinstance(jobs.model, ExactModel) else _CPU_TILE // jobs.model.gap.shape[1]
-    lanes = min(max(lanes, 1), each) if devices[0].platform == "cpu" else each
+    lanes = min(max(lanes, 1), each, max(each // 4, 16)) if devices[0].platform == "cpu" else each
     mesh = Mesh(np.array(devices), (AXIS,))
     return spread._replace(rule=spread.rule._replace(limit=limit)), lanes, mesh, places
 
@@ -45,7 +56,7 @@ def layout(jobs: Jobs, capacity: int, shared: bool) -> tuple[Jobs, int, Mesh, np
 def by_em(jobs: Jobs, capacity: int, shared: bool) -> Fit:
     """Fit the jobs by EM, as one computation."""
     *arguments, places = layout(jobs, capacity, shared)
-    return rows(fit_jobs(*arguments), places)
+    return rows(compiled(fit_jobs, 1, 2)(*arguments), places)
 
 
 def by_gradient(jobs: Jobs, **flags: np.ndarray) -> Fit:

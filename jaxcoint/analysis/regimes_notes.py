@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from jaxcoint._text import quoted, when
+from jaxcoint._text import place, quoted, when
 from jaxcoint.analysis.inputs import Pair
 from jaxcoint.analysis.regimes_fit import Fitted
 from jaxcoint.analysis.regimes_spells import spell_starts
@@ -16,6 +16,7 @@ HALF_LIVES = 4
 """A spell shorter than this many half-lives is no evidence by itself."""
 
 _STALE = 0.25
+_SPIKE = 20
 
 
 def verdict_note(p_value: float, level: float) -> str:
@@ -38,6 +39,11 @@ def fit_notes(fitted: Fitted, spec: Spec, length: int) -> Iterator[str]:
         yield (
             f"The fit has not converged after {fitted.fit.iterations} iterations, so its figures "
             "are provisional. Compare it with the other choice of fit=."
+        )
+    if not fitted.settled:
+        yield (
+            "The random walk that the fit is compared with has not converged, so the p-value may "
+            "be too small."
         )
     if np.isfinite(fitted.rival.beta):
         lead = fitted.rival.lead
@@ -68,11 +74,27 @@ def spell_notes(spells: pd.DataFrame, cointegrated: np.ndarray) -> Iterator[str]
 
 
 def data_notes(pair: Pair) -> Iterator[str]:
-    """On prices that stand still."""
+    """On prices that stand still, and on false ones."""
     for name, values in ((pair.y_name, pair.y), (pair.x_names[0], pair.x[:, 0])):
-        stale = np.mean(np.diff(values) == 0)
+        steps = np.diff(values)
+        stale = np.mean(steps == 0)
         if stale > _STALE:
             yield (
                 f"{quoted(name)} is unchanged on {stale:.0%} of the dates, which can pass for a "
                 "regime. Sample less often."
             )
+        spike = _spike(steps)
+        if spike is not None:
+            yield (
+                f"{quoted(name)} jumps to {values[spike]:g} {place(pair.index[spike])} and "
+                "straight back. If that price is false, mark it as missing and fit again."
+            )
+
+
+def _spike(steps: np.ndarray) -> int | None:
+    """The position of the worst price that is many typical steps from both its neighbours."""
+    sizes = pd.Series(np.abs(steps))
+    typical = sizes.where(sizes > 0).rolling(41, min_periods=5, center=True).median().to_numpy()
+    turns = np.sign(steps[1:]) == -np.sign(steps[:-1])
+    height = np.nan_to_num(turns * np.minimum(np.abs(steps[1:]), np.abs(steps[:-1])) / typical[1:])
+    return int(height.argmax()) + 1 if height.max() > _SPIKE else None

@@ -21,15 +21,13 @@ MAX_EXACT_LENGTH = 4096
 _EXACT = MAX_NODES + 1
 
 
-@jax.jit
 def _starts(y: jax.Array, x: jax.Array, length: jax.Array, trend: bool) -> Parameters:
     return jax.vmap(partial(ols_start, trend=trend))(y, x, length=length)
 
 
 def fit_paper(stack: Stack, spec: Spec) -> tuple[Fit, np.ndarray]:
     """Each pair's fit, and whether even the largest grid was too coarse for it."""
-    everyone = np.arange(stack.count)
-    start = spec.chain(rows(_starts(stack.y, stack.x, stack.length, spec.has_trend), everyone))
+    start = spec.chain(stack.map(_starts, spec.has_trend))
     fit, coarse = _refine(stack, spec, start, learn=False)
     return _refine(stack, spec, fit.params, learn=True) if spec.learn_lengths else (fit, coarse)
 

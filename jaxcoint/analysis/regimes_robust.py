@@ -12,24 +12,24 @@ from jaxcoint.kernels.switching import Fit, Parameters, robust_model, robust_sta
 from jaxcoint.kernels.switching._models import RobustModel
 from jaxcoint.kernels.switching._starts import STARTS
 
-ROUGH = 1e-2
+ROUGH = 0.05
 """The tolerance, in log-likelihood, of fits that are only compared."""
 
 _ROUGH_LIMIT = 100
 
-WIDTH_BONUS = 10.0
+WIDTH_BONUS = 12.0
 """The log prior odds of a relation that holds on all dates against one that holds on none."""
 
 NEAR_TIE = 3.0
 
-_TRIED = [*range(STARTS), 0, STARTS - 1]
-"""Every start, and two of them again without the short-run terms."""
-TRIES = len(_TRIED)
+TRIES = 2 * STARTS
+"""Each start is climbed with feedback, which is δ₀ and the pull, and without."""
 
-SHORT_RUN_COST = 10.0
-"""What those seven terms must add to the log-likelihood; luck does so less than once in 100.
+FEEDBACK_COST = 10.0
+"""What feedback must add to the log-likelihood.
 
-Without them every step's Δy/Δx bears on β, which rules out lines that fit a walk by chance.
+Without it, the short-run slope in a spell must equal β, which rules out most of the lines that
+fit a stretch of a walk by chance.
 """
 
 
@@ -41,7 +41,6 @@ class Rival(NamedTuple):
     """Its log-likelihood less the chosen fit's."""
 
 
-@jax.jit
 def models_and_starts(
     y: jax.Array, x: jax.Array, length: jax.Array, trend: bool
 ) -> tuple[RobustModel, Parameters]:
@@ -56,18 +55,19 @@ def fit_robust(
     """Climb roughly from every start, then finish the climb that scores best."""
     everyone = np.arange(stack.count)
     which, full = everyone.repeat(TRIES), np.tile(np.arange(TRIES) < STARTS, stack.count)
-    tries = spec.chain(jax.tree.map(lambda a: a[:, _TRIED].ravel(), starts))
-    tries = tries._replace(short_run=jax.tree.map(lambda a: a * full, tries.short_run))
+    tries = spec.chain(jax.tree.map(lambda a: np.tile(a, 2).ravel(), starts))
+    delta = tries.short_run.delta_coint * full
+    tries = tries._replace(short_run=tries.short_run._replace(delta_coint=delta))
     climb = partial(stack.climb, per_pair=TRIES, fit=spec.fit, trend=spec.has_trend)
     models = rows(model, which)
-    rough = climb(models, tries, which, short_run=full, tolerance=ROUGH, limit=_ROUGH_LIMIT)
-    height = np.reshape(np.asarray(rough.log_likelihood) - SHORT_RUN_COST * full, (-1, TRIES))
+    rough = climb(models, tries, which, feedback=full, tolerance=ROUGH, limit=_ROUGH_LIMIT)
+    height = np.reshape(np.asarray(rough.log_likelihood) - FEEDBACK_COST * full, (-1, TRIES))
     score = height + _log_prior(rough, models, stack.length[which]).reshape(-1, TRIES)
     score = np.where(np.isfinite(score), score, -np.inf)
     best = everyone * TRIES + score.argmax(1)
-    fit = climb(model, rows(rough.params, best), everyone, short_run=full[best])
+    fit = climb(model, rows(rough.params, best), everyone, feedback=full[best])
     if spec.learn_lengths:
-        fit = climb(model, fit.params, everyone, short_run=full[best], learn_lengths=True)
+        fit = climb(model, fit.params, everyone, feedback=full[best], learn_lengths=True)
     return fit, _rival(rough, height, score, model)
 
 
@@ -81,7 +81,7 @@ def _log_prior(fit: Fit, model: RobustModel, length: np.ndarray) -> np.ndarray:
 
     A line through one turbulent stretch can beat a relation that held for years by a few units.
     So β has a Cauchy prior around the short-run slope, and each tenth of the dates that is
-    cointegrated adds 1.
+    cointegrated adds 1.2.
     """
     real = np.arange(fit.smoothed.shape[1]) < length[:, None] - 1
     distance = (fit.params.beta - model.volatility.slope) / _beta_scale(model)

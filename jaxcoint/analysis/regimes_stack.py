@@ -1,13 +1,13 @@
 """What to fit: the options, and pairs padded to one length."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxcoint.analysis.regimes_jobs import by_em, by_gradient, repeated, rows
+from jaxcoint.analysis.regimes_jobs import by_em, by_gradient, compiled, repeated, rows
 from jaxcoint.analysis.runtime import padded
 from jaxcoint.kernels.switching import Fit, Parameters
 from jaxcoint.kernels.switching._climb import MAX_ITERATIONS, TOLERANCE, Rule
@@ -15,6 +15,7 @@ from jaxcoint.kernels.switching._frame import free_entries
 from jaxcoint.kernels.switching._models import Model, robust_nodes
 from jaxcoint.kernels.switching._queue import Jobs
 
+_LIGHT = 8192
 MANY = 16
 """From this many pairs on, a closer fit of the padding is worth a compilation."""
 
@@ -52,6 +53,11 @@ class Stack:
     x: np.ndarray
     length: np.ndarray
     count: int
+
+    def map(self, function: Callable[..., Any], *extra: Any) -> Any:
+        """``function(y, x, length, *extra)``, compiled, and the real pairs' rows of its result."""
+        program = compiled(function, light=self.y.size <= _LIGHT)
+        return rows(program(self.y, self.x, self.length, *extra), slice(self.count))
 
     def climb(
         self,

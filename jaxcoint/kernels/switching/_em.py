@@ -158,14 +158,14 @@ def em_step(
     x: Float[ArrayLike, " time"],
     *,
     trend: ArrayLike = False,
-    short_run: ArrayLike = True,
+    feedback: ArrayLike = True,
     learn_lengths: ArrayLike = False,
     length: ArrayLike | None = None,
 ) -> Parameters:
     """One EM step: minimise Σₜ ⟨(εₜ − φₜεₜ₋₁)²⟩ over α and β, and set σ² to the terms' mean.
 
     The robust model lowers Σₜ ⟨ωₜ|ηₜ|²⟩, with ω = (ν + 2)/(ν + |η|²), by one Gauss–Newton step
-    that moves the ``ShortRun`` terms too, or only x's drift if ``short_run`` is false. γ moves only
+    that moves the ``ShortRun`` terms too, but δ₀ and the pull only if ``feedback``. γ moves only
     if ``trend``. With ``learn_lengths``, each length becomes the expected time in its regime over
     the expected exits, within [2, 10T].
     """
@@ -174,7 +174,7 @@ def em_step(
     move = expect(
         model,
         frame,
-        free_entries(model, trend=trend, short_run=short_run, learn_lengths=learn_lengths),
+        free_entries(model, trend=trend, feedback=feedback, learn_lengths=learn_lengths),
         position,
     ).move
     return parameters_at(frame, position + move)

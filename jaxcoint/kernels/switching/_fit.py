@@ -47,7 +47,7 @@ def fit_em(
     x: Float[ArrayLike, " time"],
     *,
     trend: ArrayLike = False,
-    short_run: ArrayLike = True,
+    feedback: ArrayLike = True,
     learn_lengths: ArrayLike = False,
     length: ArrayLike | None = None,
     max_iterations: ArrayLike = MAX_ITERATIONS,
@@ -59,7 +59,7 @@ def fit_em(
     """
     frame = frame_of(model, start, y, x, length)
     rule = Rule(
-        free_entries(model, trend=trend, short_run=short_run, learn_lengths=learn_lengths),
+        free_entries(model, trend=trend, feedback=feedback, learn_lengths=learn_lengths),
         limit=max_iterations,
     )
     climb = jax.lax.while_loop(
@@ -78,7 +78,7 @@ def fit_gradient(
     x: Float[ArrayLike, " time"],
     *,
     trend: ArrayLike = False,
-    short_run: ArrayLike = True,
+    feedback: ArrayLike = True,
     learn_lengths: ArrayLike = False,
     length: ArrayLike | None = None,
     max_iterations: ArrayLike = MAX_ITERATIONS,
@@ -88,7 +88,7 @@ def fit_gradient(
     It moves the parameters that ``em_step`` moves. An E-step at the start only sets the units.
     """
     frame = frame_of(model, start, y, x, length)
-    free = free_entries(model, trend=trend, short_run=short_run, learn_lengths=learn_lengths)
+    free = free_entries(model, trend=trend, feedback=feedback, learn_lengths=learn_lengths)
     origin = origin_position(frame)
     information = expect(model, frame, free, origin).information
     # A length is known to about a factor of e at best, however little its regime is visited.

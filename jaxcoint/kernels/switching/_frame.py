@@ -14,7 +14,7 @@ from jaxtyping import Array
 
 from jaxcoint.kernels._precision import f64
 from jaxcoint.kernels.switching._models import Model, Parameters, RobustModel, ShortRun, as_float64
-from jaxcoint.kernels.switching._volatility import moved, variances
+from jaxcoint.kernels.switching._volatility import is_jump, moved, variances
 
 LINE = slice(0, 3)
 SHORT_RUN = slice(3, -3)
@@ -35,11 +35,11 @@ class Frame(NamedTuple):
     x_mean: Array
     t_mean: Array
     variance: Array
-    """v, with a row for each of the model's equations; 1 where the step is not live."""
+    """v, with a row for each of the model's equations."""
     real: Array
     """False on padding."""
     live: Array
-    """False where a step says nothing: on padding, and on the robust model's holidays."""
+    """False where a step says nothing: padding, and the robust model's holidays and jumps."""
 
 
 def spread(params: Parameters, y: ArrayLike, x: ArrayLike, t: ArrayLike) -> Any:
@@ -68,8 +68,8 @@ def frame_of(
     basis = jnp.stack([change, dx, ones, lag, x[:-1] - x_mean, jnp.arange(len(lag)) - t_mean])
     live, v = real, ones[None]
     if isinstance(model, RobustModel):
-        live = real & moved(dy, dx)
-        v = jnp.where(live, variances(model.volatility, dy, dx), 1)
+        v = variances(model.volatility, dy, dx)
+        live = real & moved(dy, dx) & ~is_jump(model.volatility, dy, dx, v)
         basis = jnp.vstack(
             [basis, jnp.pad(jnp.where(live, basis[:3], 0)[:, :-1], ((0, 0), (1, 0)))]
         )
@@ -110,12 +110,11 @@ def free_entries(
     *,
     line: ArrayLike = True,
     trend: ArrayLike = False,
-    short_run: ArrayLike = True,
+    feedback: ArrayLike = True,
     pull: ArrayLike = True,
     learn_lengths: ArrayLike = False,
 ) -> Array:
-    """Which entries of a position a fit may change. σ and x's drift always may."""
-    terms = ShortRun(*[short_run] * len(ShortRun._fields))
-    terms = terms._replace(pull=jnp.logical_and(short_run, pull), drift=True)
+    """Which entries of a position a fit may change. ``feedback`` frees δ₀ and the pull."""
+    terms = ShortRun(feedback, True, jnp.logical_and(feedback, pull), *[True] * 5)
     middle = terms if isinstance(model, RobustModel) else ()
     return jnp.array([line, line, trend, *middle, True, learn_lengths, learn_lengths], bool)

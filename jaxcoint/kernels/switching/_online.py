@@ -20,10 +20,10 @@ class Online(NamedTuple):
 
     belief: AnyBelief
     y: Array
-    """The last two values."""
+    """The last three values."""
     x: Array
     means: Array
-    """The robust model's m at the step between them."""
+    """The robust model's m at the first of their steps."""
     seen: Array
     p_cointegrated: Array
 
@@ -42,12 +42,12 @@ class Reading(NamedTuple):
 def advance(
     model: GridModel, params: Parameters, state: Online, y: ArrayLike, x: ArrayLike
 ) -> tuple[Online, Reading]:
-    """Take in one observation: the batch filter's last step on a window of three."""
+    """Take in one observation: the batch filter's last step on a window of four."""
     ys, xs, means = jnp.append(state.y, y), jnp.append(state.x, x), state.means
     if isinstance(model, RobustModel):
         model = model._replace(volatility=model.volatility._replace(first=means))
-        means = moving_means(model.volatility, jnp.diff(ys), jnp.diff(xs))[:, 1]
-    shifted = params._replace(alpha=params.alpha + params.gamma * (state.seen - 2))
+        means = moving_means(model.volatility, jnp.diff(ys), jnp.diff(xs))[0][:, 1]
+    shifted = params._replace(alpha=params.alpha + params.gamma * (state.seen - 3))
     frame = frame_of(model, shifted, ys, xs, None)
     position = origin_position(frame)
     step = jax.tree.map(lambda a: a[-1], steps_at(frame, position))
@@ -67,8 +67,8 @@ def catch_up(
     frame = frame_of(model, params, y[:2], x[:2], None)
     belief = first_belief(model, chain_at(frame, origin_position(frame)))
     means = model.volatility.first if isinstance(model, RobustModel) else jnp.zeros(2)
-    # Repeating the first date makes the step before it a holiday, which leaves no trace.
-    first = Online(belief, y[:1].repeat(2), x[:1].repeat(2), means, f64(1), f64(params.p_start))
+    # Repeating the first date makes the steps before it holidays, which leave no trace.
+    first = Online(belief, y[:1].repeat(3), x[:1].repeat(3), means, f64(1), f64(params.p_start))
 
     def step(t: ArrayLike, carry: tuple[Online, Array]) -> tuple[Online, Array]:
         state, reading = advance(model, params, carry[0], y[t], x[t])

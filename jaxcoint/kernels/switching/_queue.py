@@ -27,7 +27,6 @@ class Jobs(NamedTuple):
     rule: Rule
 
 
-@partial(jax.jit, static_argnames=("lanes", "mesh"))
 def fit_jobs(jobs: Jobs, lanes: int, mesh: Mesh) -> Fit:
     """``fit_em`` for each job. Each device takes an equal share, ``lanes`` at a time."""
     split = PartitionSpec(AXIS)

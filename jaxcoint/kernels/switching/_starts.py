@@ -10,7 +10,7 @@ from jaxcoint.kernels.switching._frame import real_dates, spread
 from jaxcoint.kernels.switching._models import Parameters, RobustModel, ShortRun, as_float64
 
 _PARTS = ((0, 1), (0, 0.5), (0.5, 1), (0, 0.25), (0.25, 0.5), (0.5, 0.75), (0.75, 1))
-STARTS = len(_PARTS) + 1
+STARTS = len(_PARTS)
 
 
 def default_length(length: ArrayLike) -> Array:
@@ -60,8 +60,9 @@ def robust_starts(
     trend: ArrayLike = False,
     length: ArrayLike | None = None,
 ) -> Parameters:
-    """Eight starts, stacked: least squares on the whole, each half and each quarter, then
-    β equal to the median of Δy/Δx. Where x is constant on a part, that start is not finite.
+    """Seven starts, stacked: least squares on the whole series, on each half and on each quarter.
+
+    Where x is constant on a part, that start is not finite.
     """
     y, x = f64(y), f64(x)
     t = jnp.arange(len(y))
@@ -70,12 +71,11 @@ def robust_starts(
     parts = (t >= bounds[:, :1]) & (t < bounds[:, 1:])
     lines = jnp.stack(jax.vmap(_line, (None, None, 0, None))(y, x, parts, trend), 1)
     slope, sigma = model.volatility.slope, jnp.sqrt(model.volatility.unit / 2)
-    level = jnp.mean(y - slope * x, where=dates)
     spell = default_length(dates.sum())
 
     def start(line: Array) -> Parameters:
         alpha, beta, gamma = line
-        short_run = ShortRun(delta_coint=slope - beta, delta_walk=slope - beta)
+        short_run = ShortRun(slope - beta, slope - beta, drift=model.volatility.centre[1])
         return as_float64(Parameters(alpha, beta, sigma, spell, spell, 0.5, gamma, short_run))
 
-    return jax.vmap(start)(jnp.vstack([lines, jnp.stack([level, slope, 0.0])]))
+    return jax.vmap(start)(lines)

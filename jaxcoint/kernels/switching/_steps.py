@@ -109,4 +109,4 @@ def equations(frame: Frame) -> Array:
 def log_constant(frame: Frame, position: Array) -> Array:
     """Σ log(1/(σ√(2πv))): the part of the log-likelihood that the filters leave out."""
     each = math.log(2 * math.pi) / 2 + position[SIGMA]
-    return -equations(frame) * each - jnp.log(frame.variance).sum() / 2
+    return -equations(frame) * each - jnp.log(frame.variance).sum(where=frame.live) / 2

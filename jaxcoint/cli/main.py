@@ -1,5 +1,6 @@
 """The entry point: set the process up, run a command, and turn its failures into exit statuses."""
 
+import gc
 import os
 import sys
 from collections import Counter
@@ -23,7 +24,9 @@ def main() -> None:
     end_on_interrupt()
     terminal.accept_any_text()
     use_compilation_cache()
+    gc.set_threshold(200_000)  # the imports make many objects, and almost no garbage
     status = run(sys.argv[1:])
+    gc.freeze()  # spares the search for cycles at exit
     if status and sys.stdout:  # or Python would try again at exit to write what could not be
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     sys.exit(status)
@@ -42,6 +45,8 @@ def run(arguments: Sequence[str]) -> int:
         return CLOSED_PIPE
     except InputError as error:
         return _refuse(with_flags(str(error)))
+    except OSError as error:
+        return _refuse(f"The system refused: {error}. Check the disk and the permissions.")
     except MemoryError:
         return _refuse("Memory ran out. Use fewer series or a shorter period.")
     except Exception as error:
@@ -63,6 +68,7 @@ def _check_once(arguments: Sequence[str]) -> None:
 def _usage(error: Exception) -> str:
     context = getattr(error, "ctx", None)
     cause = " ".join(error.format_message().split())  # type: ignore[attr-defined]
+    cause = cause.replace(": Value error, ", ": ", 1)
     stop = "" if cause.endswith((".", "?", ")")) else "."
     return f"{cause}{stop}\nSee '{context.command_path if context else 'jaxcoint'} --help'."
 

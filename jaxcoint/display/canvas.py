@@ -54,6 +54,16 @@ def short(name: object) -> str:
     return quoted(name, 32)[1:-1]
 
 
+def _room(text: str) -> int:
+    """How many letters wide the text is at most, if a font lacks its rarer ones."""
+    return len(text.encode("latin-1", "backslashreplace"))
+
+
+def units_of_y(pair: "Pair") -> str:
+    name = short(pair.y_name)
+    return f"units of {name if _room(name) <= 18 else 'the first series'}"
+
+
 def dress(axes: Axes, title: str, unit: str = "") -> None:
     write(axes.set_title("", loc="left", fontsize=10), title)
     write(axes.yaxis.label, unit)
@@ -89,7 +99,7 @@ def line(axes: Axes, time: np.ndarray, values: Any, colour: str, **style: Any) -
 
 def legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
     """Above the panel if it fits beside the title, where it hides no data."""
-    above = sum(len(label) + 6 for label in labels) < 56
+    above = sum(_room(label) + 6 for label in labels) < 56
     place: dict[str, Any] = {"loc": "best", "framealpha": 0.7}
     if above:
         place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 6, "frameon": False}

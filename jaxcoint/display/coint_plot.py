@@ -36,7 +36,7 @@ def _draw_spread(axes: Axes, time: np.ndarray, result: "CointResult") -> None:
     axes.axhline(0, color=GREY, linewidth=0.8)
     canvas.line(axes, time, result.spread, BLUE)
     canvas.legend(axes, [band, edge], ["±1 standard deviation", "±2"])
-    canvas.dress(axes, "Spread", f"units of {canvas.short(result._pair.y_name)}")
+    canvas.dress(axes, "Spread", canvas.units_of_y(result._pair))
 
 
 def _density(cdf: np.ndarray, step: float) -> np.ndarray:
@@ -69,4 +69,4 @@ def _draw_half_life(axes: Axes, result: "CointResult") -> None:
     axes.xaxis.set_minor_locator(ticker.NullLocator())
     axes.set_xlabel(f"{words.time_unit(result._pair.index)}s")
     supposed = "" if result.cointegrated else ", if there were a tie"
-    canvas.dress(axes, f"Half-life{supposed}: {half_life(result)}", "posterior density")
+    canvas.dress(axes, f"Posterior of the half-life{supposed}: {half_life(result)}", "density")

@@ -41,7 +41,8 @@ def progress_reporter(
     timer = threading.Timer(_PATIENCE, start)
     try:
         start() if progress else timer.start()
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+        # A full bar stops its clock, though sorting or fitting may go on.
+        yield lambda done, total: bar.update(task, completed=0.999 * done, total=total)
     finally:
         timer.cancel()
         if timer.is_alive():

@@ -25,7 +25,7 @@ def plot_regimes(result: "RegimesResult") -> Figure:
 
     spread.axhline(0, color=GREY, linewidth=0.8)
     canvas.line(spread, time, result.spread, BLUE)
-    canvas.dress(spread, "Spread", f"units of {canvas.short(result._pair.y_name)}")
+    canvas.dress(spread, "Spread", canvas.units_of_y(result._pair))
 
     filtered = canvas.line(chance, time[1:], 1 - np.asarray(result.filtered)[1:], BLUE, alpha=0.7)
     smoothed = canvas.line(chance, time[1:], 1 - np.asarray(result.smoothed)[1:], RED)

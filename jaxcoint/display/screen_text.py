@@ -59,7 +59,7 @@ def luck(counts: Counts) -> str:
         f"(p <= {fdr:g}), where luck alone would give about {by_luck(counts)}."
     )
     if found:
-        text += f" Among the discoveries, expect up to about {number(fdr * found, 2)} to be luck."
+        text += f" On average, at most {words.percent(fdr)} of the discoveries are luck."
     return text
 
 

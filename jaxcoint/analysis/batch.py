@@ -8,19 +8,12 @@ from jaxcoint.analysis import programs
 from jaxcoint.analysis.model import Model, half_lives
 from jaxcoint.analysis.programs import Figures, Sizes
 from jaxcoint.analysis.samples import Status
-from jaxcoint.kernels._sums import Sums
 
 
-def fetched(figures: Figures, used: int) -> Figures:
+def evaluated(function: Any, model: Model, sizes: Sizes, used: int, *batch: Any) -> Figures:
+    """The figures of one of the ``programs`` for the first ``used`` samples of a full batch."""
+    figures = programs.batched(function, model, sizes)(np.int64(used), *batch)
     return {name: np.asarray(values)[..., :used] for name, values in figures.items()}
-
-
-def scored(sums: Sums, used: int, model: Model, sizes: Sizes) -> Figures:
-    """The kernels' figures for the first ``used`` samples of a full batch."""
-    figures: Figures = {}
-    for function in (programs.legs, programs.score):
-        figures |= programs.batched(function, model, sizes)(np.int64(used), sums)
-    return fetched(figures, used)
 
 
 def concatenated(parts: list[Figures]) -> Figures:

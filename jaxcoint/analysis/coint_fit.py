@@ -32,7 +32,7 @@ def fit_sample(values: np.ndarray, model: Model) -> Fitted | Status:
         return Status(int(status))
     with float64():
         found, legs = jax.tree.map(np.asarray, programs.single(model)(sums))
-    status = judged(status, found._asdict() | {"leg_condition": legs.condition.min()})
+    status = judged(status, found._asdict() | {"leg_condition": legs.condition})
     if status > Status.NOT_CONVERGED:
         return Status(int(status))
     return Fitted(

@@ -12,6 +12,8 @@ from jaxcoint.analysis.model import LEG_LEVEL, Model
 from jaxcoint.analysis.traps import has_jump, is_rounding_noise, spikes, volatility_ratio
 
 _HALF_LIVES_NEEDED = 10
+_MATTERS = 1.3
+"""The factor by which an outlier must move the half-life or the spread's size."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,14 +57,17 @@ class Case:
     def _bad_ticks(self) -> Iterator[str]:
         """Test again without the values that jump and come straight back, and compare."""
         steps = np.vstack([self.steps, self.spread[1:] - self.spread[:-1]])
-        found = [(j, at) for j in np.flatnonzero(has_jump(steps)) for at in spikes(steps[j])]
+        found = [
+            (j, at) for j in np.flatnonzero(has_jump(steps)).tolist() for at in spikes(steps[j])
+        ]
         rows = sorted({at for _, at in found})
         if not rows or len(self.spread) - len(rows) < self.model.shortest(len(self.values)):
             return
         old, new = self.fitted, fit_sample(np.delete(self.values, rows, axis=1), self.model)
         if isinstance(new, Fitted):
             flips = (new.p_value <= self.level) != (old.p_value <= self.level)
-            moves = not 2 / 3 * old.half_life <= new.half_life <= 1.5 * old.half_life
+            was, now = (np.array([f.half_life, f.posterior.found.spread_sd]) for f in (old, new))
+            moves = ((now > _MATTERS * was) | (was > _MATTERS * now)).any()
             if not (flips or moves or (new.stationary != old.stationary).any()):
                 return
             outcome = f"the p-value is {new.p_value:.2g} and the half-life {new.half_life:.3g}"
@@ -99,8 +104,8 @@ class Case:
             yield "The spread oscillates, so it has no half-life."
         elif life * _HALF_LIVES_NEEDED > length:
             yield (
-                f"The half-life of {life:.3g} observations is too long for a sample of {length:,}: "
-                f"it takes about {_HALF_LIVES_NEEDED} half-lives to tell reversion from a random walk."
+                f"The half-life of {life:,.1f} observations is too long for a sample of {length:,}: "
+                f"it takes about {_HALF_LIVES_NEEDED} of them to tell reversion from a walk."
             )
 
     def _volatility(self) -> Iterator[str]:
@@ -109,6 +114,6 @@ class Case:
         ratio = volatility_ratio(self.spread[1:] - self.spread[:-1])
         if not 0.5 < ratio < 2:
             yield (
-                f"The spread's volatility in the second half is {ratio:.2g} times that in the first, "
+                f"The spread is {ratio:.2g} times as volatile in the second half as in the first, "
                 "which makes the p-value too small. Try log prices, or test each half."
             )

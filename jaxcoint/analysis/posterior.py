@@ -63,8 +63,10 @@ class Posterior:
 
     def _robust_relation(self) -> Relation:
         evidence, k = self.found.evidence, len(self.sums.basis)
-        rows = evidence.regression.stages(evidence.gap[:, None], self.trend)[1 + self.trend]
-        moments = np.array([[rows[min(i, j)][abs(i - j)] for j in range(k)] for i in range(k)])
+        rows, scale = evidence.regression.stages(evidence.gap[:, None], self.trend)[1 + self.trend]
+        moments = np.array(
+            [[rows[min(i, j)][abs(i - j)] / scale for j in range(k)] for i in range(k)]
+        )
         loadings = np.broadcast_to(self.found.loadings[:, :, None, None], moments.shape)
         weight = evidence.weight / evidence.weight.sum()
         used = weight > 1e-12

@@ -37,7 +37,7 @@ class Sizes:
 
 
 SMALL = Sizes(tile=32, batch=512, lanes=32, tuned=False)
-CPU = Sizes(tile=128, batch=4096, lanes=128)
+CPU = Sizes(tile=128, batch=4096, lanes=64)
 GPU = Sizes(tile=1024, batch=1 << 18, lanes=1 << 18)
 
 
@@ -62,7 +62,7 @@ def score(sums: Sums, *, model: Model) -> Figures:
 
 def legs(sums: Sums, *, model: Model) -> Figures:
     found = leg_unit_roots(sums, trend=model.trend, auto=model.auto)
-    return {"leg_statistic": found.statistic, "leg_condition": found.condition.min(0)}
+    return {"leg_statistic": found.statistic, "leg_condition": found.condition}
 
 
 def follow(sums: Sums, line: Array, *, model: Model) -> Figures:

@@ -8,7 +8,8 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from jaxcoint._errors import InputError
-from jaxcoint.analysis.batch import concatenated, finished, scored
+from jaxcoint.analysis import programs
+from jaxcoint.analysis.batch import concatenated, evaluated, finished
 from jaxcoint.analysis.inputs import MIN_OBSERVATIONS, prepare_pair
 from jaxcoint.analysis.model import Model, checked_model
 from jaxcoint.analysis.options import probability, whole_number
@@ -76,7 +77,9 @@ def _test_windows(windows: np.ndarray, model: Model, sizes: Sizes) -> Figures:
     sums, flaws = zip(
         *(summed(lay_out(windows[c], model), lengths[c], model) for c in cuts), strict=True
     )
-    figures = scored(joined(sums, sizes.batch), count, model, sizes)
+    batch = joined(sums, sizes.batch)
+    figures = evaluated(programs.score, model, sizes, count, batch)
+    figures |= evaluated(programs.legs, model, sizes, count, batch)
     status = judged(np.concatenate(flaws), figures)
     found = finished(figures, status, lengths, model)
     last, sigma = np.empty((2, count))

@@ -83,7 +83,9 @@ def joined(parts: Iterable[Sums], size: int) -> Sums:
 
 def condition(figures: Figures) -> np.ndarray:
     """The least share of any column that the others leave unexplained, or NaN."""
-    return np.minimum(figures["condition"], figures.get("leg_condition", 1.0))
+    if "leg_condition" not in figures:
+        return figures["condition"]
+    return np.minimum(figures["condition"], figures["leg_condition"].min(0))
 
 
 def judged(status: np.ndarray, figures: Figures) -> np.ndarray:

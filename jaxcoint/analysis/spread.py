@@ -6,7 +6,7 @@ import numpy as np
 
 
 def spread_of(values: np.ndarray, alpha: Any, beta: np.ndarray, gamma: Any, time: Any) -> Any:
-    """y − α − βx − γt, for ``values`` (…, series, time) with y last and ``beta`` (…, regressors)."""
+    """y − α − βx − γt, for ``values`` (…, series, time), y last, and ``beta`` (…, k)."""
     hedged = values[..., -1, :] - (beta[..., None, :] @ values[..., :-1, :])[..., 0, :]
     return hedged - np.asarray(alpha)[..., None] - np.asarray(gamma)[..., None] * time
 

@@ -24,7 +24,7 @@ def spikes(steps: np.ndarray) -> list[int]:
     jumps = np.flatnonzero(sizes > _jump_size(sizes))
     if len(jumps) > 20 + len(steps) // 50:  # a stale or jumpy series, not a few errors
         return []
-    found = []
+    found: list[int] = []
     for at in jumps[np.argsort(-sizes[jumps])].tolist():
         left = np.abs(np.cumsum(steps[at : at + _LONGEST_RUN + 1])) < sizes[at] / 3
         if left.any():

@@ -99,7 +99,7 @@ def project_each(sums: Sums, *, trend: bool, first: int = 0) -> Projected:
     size = 1 + trend + 2 * k
     step_size = diagonal(sums.auto[0])
     stages, worst = [matrix[-size:, -size - k :]], [jnp.ones_like(step_size[0])]
-    for p in range(1, most + 1):
+    for _ in range(most):
         matrix, pivots = partial_out(matrix, k)
         stages.append(matrix[-size:, -size - k :])
         worst.append(jnp.minimum(worst[-1], jnp.min(jnp.stack(pivots) / step_size, axis=0)))

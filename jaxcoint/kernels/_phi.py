@@ -59,7 +59,7 @@ def phi_nodes(
         gap, width = low + (high - low) * (points + 1) / 2, high - low
     offset = gap - mode
     exponent = offset * (slope - curvature * (mode + offset / 2))
-    weight = weights / 4 * width * jnp.exp(exponent)
+    weight = jnp.exp(exponent) * width * (weights / 4)
     return PhiNodes(gap, weight, mode * (slope - curvature * mode / 2))
 
 

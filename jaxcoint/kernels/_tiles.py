@@ -4,7 +4,7 @@ Each series is zeroed outside its own window, so a product of two covers exactly
 they share, wherever each starts and ends.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,120 +13,150 @@ from jaxtyping import Array
 from jaxcoint.kernels._small import kept
 from jaxcoint.kernels._sums import Sums
 
-CHUNK = 256
+_CHUNK = 640
 """Steps multiplied at a time, which bounds the memory however long the series are."""
+SPARE_ROWS = 2 * _CHUNK
+"""The padding that a tile's list of rows needs."""
 
 
 class Block(NamedTuple):
     """A (time, series) block of the panel, and each series' first and last among a tile's rows."""
 
     levels: Array
-    start: Array
-    end: Array
+    start: Any
+    end: Any
 
 
 class Tile(NamedTuple):
-    """The last two axes are the two blocks' series. A leading axis of 2 is the two blocks."""
+    """Sums over each pair's shared dates. i is a series of the left block and j of the right."""
 
-    steps: Array
-    """(2, P + 1): Σ d(τ) d′(τ − h), with d from that block and d′ from the other."""
-    cross: Array
+    behind: Array
+    """(P + 2, i, j): Σ dᵢ(τ − h) dⱼ(τ) for h = 0..P, and then Σ lᵢ dⱼ."""
+    ahead: Array
+    """(i, P, j): Σ dᵢ(τ) dⱼ(τ − h) for h = 1..P."""
     square: Array
-    own: Array
-    """(2, P + 4): a series' Σ d(τ) d(τ − h), Σl², Σl and Σtl over the shared dates."""
+    """(i, j): Σ lᵢ lⱼ."""
+    left_own: Array
+    """(terms, i, j): series i's own Σ d(τ) d(τ − h), Σl², Σl and, for a trend, Σtl."""
+    right_own: Array
+    """(i, terms, j): the same of series j."""
     ends: Array
-    """(2, 2, P + 1): a series' levels at the other's start, and at its end."""
+    """(side, 2, P + 1, other, own): a series' levels at the other's start, and at its end."""
     own_ends: Array
-    """The same at its own start and end, with one axis of series."""
+    """(side, 2, P + 1, own): the same at its own start and end."""
     start: Array
     end: Array
 
 
-def _columns(rows: Array, block: Block, time: Array, lags: int) -> tuple[Array, ...]:
-    """One chunk's steps at each lag, its levels and its mask, each as (time, series)."""
-    levels = kept(block.levels[rows])
-    steps = levels[1:] - levels[:-1]
-    mask = (time > block.start + lags) & (time <= block.end)
-    lagged = [jnp.where(mask, steps[lags - h : lags - h + CHUNK], 0) for h in range(lags + 1)]
-    return kept((*lagged, jnp.where(mask, levels[lags:-1], 0), mask * 1.0))
+def _columns(block: Block, rows: Array, time: Array, lags: int, left: bool) -> tuple[Array, Array]:
+    """One chunk's steps at each lag and then its levels, and its mask.
+
+    Matrix products are fastest with the left block as (column, series, time) and the right one
+    as (time, column, series).
+    """
+    levels, size = kept(block.levels[rows]), len(time)
+    mask = (time[:, None] > block.start + lags) & (time[:, None] <= block.end)
+    if left:
+        levels, mask = kept(levels.T), mask.T
+
+    def since(at: int) -> Array:
+        return jax.lax.slice_in_dim(levels, at, at + size, axis=int(left))
+
+    columns = [*(since(lags + 1 - h) - since(lags - h) for h in range(lags + 1)), since(lags)]
+    mask = kept(mask * 1.0)
+    return kept(jnp.stack([column * mask for column in columns], axis=1 - left)), mask
 
 
-def _inner(left: Array, right: Array) -> Array:
-    return jax.lax.dot_general(left, right, (((0,), (0,)), ((), ())), precision="highest")
+def _own_terms(columns: Array, time: Array, trend: bool, axis: int) -> Array:
+    *steps, level = jnp.unstack(columns, axis=axis)
+    terms = [*(steps[0] * step for step in steps), level * level, level, *[level * time] * trend]
+    return jnp.stack(terms, axis=axis)
+
+
+def _times(left: Array, right: Array) -> Array:
+    product = left.reshape(-1, left.shape[-1]) @ right.reshape(len(right), -1)
+    return product.reshape(left.shape[:-1] + right.shape[1:])
+
+
+def _own_sums(terms: Array, mask: Array, other: Block, left: bool) -> Array:
+    """Sum a block's terms over the other's windows. If those are all one, one mask will do."""
+
+    def over(masks: int) -> Array:
+        if left:
+            sums = _times(terms, mask[:, :masks])
+            return jnp.broadcast_to(sums, (*sums.shape[:-1], len(other.start)))
+        return jnp.broadcast_to(_times(mask[:masks], terms), (len(other.start), *terms.shape[1:]))
+
+    alike = (jnp.ptp(other.start) == 0) & (jnp.ptp(other.end) == 0)
+    return jax.lax.cond(alike, lambda: over(1), lambda: over(len(other.start)))
 
 
 def tile_products(
-    rows: Array,
-    left: Block,
-    right: Block,
-    *,
-    lags: int,
-    lagged: bool,
-    trend: bool,
-    aligned: bool,
+    rows: Array, left: Block, right: Block, same: Array, *, lags: int, lagged: bool, trend: bool
 ) -> Tile:
-    """Multiply two blocks on the given ``rows``, which are padded by a chunk and the lags.
+    """Multiply two blocks, which may be the ``same``, on the given ``rows``.
 
-    ``lagged=False`` leaves out the products of two series at different lags. ``aligned`` promises
-    that all series share one window, so that a series' own sums need no products.
+    ``lagged=False`` leaves out the products of two series at different lags.
     """
-    size = len(left.start)
+    size, chunk = len(left.start), min(_CHUNK, len(left.levels))
+    most = lags * lagged
 
-    def chunk(number: Array) -> tuple[list[Array], list[Array]]:
-        time = number * CHUNK + lags + 1 + jnp.arange(CHUNK)[:, None]
-        span = jax.lax.dynamic_slice_in_dim(rows, number * CHUNK, CHUNK + lags + 1)
-        *a, a_level, a_mask = _columns(span, left, time, lags)
-        *b, b_level, b_mask = _columns(span, right, time, lags)
-        pairs = [(a_level, b_level), (a_level, b[0]), (a[0], b[0])]
-        for h in range(1, lags * lagged + 1):
-            pairs += [(a[0], b[h]), (a[h], b[0])]
-        own = []
-        for steps, level, other in ((a, a_level, b_mask), (b, b_level, a_mask)):
-            terms = [*(steps[0] * s for s in steps), level * level, level, *[level * time] * trend]
-            own += [t.sum(0)[:, None] if aligned else _inner(t, other) for t in terms]
-        return [_inner(*pair) for pair in pairs], own
+    @jax.jit  # traced once, for the shapes and for the loop
+    def multiply(number: Array) -> tuple[Array, ...]:
+        time = number * chunk + lags + 1 + jnp.arange(chunk)
+        span = jax.lax.dynamic_slice_in_dim(rows, number * chunk, chunk + lags + 1)
+        a, a_mask = _columns(left, span, time, lags, left=True)
+        b, b_mask = _columns(right, span, time, lags, left=False)
+        behind = _times(a if lagged else jnp.stack([a[0], a[-1]]), b[:, 0])
+        ahead = jax.lax.cond(
+            same,
+            lambda: behind[1 : most + 1].transpose(2, 0, 1),
+            lambda: _times(a[0], b[:, 1 : most + 1]),
+        )
+        return (
+            behind,
+            ahead,
+            _times(a[-1], b[:, -1]),
+            _own_sums(_own_terms(a, time, trend, 0), b_mask, right, left=True),
+            _own_sums(_own_terms(b, time[:, None], trend, 1), a_mask, left, left=False),
+        )
 
     last = jnp.minimum(left.end.max(), right.end.max())
-    zeros = jax.tree.map(jnp.zeros_like, jax.eval_shape(chunk, last))
-    (square, cross, now, *shifted), own = jax.lax.fori_loop(
-        jnp.maximum(left.start.min(), right.start.min()) // CHUNK,
-        (last - lags - 1) // CHUNK + 1,
-        lambda number, sums: jax.tree.map(jnp.add, sums, chunk(number)),
-        zeros,
+    sums = jax.lax.fori_loop(
+        jnp.maximum(left.start.min(), right.start.min()) // chunk,
+        (last - lags - 1) // chunk + 1,
+        lambda number, sums: jax.tree.map(jnp.add, sums, multiply(number)),
+        jax.tree.map(jnp.zeros_like, jax.eval_shape(multiply, last)),
     )
-    shifted = shifted or [0 * now] * 2 * lags
-    back = jnp.arange(lags + 1)[:, None]
-    at = [rows[jnp.stack([b.start + lags - back, b.end - back])] for b in (left, right)]
-    return Tile(
-        jnp.array([[now, *shifted[0::2]], [now, *shifted[1::2]]]),
-        cross,
-        square,
-        jnp.stack(own).reshape(2, -1, size, own[0].shape[1]),
+    back, blocks = jnp.arange(lags + 1)[:, None], (left, right)
+    at = [rows[jnp.stack([block.start + lags - back, block.end - back])] for block in blocks]
+    ends = (
         jnp.stack([left.levels[at[1]], right.levels[at[0]]]),
-        jnp.stack([b.levels[t, jnp.arange(size)] for b, t in zip((left, right), at, strict=True)]),
+        jnp.stack([block.levels[t, jnp.arange(size)] for block, t in zip(blocks, at, strict=True)]),
         jnp.stack([left.start, right.start]),
         jnp.stack([left.end, right.end]),
     )
+    return Tile._make(sums + ends)
 
 
-def tile_sums(tile: Tile, i: Array, j: Array, left_is_y: Array, centre: Array, unit: Array) -> Sums:
-    """The sums of the pairs (left block's i, right block's j).
-
-    ``centre`` and ``unit`` undo the panel's scaling, for x and for y.
-    """
-    lags = tile.steps.shape[1] - 1
+def tile_sums(
+    tile: Tile, i: Array, j: Array, left_is_y: Array, left_scaling: Array, right_scaling: Array
+) -> Sums:
+    """The sums of the pairs (i, j). A scaling holds the centre and the unit of a block's series."""
+    lags = tile.ends.shape[2] - 1
     start, end = (jnp.stack([a[0, i], a[1, j]]) for a in (tile.start, tile.end))
     first = start.max(0) + lags + 1
     count = (end.min(0) - first + 1) * 1.0
-    own, ends = [], []
+    own, ends = [tile.left_own[:, i, j], tile.right_own[i, :, j].T], []
     for side, (mine, other) in enumerate(((i, j), (j, i))):
-        own.append(tile.own[side][:, mine, jnp.minimum(other, tile.own.shape[-1] - 1)])
         binds = jnp.stack([start[side] >= start[1 - side], end[side] <= end[1 - side]])[:, None]
         ends.append(
             jnp.where(binds, tile.own_ends[side][..., mine], tile.ends[side][..., other, mine])
         )
-    steps, cross, square = kept((tile.steps[..., i, j], tile.cross[i, j], tile.square[i, j]))
-    own, ends = kept((own, ends))
+    behind, square, own, ends = kept((tile.behind[:, i, j], tile.square[i, j], own, ends))
+    steps, cross = jnp.zeros((2, lags + 1, len(i))).at[:, 0].set(behind[0]), behind[-1]
+    if tile.ahead.size:
+        steps = steps.at[:, 1:].set(jnp.stack([tile.ahead[i, :, j].T, behind[1:-1]]))
 
     def ordered(left: Array, right: Array) -> list[Array]:
         return [jnp.where(left_is_y, right, left), jnp.where(left_is_y, left, right)]
@@ -144,6 +174,7 @@ def tile_sums(tile: Tile, i: Array, j: Array, left_is_y: Array, centre: Array, u
     (head, tail), own = jnp.stack(ordered(*ends), axis=2), ordered(*own)
     level = jnp.stack([o[lags + 2] for o in own])
     timed = jnp.stack([o[-1] for o in own]) - first * level  # only a trend reads it
+    centre, unit = jnp.stack(ordered(left_scaling[:, i], right_scaling[:, j]), axis=1)
     zero = [0 * count] * 2
     return Sums(
         count,

@@ -41,9 +41,12 @@ def run_in_fresh_process(job: Any, task: Any) -> Any:
 
 def _serve() -> None:
     """Answer tasks from standard input until the worker closes it."""
-    job = None
-    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
-        new, task = pickle.load(sys.stdin.buffer)
+    job: Any = None
+    while True:
+        try:
+            new, task = pickle.load(sys.stdin.buffer)
+        except EOFError:
+            return
         job = new or job
         try:
             result = job.run(task, jax.local_devices()[0])

@@ -1,20 +1,21 @@
 """One task of a screen, from its pairs to its rows."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from jaxcoint.analysis import programs
-from jaxcoint.analysis.batch import fetched, finished, scored
+from jaxcoint.analysis.batch import evaluated, finished
 from jaxcoint.analysis.model import Model, half_lives
 from jaxcoint.analysis.programs import Figures, Sizes
 from jaxcoint.analysis.runtime import float64
 from jaxcoint.analysis.samples import Status, joined, summed
 from jaxcoint.analysis.screening.plan import Plan, Task, TileTask
 from jaxcoint.analysis.screening.ranking import Rows, best, counts_in_fdr
-from jaxcoint.analysis.screening.source import Pairs, Source
+from jaxcoint.analysis.screening.source import Evaluation, Pairs, Source
 from jaxcoint.kernels._sums import Sums
 
 HOLDOUT_LEVEL = 0.05
@@ -51,14 +52,15 @@ class Job:
         sums = summed(np.zeros((1, 2, 200)), np.array([200]), self.model)[0]
         with float64():
             batch = jax.device_put(joined([sums], self.sizes.batch), device)
-            programs.batched(programs.score, self.model, self.sizes)(np.int64(0), batch)
+            evaluated(programs.score, self.model, self.sizes, 0, batch)
 
     def run(self, task: Task, device: Any) -> Outcome:
         pairs = self._pairs(task)
 
-        def score(sums: Sums, places: np.ndarray) -> Figures:
-            return scored(sums, len(places), self.model, self.sizes)
+        def figures(function: Any, sums: Sums, places: np.ndarray) -> Figures:
+            return evaluated(function, self.model, self.sizes, len(places), sums)
 
+        score = Evaluation(partial(figures, programs.score), partial(figures, programs.legs))
         with float64():
             found = self.early.evaluate(pairs, score, device)
             rows = self._rows(pairs, found)
@@ -105,13 +107,12 @@ class Job:
         """The Dickey–Fuller test of each fitted spread on the held-out dates."""
         gamma = rows.get("gamma", 0 * rows["alpha"])
         line = np.stack([rows["alpha"] + gamma * rows["n_obs"], rows["beta"], gamma])
-        program = programs.batched(programs.follow, late.model, self.sizes)
 
         def follow(sums: Sums, places: np.ndarray) -> Figures:
             own = line[:, np.resize(places, self.sizes.batch)]
-            return fetched(program(np.int64(len(places)), sums, own), len(places))
+            return evaluated(programs.follow, late.model, self.sizes, len(places), sums, own)
 
-        found = late.evaluate(pairs, follow, device)
+        found = late.evaluate(pairs, Evaluation(follow), device)
         length, ok = found["length"], found["status"] == Status.OK
         columns = np.full((len(_HOLDOUT), len(ok)), np.nan)
         if ok.any():

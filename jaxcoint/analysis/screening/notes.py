@@ -34,7 +34,7 @@ def count_notes(counts: dict[str, int], problems: dict[int, str]) -> Iterator[st
     if counts["untestable"]:
         yield f"{counted(counts['untestable'], 'pair')} could not be tested; see status."
     if counts["not_converged"]:
-        yield f"The fit did not converge for {counted(counts['not_converged'], 'pair')}; see status."
+        yield f"{counted(counts['not_converged'], 'fit')} did not converge; see status."
     if counts["stationary"]:
         yield (
             f"In {counted(counts['stationary'], 'pair')} a series is stationary by itself. These "

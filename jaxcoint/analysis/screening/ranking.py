@@ -84,10 +84,11 @@ class OnDisk:
 
     def _write_run(self) -> None:
         rows = best(concatenated(self._parts))
-        records = np.rec.fromarrays(list(rows.values()), names=list(rows))
+        self._record = np.dtype([(name, values.dtype) for name, values in rows.items()])
+        records = np.rec.fromarrays(list(rows.values()), self._record)
         self._file.write(records.tobytes())
         self._borders.append(self._borders[-1] + self._count)
-        self._parts, self._count, self._record = [], 0, records.dtype
+        self._parts, self._count = [], 0
 
     def _read(self, start: int, count: int) -> Rows:
         self._file.seek(start * self._record.itemsize)

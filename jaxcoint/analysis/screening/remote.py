@@ -1,4 +1,4 @@
-"""Run a screen's tasks on a Dask cluster or another executor, sending each worker the panel once."""
+"""Run a screen's tasks on Dask or another executor, sending each worker the panel once."""
 
 import itertools
 import pickle

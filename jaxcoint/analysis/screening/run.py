@@ -97,7 +97,7 @@ class Screen:
         problems = {column: why for column, why in panel.problems.items() if column in used}
         notes = [*panel.notes, *self.plan.notes, *count_notes(counts, problems)]
         notes += [*tick_notes(panel, self.plan.order), *rounding_notes(panel, self.split, rows)]
-        attrs = {
+        attrs: dict[str, Any] = {
             "model": self.model.name,
             "trend": "ct" if self.model.trend else "c",
             "fdr": self.fdr,
@@ -134,7 +134,7 @@ def checked_screen(
     executor: Any = None,
     set_aside: Mapping[Any, str] | None = None,
 ) -> Screen:
-    """Check ``screen``'s arguments. ``set_aside`` gives the reasons for columns that are all NaN."""
+    """Check ``screen``'s arguments. ``set_aside`` says why some columns are all NaN."""
     chosen, fdr = checked_model(model, trend, lags), probability("fdr", fdr)
     top = None if top is None else whole_number("top", top, 1)
     regimes = None if regimes is None else whole_number("regimes", regimes, 0)

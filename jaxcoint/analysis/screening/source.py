@@ -15,13 +15,21 @@ from jaxcoint.analysis.runtime import padded
 from jaxcoint.analysis.samples import Status, at_once, condition, joined, judged, summed
 from jaxcoint.analysis.screening.plan import TileTask
 from jaxcoint.kernels._sums import Sums
-from jaxcoint.kernels._tiles import CHUNK, Block
-
-Evaluate = Callable[[Sums, np.ndarray], Figures]
-"""A full batch of sums, and the places in ``Pairs`` of those that are used → their figures."""
+from jaxcoint.kernels._tiles import SPARE_ROWS, Block
 
 _DENSE = 50
 """A tile's products pay if one in this many of its pairs needs them."""
+
+
+class Evaluation(NamedTuple):
+    """Functions of a full batch of sums and the places in ``Pairs`` of those that are used."""
+
+    of_pair: Callable[[Sums, np.ndarray], Figures]
+    of_legs: Callable[[Sums, np.ndarray], Figures] = lambda sums, places: {}
+    """Its figures have a first axis for x and y, and each depends on that series alone."""
+
+    def of_all(self, sums: Sums, places: np.ndarray) -> Figures:
+        return self.of_legs(sums, places) | self.of_pair(sums, places)
 
 
 class Pairs(NamedTuple):
@@ -39,8 +47,8 @@ class _Held(NamedTuple):
 
     levels: jax.Array
     known: np.ndarray
-    centre: np.ndarray
-    unit: np.ndarray
+    scaling: np.ndarray
+    """The centre and the unit of each series."""
 
 
 class Source:
@@ -57,7 +65,7 @@ class Source:
     def columns(self, block: int) -> np.ndarray:
         return self.order[block * self.sizes.tile : (block + 1) * self.sizes.tile]
 
-    def evaluate(self, pairs: Pairs, function: Evaluate, device: Any) -> Figures:
+    def evaluate(self, pairs: Pairs, function: Evaluation, device: Any) -> Figures:
         """``function``'s figures for every pair, with its ``status`` and ``length``.
 
         Figures that no pair reached are missing.
@@ -90,7 +98,8 @@ class Source:
         unit = np.maximum(values.max(1), -values.min(1))
         levels = np.zeros((padded(values.shape[1]), self.sizes.tile))
         np.divide(values.T, np.where(unit > 0, unit, 1), out=levels[: values.shape[1], : len(unit)])
-        return _Held(jax.device_put(levels, device), known, centre, unit)
+        scaling = np.pad([centre, unit], ((0, 0), (0, self.sizes.tile - len(unit))))
+        return _Held(jax.device_put(levels, device), known, scaling)
 
     def _windows(self, held: _Held, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each series' first and last among the rows, and whether the products can serve it.
@@ -100,13 +109,14 @@ class Source:
         known = held.known if len(rows) == held.known.shape[1] else held.known[:, rows]
         start, end = known.argmax(1), len(rows) - 1 - known[:, ::-1].argmax(1)
         whole = np.count_nonzero(known, axis=1) == end - start + 1
-        served = whole & (held.unit > 1e-8 * np.abs(held.centre))
+        centre, unit = held.scaling[:, : len(known)]
+        served = whole & (unit > 1e-8 * np.abs(centre))
         own = np.full(self.sizes.tile, served.argmax())
         own[np.flatnonzero(served)] = np.flatnonzero(served)
         return start[own], end[own], served
 
     def _by_tile(
-        self, pairs: Pairs, task: TileTask, function: Evaluate, device: Any, whole: Figures
+        self, pairs: Pairs, task: TileTask, function: Evaluation, device: Any, whole: Figures
     ) -> np.ndarray:
         """Fill in the pairs that the products serve, and return a mask of the rest."""
         model, i, j = self.model, pairs.i, pairs.j
@@ -122,25 +132,33 @@ class Source:
         places = np.flatnonzero(served & left & (model.lead(length) == model.room))
         if len(places) * _DENSE < self.sizes.tile**2:
             return left
-        aligned = all(np.ptp([p, q]) == 0 for p, q in zip(a_span, b_span, strict=True))
         settings = {"lags": model.room, "lagged": model.name == "robust", "trend": model.trend}
-        tile = programs.products(self.sizes, aligned=aligned, **settings)(
-            np.pad(rows, (0, len(a.levels) + 2 * CHUNK - len(rows)), "edge"),
+        tile = programs.products(self.sizes, **settings)(
+            np.pad(rows, (0, len(a.levels) + SPARE_ROWS - len(rows)), "edge"),
             Block(a.levels, *a_span),
             Block(b.levels, *b_span),
+            np.bool_(task.left == task.right),
         )
         a_is_y = self.columns(task.left)[i] == pairs.y
-        parts = []
-        for at in range(0, len(places), self.sizes.batch):
-            used = places[at : at + self.sizes.batch]
-            full = np.resize(used, self.sizes.batch)
-            ii, jj, is_y = i[full], j[full], a_is_y[full]
-            scaling = (
-                np.where(is_y, [q[jj], p[ii]], [p[ii], q[jj]])
-                for p, q in ((a.centre, b.centre), (a.unit, b.unit))
-            )
-            parts.append(function(programs.gather(self.sizes)(tile, ii, jj, is_y, *scaling), used))
-        figures = concatenated(parts)
+
+        def through(method: Callable[[Sums, np.ndarray], Figures], places: np.ndarray) -> Figures:
+            parts = []
+            for at in range(0, len(places), self.sizes.batch):
+                used = places[at : at + self.sizes.batch]
+                full = np.resize(used, self.sizes.batch)
+                own = i[full], j[full], a_is_y[full]
+                sums = programs.gather(self.sizes)(tile, *own, a.scaling, b.scaling)
+                parts.append(method(sums, used))
+            return concatenated(parts)
+
+        if all(np.ptp([p, q]) == 0 for p, q in zip(a_span, b_span, strict=True)):
+            # All pairs share one window, so each series' own figures are needed only once.
+            samples, lookup = _covering(pairs.x[places], pairs.y[places])
+            legs = through(function.of_legs, places[samples])
+            figures = {name: values.ravel()[lookup] for name, values in legs.items()}
+            figures |= through(function.of_pair, places)
+        else:
+            figures = through(function.of_all, places)
         status = judged(np.zeros(len(places), np.int8), figures)
         _store(whole, places, figures | {"status": status})
         # Rounding moves the log Bayes factor by about 1e-16 · length / condition.
@@ -149,7 +167,7 @@ class Source:
         return left
 
     def _one_by_one(
-        self, pairs: Pairs, places: np.ndarray, function: Evaluate, device: Any, whole: Figures
+        self, pairs: Pairs, places: np.ndarray, function: Evaluation, device: Any, whole: Figures
     ) -> None:
         few = at_once(max(self.values.shape[1], 1), 2)
         parts = []
@@ -166,7 +184,9 @@ class Source:
         if parts:
             used, sums, flaws = zip(*parts, strict=True)
             places = np.concatenate(used)
-            figures = function(jax.device_put(joined(sums, self.sizes.batch), device), places)
+            figures = function.of_all(
+                jax.device_put(joined(sums, self.sizes.batch), device), places
+            )
             _store(whole, places, figures | {"status": judged(np.concatenate(flaws), figures)})
 
     def _closed_up(self, x: np.ndarray, y: np.ndarray, length: np.ndarray) -> np.ndarray:
@@ -174,10 +194,25 @@ class Source:
         spare = self.model.room - self.model.lead(length)
         if not spare.any() and np.ptp(length) == 0:
             return np.stack([x.reshape(len(length), -1), y.reshape(len(length), -1)], axis=1)
-        after = np.cumsum(length)[:, None]
-        start = after - length[:, None]
-        at = np.clip(np.arange((length + spare).max()) + (start - spare[:, None]), start, after - 1)
-        return np.stack([x[at], y[at]], axis=1)
+        after, position = np.cumsum(length), np.arange((length + spare).max())
+        before, inside = position < spare[:, None], position < (length + spare)[:, None]
+        inside &= ~before
+        values = np.empty((2, *inside.shape))
+        for laid, given in zip(values, (x, y), strict=True):
+            laid[:] = given[after - 1, None]
+            laid[:, : self.model.room] = given[after - length, None]
+            laid[inside] = given
+        return values.transpose(1, 0, 2)
+
+
+def _covering(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A few pairs that hold every series, and each leg's place among their legs, x's first."""
+    legs, seen = np.stack([x, y]), np.full(max(x.max(), y.max()) + 1, -1)
+    seen[legs] = np.arange(legs.size).reshape(legs.shape)
+    present = np.flatnonzero(seen >= 0)
+    side, samples = np.divmod(seen[present], len(x))
+    seen[present] = side * len(samples) + np.arange(len(samples))
+    return samples, seen[legs]
 
 
 def _store(whole: Figures, places: np.ndarray, figures: Figures) -> None:

@@ -10,7 +10,7 @@ from jaxtyping import Array
 from jaxcoint.kernels._lags import project
 from jaxcoint.kernels._small import diagonal, kept, outer, product, total, transpose
 from jaxcoint.kernels._sums import Sums, combine, fit_line
-from jaxcoint.kernels.robust._evidence import Evidence, Rows, evidence
+from jaxcoint.kernels.robust._evidence import Evidence, Stage, evidence
 
 
 class Posterior(NamedTuple):
@@ -32,10 +32,10 @@ class Posterior(NamedTuple):
     """(nodes + 1, orders): the long-run rate κ/a at the borders between the nodes."""
 
 
-def _relation(stages: list[Rows]) -> list[Array | float]:
+def _relation(stages: list[Stage]) -> list[Array | float]:
     """(−β, 1) by back substitution, from the stages that project β's columns out."""
     weights: list[Array | float] = [1.0]
-    for pivot, *rest in (rows[0] for rows in reversed(stages)):
+    for pivot, *rest in (stage.rows[0] for stage in reversed(stages)):
         weights.insert(0, -total(r * w for r, w in zip(rest, weights, strict=True)) / pivot)
     return weights
 
@@ -50,13 +50,14 @@ def _direction(found: Evidence, loadings: Array, trend: bool) -> Array:
     def add(scatter: Array, node: tuple[Array, Array]) -> tuple[Array, None]:
         gap, weight = node
         stages = found.regression.stages(gap, trend)[1 + trend : -1]
-        relation = [-stages[0][0][1], stages[0][0][0]] if k == 2 else _relation(stages)
+        top = stages[0].rows[0]
+        relation = [-top[1], top[0]] if k == 2 else _relation(stages)
         b = [total(loadings[i, j] * relation[j] for j in range(k)) for i in range(k)]
-        share = weight / total(v * v for v in b)
+        norm = total(v * v for v in b)
         if k == 2:
-            turn = jax.lax.complex(share * (b[1] ** 2 - b[0] ** 2), share * 2 * b[0] * b[1])
-            return scatter + turn, None
-        return scatter + outer(jnp.stack(b) * share, jnp.stack(b)), None
+            cosine, sine = weight * (b[1] ** 2 - b[0] ** 2), weight * 2 * b[0] * b[1]
+            return scatter + jax.lax.complex(cosine / norm, sine / norm), None
+        return scatter + outer(jnp.stack(b) * (weight / norm), jnp.stack(b)), None
 
     shape = found.weight.shape[1:]
     start = jnp.zeros(shape, complex) if k == 2 else jnp.zeros((k, k, *shape))

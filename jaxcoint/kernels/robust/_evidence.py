@@ -26,8 +26,16 @@ DRIFT = (1.0, 100.0, 1e4)
 NODES = 24
 """For a pair. A basket takes a third more."""
 
-Rows = list[list[Array]]
-"""The upper triangle of a symmetric matrix: row i starts at the diagonal."""
+
+class Stage(NamedTuple):
+    """A symmetric matrix times ``scale``, as its upper triangle: row i starts at the diagonal."""
+
+    rows: list[list[Array]]
+    scale: Array | float
+
+    @property
+    def pivot(self) -> Array:
+        return self.rows[0][0] / self.scale
 
 
 def _frames(basis: Array) -> Array:
@@ -41,7 +49,7 @@ def _frames(basis: Array) -> Array:
     normal = normal / jnp.sqrt(total(normal**2))
     last = column(np.eye(k)[-1], normal.ndim - 1)
     mirror = normal + jnp.where(normal[-1] < 0, -1, 1) * last
-    identity = np.eye(k).reshape((k, k) + (1,) * (normal.ndim - 1))
+    identity = jnp.eye(k).reshape((k, k) + (1,) * (normal.ndim - 1))
     return kept(identity - outer(mirror, mirror / (1 + jnp.abs(normal[-1]))))
 
 
@@ -101,8 +109,12 @@ class Regression(NamedTuple):
     first: Array
     """a/(1 + g). The stationary first value gives α the precision w² = first·(1 − φ²)."""
 
-    def stages(self, gap: Array, trend: bool) -> list[Rows]:
-        """The moments left as each column in turn is projected out. The last is the RSS."""
+    def stages(self, gap: Array, trend: bool) -> list[Stage]:
+        """The moments left as each column in turn is projected out. The last is the RSS.
+
+        A pair's few steps cannot overflow, so their divisions are put off: XLA ends a fused loop
+        at each quotient that is used twice.
+        """
         m, size = self.moments, len(self.moments)
         regressors = (size - 3 - trend) // 2
         levels = [*range(1 + trend + regressors), size - 2]
@@ -118,14 +130,15 @@ class Regression(NamedTuple):
             return gap * (value + m[steps[i], levels[j]]) + m[steps[i], steps[j]]
 
         rows = [[entry(i, j) for j in range(i, len(levels))] for i in range(len(levels))]
-        stages = [rows]
+        stages = [Stage(rows, 1.0)]
         while len(rows) > 1:
-            top, inverse = rows[0], 1 / rows[0][0]
+            top = rows[0]
+            own, other = (top[0], 1.0) if regressors == 1 else (1.0, 1 / top[0])
             rows = [
-                [value - top[i] * inverse * top[i + j] for j, value in enumerate(rows[i])]
+                [own * value - other * top[i] * top[i + j] for j, value in enumerate(rows[i])]
                 for i in range(1, len(rows))
             ]
-            stages.append(rows)
+            stages.append(Stage(rows, stages[-1].scale * own))
         return stages
 
 
@@ -166,7 +179,7 @@ def evidence(projected: Projected, basis: Array, count: Array, *, trend: bool) -
     regression = Regression(moments, kept(factor / (1 + column(FEEDBACK, factor.ndim))))
     loosest = jax.lax.stop_gradient(Regression(moments[:, :, -1], regression.first[-1]))
     window, least = find_window(
-        lambda gap: loosest.stages(gap, trend)[-1][0][0],
+        lambda gap: loosest.stages(gap, trend)[-1].pivot,
         jax.lax.stop_gradient(free),
         power,
         count,
@@ -178,9 +191,11 @@ def evidence(projected: Projected, basis: Array, count: Array, *, trend: bool) -
 
     def integrand(node: tuple[Array, Array]) -> Array:
         gap, width = node
-        *pivots, squares = (rows[0][0] for rows in regression.stages(gap, trend))
-        fit = jnp.exp(-power * vector_log(squares * inverse_least))
-        return fit * jnp.sqrt(gap * (2 - gap) / reduce(mul, pivots)) * width * common
+        *columns, last = regression.stages(gap, trend)
+        fit = jnp.exp(-power * vector_log(kept(last.pivot * inverse_least)))
+        scales = reduce(mul, (stage.scale for stage in columns))
+        pivots = reduce(mul, (stage.rows[0][0] for stage in columns))
+        return fit * jnp.sqrt(gap * (2 - gap) * scales / pivots) * width * common
 
     inverse_least = 1 / least
     points, weights = np.polynomial.legendre.leggauss(NODES if k == 2 else 4 * NODES // 3)

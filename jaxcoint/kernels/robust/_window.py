@@ -62,7 +62,7 @@ def find_window(
     fall = power * jnp.log(parabola(0.0) / least) - pull
     low = jnp.where(fall < _DROP, 0, jnp.maximum(best_fit - 1.05 * reach, 0))
     high = jnp.minimum(best_fit + reach, 2)
-    loose = power * (least / parabola(mode) - 1) > 6
+    loose = power * (least / parabola(mode) - 1) > 9
     low, high, least = _tighten(
         residual, (low, high, least, loose), allowance * jnp.exp(pull / power)
     )

@@ -55,7 +55,7 @@ def compiled(function: Callable[..., Any], **settings: bool) -> Callable[..., An
 
 
 def rows_at(series: int, count: int, trend: bool) -> list[Row]:
-    """The rows that a size needs. Each lag order goes down to the rung under its shortest sample."""
+    """A size's rows. Each lag order goes down to the rung under its shortest sample."""
     above = SIZES[min(np.searchsorted(SIZES, count) + 1, len(SIZES) - 1)]
     name = "robust" if series > 1 else "unit_root"
     given = [(p, False) for p in range(MOST_LAGS + 1) if shortest(series, p) - 1 - p < above]

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import false_discovery_control, norm
+from statsmodels.tsa.adfvalues import mackinnoncrit
+
+from experiments.splitting import tail_quantiles
+from jaxcoint.analysis.model import Model
+from jaxcoint.calibration import fdr
+from jaxcoint.calibration.null import MOST_LAGS, SIZES
+
+MODELS = [Model("paper", trend, first=f) for trend in (False, True) for f in ("stationary", "flat")]
+MODELS += [
+    Model("robust", t, lags) for t in (False, True) for lags in (None, *range(MOST_LAGS + 1))
+]
+
+
+@pytest.mark.parametrize("series", range(1, 7))
+def test_every_offered_setting_has_p_values_that_fall_with_the_statistic(series):
+    statistic = np.linspace(-50, 400, 90) if series > 1 else np.linspace(-5, 20, 90)
+    for model in MODELS:
+        least = model.shortest(series)
+        lengths = np.array([*range(least, least + 72), 500, 2001, 10**7])
+        values, length = (a.ravel() for a in np.meshgrid(statistic, lengths))
+        if series == 1:
+            found = model.unit_root_p_values(values, length)
+        else:
+            found = model.p_values(values, length, series)
+        found = found.reshape(len(lengths), -1)
+        assert (np.diff(found) <= 0).all(), model
+        assert (found[:, 0] > 0.99).all() and (found[:, -1] < 1e-8).all(), model
+
+
+def test_p_values_are_smooth_in_the_statistic_and_in_the_length():
+    statistic = np.linspace(-3, 30, 3301)
+    logs = np.log(Model().p_values(statistic, np.full(3301, 300), 2))
+    assert np.abs(np.diff(logs, 2)).max() < 2e-4
+    assert logs[-1] < np.log(1e-10)
+    lengths = np.arange(90, 2 * SIZES[-1])
+    logs = np.log(Model().p_values(np.full(len(lengths), 3.0), lengths, 2))
+    assert np.abs(np.diff(logs)).max() < 0.02
+
+
+@pytest.mark.parametrize(
+    ("length", "points"), [(100, (0.55, 2.2)), (250, (-0.5, 1.1)), (1000, (-1.9, -0.3))]
+)
+def test_the_robust_null_has_the_reference_points(length, points):
+    found = Model().p_values(np.array(points), np.full(2, length), 2)
+    np.testing.assert_allclose(found, [0.05, 0.01], rtol=0.25)
+
+
+@pytest.mark.parametrize("trend", ["c", "ct"])
+@pytest.mark.parametrize("length", [25, 100, 5000])
+def test_the_unit_root_table_agrees_with_mackinnon(trend, length):
+    points = -mackinnoncrit(1, trend, length - 1)
+    found = Model(trend=trend == "ct", lags=0).unit_root_p_values(points, np.full(3, length))
+    np.testing.assert_allclose(found, [0.01, 0.05, 0.1], rtol=0.1)
+
+
+def test_splitting_finds_the_far_tail_of_a_normal():
+    tails, rng = np.array([1e-3, 1e-6, 1e-9]), np.random.default_rng(0)
+    found = tail_quantiles(lambda z: z.sum(1) / 4, (2000, 16), tails, 10, rng)
+    np.testing.assert_allclose(np.log(norm.sf(found)), np.log(tails), atol=0.5)
+
+
+@given(st.lists(st.floats(0, 1) | st.sampled_from([1e-9, 0.01, 0.5]), min_size=1, max_size=40))
+def test_q_values_are_benjamini_hochberg(p_values):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(fdr, "_BLOCK", 7)
+        q_values = fdr.QValues(np.array(p_values))
+    found = q_values(np.array(p_values))
+    np.testing.assert_allclose(found, false_discovery_control(p_values), rtol=1e-12, atol=1e-300)
+    assert q_values.discoveries(0.05) == np.sum(found <= 0.05)

@@ -24,7 +24,6 @@ def client_at(address: str | None) -> Iterator[Any]:
         return
     try:
         from distributed import Client, KilledWorker
-        from distributed.comm import CommClosedError
     except ImportError:
         raise InputError(
             "--scheduler needs Dask. Install it with: pip install 'dask[distributed]'"
@@ -34,9 +33,11 @@ def client_at(address: str | None) -> Iterator[Any]:
         try:
             _check_workers(client, cluster)
             yield client
-        except (CancelledError, KilledWorker, CommClosedError, TimeoutError) as error:
+        except (CancelledError, KilledWorker, OSError) as error:
+            if getattr(error, "errno", None) and not isinstance(error, ConnectionError):
+                raise  # this machine's disk; Dask's own faults have no number
             raise InputError(
-                f"The cluster at {cluster} failed during the screen ({type(error).__name__}). "
+                f"The cluster at {cluster} was lost or failed during the screen. "
                 "Check its logs, and run again."
             ) from error
 
@@ -44,15 +45,14 @@ def client_at(address: str | None) -> Iterator[Any]:
 @contextmanager
 def _quiet() -> Iterator[None]:
     """Dask logs a traceback for each fault that it also raises."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
+    level = logging.root.manager.disable
+    logging.disable(logging.ERROR)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Mismatched versions")
             yield
     finally:
-        logger.setLevel(level)
+        logging.disable(level)
 
 
 def _connected(client_class: Any, address: str, cluster: str) -> Any:

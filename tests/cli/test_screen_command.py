@@ -171,6 +171,9 @@ def test_a_scheduler_gives_the_local_table_once_it_has_workers(cli, refused, mon
         local.wait_for_workers(1)
         assert cli(line).json == cli("screen prices.csv --json").json
         assert local.scheduler.n_tasks > 0
+        lost = pytest.raises(jaxcoint.InputError, match="was lost")
+        with lost, cluster.client_at(local.scheduler_address):
+            raise OSError("Timed out trying to connect")
         monkeypatch.setattr(cluster, "__version__", "0.0.0")
         assert "does not have jaxcoint 0.0.0" in refused(line)
 

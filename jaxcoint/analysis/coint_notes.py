@@ -8,7 +8,7 @@ import numpy as np
 from jaxcoint._text import counted, place, quoted
 from jaxcoint.analysis.coint_fit import Fitted, fit_sample
 from jaxcoint.analysis.inputs import Pair
-from jaxcoint.analysis.model import LEG_LEVEL, Model
+from jaxcoint.analysis.model import LEG_LEVEL, Model, half_lives
 from jaxcoint.analysis.traps import has_jump, is_rounding_noise, spikes, volatility_ratio
 
 _HALF_LIVES_NEEDED = 10
@@ -39,6 +39,7 @@ class Case:
         yield from self._bad_ticks()
         yield from self._rounding()
         yield from self._half_life()
+        yield from self._momentum()
         yield from self._volatility()
 
     def _legs(self) -> Iterator[str]:
@@ -104,8 +105,18 @@ class Case:
             yield "The spread oscillates, so it has no half-life."
         elif life * _HALF_LIVES_NEEDED > length:
             yield (
-                f"The half-life of {life:,.1f} observations is too long for a sample of {length:,}: "
+                f"A half-life of {life:,.1f} is too long for a sample of {length:,} observations: "
                 f"it takes about {_HALF_LIVES_NEEDED} of them to tell reversion from a walk."
+            )
+
+    def _momentum(self) -> Iterator[str]:
+        """The half-life is a long-run rate, which strong short-run momentum can hide."""
+        centred = self.spread - self.spread.mean()
+        direct = float(half_lives(max(centred[1:] @ centred[:-1] / (centred @ centred), 0)))
+        if direct > 3 * max(self.fitted.half_life, 0.5):
+            yield (
+                "The spread's moves carry on before they turn, so the half-life understates how "
+                f"long a gap lasts. Its first autocorrelation gives {direct:,.1f} observations."
             )
 
     def _volatility(self) -> Iterator[str]:

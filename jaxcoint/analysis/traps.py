@@ -42,9 +42,8 @@ def _grid_step(values: np.ndarray) -> np.ndarray:
         [places + 0 * values, places * decade, np.spacing(np.float32(np.abs(values)))]
     )
     multiples = values / grids
-    fits = (np.abs(multiples - np.round(multiples)) < 1e-3).all(1) & (np.abs(multiples) < 1e12).all(
-        1
-    )
+    fits = (np.abs(multiples - np.round(multiples)) < 1e-3) & (np.abs(multiples) < 1e12)
+    fits = fits.all(1) & (np.ptp(multiples, axis=1) > 0.5)
     return grids[fits].max(0, initial=0)
 
 
@@ -52,7 +51,7 @@ def _rounding_sd(values: np.ndarray) -> float:
     """The noise that rounding left in a series, which may be the logarithm of rounded prices."""
     values = values[:: max(len(values) // 64, 1)]
     with np.errstate(all="ignore"):
-        step = np.maximum(_grid_step(values), 1e-11 * np.abs(values))
+        step = np.maximum(_grid_step(values), 1e-13 * np.abs(values))
         if np.abs(values).max() < 30:
             step = np.maximum(step, _grid_step(np.exp(values)) / np.exp(values))
     return float(np.sqrt(np.mean(step**2) / 12))

@@ -16,12 +16,12 @@ from jaxcoint.cli.cluster import client_at
 from jaxcoint.cli.flags import Reading
 from jaxcoint.cli.messages import flagged_notes
 from jaxcoint.cli.outputs import check_outputs, save_bytes, save_table, scratch_beside
-from jaxcoint.cli.pairs_file import read_pairs
 from jaxcoint.cli.prices import read_panel
 from jaxcoint.display.progress import progress_reporter
 from jaxcoint.display.screen_text import screen_summary
 from jaxcoint.display.words import paragraphs
 from jaxcoint.files.groups import read_groups
+from jaxcoint.files.pairs import read_pairs
 
 _SHOWN = 20
 _JSON_ROWS = 10_000

@@ -6,10 +6,8 @@ from typing import Any
 from jaxcoint import _fields
 from jaxcoint._errors import InputError
 from jaxcoint._text import listed, quoted
-from jaxcoint.files.formats import grids_of
 from jaxcoint.files.grid import Grid
-from jaxcoint.files.settings import Options
-from jaxcoint.files.sources import sources_of
+from jaxcoint.files.lists import list_file
 
 _GROUP_WORDS = ("group", "sector", "industry", "category", "cluster", "class", "country", "branche")
 _NO_GROUP = {"", "n/a", "#n/a", "nan", "null", "none", "-"}  # but "NA" is North America
@@ -17,14 +15,8 @@ _NO_GROUP = {"", "n/a", "#n/a", "nan", "null", "none", "-"}  # but "NA" is North
 
 def read_groups(path: Any, encoding: str | None = None) -> dict[str, str]:
     """Each ticker's group, from two columns or from those headed as such. Some may have none."""
-    sources, _ = sources_of([path])
-    if len(sources) > 1:
-        raise InputError(f"{quoted(path, 200)} is a folder. Name the one file of groups.")
-    try:
-        grids = grids_of(sources[0].read(), Options(encoding=encoding), [])
-        return _groups(next((grid for grid in grids.values() if len(grid)), None))
-    except InputError as error:
-        raise InputError(f"{sources[0].label}: {error}") from error
+    with list_file(path, "groups", encoding) as grid:
+        return _groups(grid)
 
 
 def _groups(grid: Grid | None) -> dict[str, str]:

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import lfilter
 from statsmodels.tsa.stattools import adfuller
 
 from jaxcoint import InputError, coint, rolling
@@ -199,6 +200,9 @@ def test_notes_name_the_usual_traps():
     assert has_note(coint(y - 2 * x, x), "'y' is stationary by itself")
     assert has_note(coint(np.diff(y), np.diff(x)), "like returns")
     assert has_note(coint(*walks(0, 400, 2).T), "too long for a sample")
+    swinging = lfilter([1], [1, -1.6, 0.8], np.random.default_rng(0).standard_normal(400))
+    assert has_note(coint(x + swinging, x), "understates how long a gap lasts")
+    assert not has_note(coint(1e9 + x + 1e-3 * np.diff(y, prepend=1), 1e9 + x), "rounding")
     price = 100 + x
     for twin in (
         (price.round(2), price),

@@ -49,7 +49,7 @@ def run_task(job: Job, task: Task) -> Outcome:
     return job.run(task, devices[next(_turn) % len(devices)])
 
 
-def _run_by_key(key: str, path: Path, task: Task, payload: bytes | None = None) -> Outcome | Task:
+def _run_by_key(key: str, path: Path, task: Task, payload: bytes = b"") -> Outcome | Task:
     """Run a task of the job that this worker holds or can read. Hand it back if there is none."""
     with _lock:
         if key not in _latest:
@@ -75,8 +75,9 @@ def _on_executor(
         for result in as_ready(
             lambda task: executor.submit(_run_by_key, key, path, task), tasks, _width(executor)
         ):
-            if not isinstance(result, Outcome):
-                result = executor.submit(_run_by_key, key, path, result, path.read_bytes()).result()
+            for read in (bytes, path.read_bytes):  # the job may have reached that worker since
+                if not isinstance(result, Outcome):
+                    result = executor.submit(_run_by_key, key, path, result, read()).result()
             yield result
 
 

@@ -4,24 +4,16 @@ from collections.abc import Collection
 
 from jaxcoint._errors import InputError
 from jaxcoint._text import quoted, suggest
-from jaxcoint.files.formats import grids_of
 from jaxcoint.files.grid import Grid
-from jaxcoint.files.settings import Options
-from jaxcoint.files.sources import sources_of
+from jaxcoint.files.lists import list_file
 
 
 def read_pairs(path: str, names: Collection[str], encoding: str | None) -> list[tuple[str, str]]:
     """(y, x) from two columns, or from those headed y and x, as in a screen's own table."""
-    sources, _ = sources_of([path])
-    if len(sources) > 1:
-        raise InputError(f"{quoted(path, 200)} is a folder. Name the one file of pairs.")
-    try:
-        grids = grids_of(sources[0].read(), Options(encoding=encoding), [])
-        pairs = next((_pairs(grid, set(names)) for grid in grids.values() if len(grid)), [])
+    with list_file(path, "pairs", encoding) as grid:
+        pairs = [] if grid is None else _pairs(grid, set(names))
         if not pairs:
             raise InputError("It names no pairs. Give it a line for each, as in KO,PEP.")
-    except InputError as error:
-        raise InputError(f"{sources[0].label}: {error}") from error
     return pairs
 
 

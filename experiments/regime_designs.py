@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
+from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
 from jaxcoint.analysis.regimes_batch import fit_pairs
 from jaxcoint.analysis.regimes_stack import Spec
@@ -118,3 +120,17 @@ def statistics(pairs: Pairs, spec: Spec) -> np.ndarray:
     for n, fitted in fit_pairs(pairs, spec):
         values[n] = fitted.statistic
     return values
+
+
+def markov_regression(y: np.ndarray, x: np.ndarray, trend: str) -> Any:
+    """statsmodels' two-regime autoregression of the least-squares spread."""
+    spread = y - np.polyval(np.polyfit(x, y, 1), x)
+    return MarkovRegression(spread[1:], 2, trend=trend, exog=spread[:-1]).fit()
+
+
+def real_pair(data: Path, case: dict[str, Any]) -> tuple[pd.Series, pd.Series]:
+    """The columns ``y`` and ``x`` of a case's ``file``, from ``start`` to ``end``."""
+    table = pd.read_csv(data / case["file"], index_col=0, parse_dates=True)
+    table = table.loc[case.get("start") : case.get("end"), [case["y"], case["x"]]].dropna()
+    table = np.log(table) if case.get("log") else table
+    return table[case["y"]], table[case["x"]]

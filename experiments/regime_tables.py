@@ -23,11 +23,11 @@ def simulate(config: dict[str, Any], spec: Spec, length: int, draws: int) -> np.
     return statistics([p for n in config["nulls"] for p in null_pairs(n, each, length, rng)], spec)
 
 
-def smoothed(lengths: list[int], draws: list[int], values: np.ndarray, degree: int) -> np.ndarray:
-    """Each column as a polynomial in log T, weighted by the draws."""
-    place = np.log(lengths)
-    fit = np.polyfit(place, values, min(degree, len(lengths) - 1), w=np.sqrt(draws))
-    return np.vander(place, len(fit)) @ fit
+def smoothed(lengths: list[int], draws: list[int], values: np.ndarray) -> np.ndarray:
+    """Each column fitted on 1, log T and 1/T, weighted by the draws."""
+    basis = np.column_stack([np.ones(len(lengths)), np.log(lengths), 1 / np.array(lengths)])
+    weight = np.diag(np.sqrt(draws))
+    return basis @ np.linalg.lstsq(weight @ basis, weight @ values)[0]
 
 
 def entry(config: dict[str, Any], samples: list[np.ndarray]) -> dict[str, Any]:
@@ -36,8 +36,8 @@ def entry(config: dict[str, Any], samples: list[np.ndarray]) -> dict[str, Any]:
     quantiles = np.array([np.quantile(sample, 1 - np.array(SURVIVAL)) for sample in samples])
     tops = zip(samples, quantiles[:, -1], strict=True)
     excess = np.array([np.mean(sample[sample > top] - top) for sample, top in tops])
-    quantiles = np.sort(smoothed(*grid, quantiles, 2), axis=1) + config["margin"]
-    scale = np.exp(smoothed(*grid, np.log(excess), 2))
+    scale = np.exp(smoothed(*grid, np.log(excess)))
+    quantiles = np.sort(smoothed(*grid, quantiles), axis=1) + config["margin"] * scale[:, None]
     return {"quantiles": quantiles.round(3).tolist(), "tail_scale": scale.round(3).tolist()}
 
 

@@ -35,6 +35,10 @@ _NOT_SIGNIFICANT = (
     "The fit behind this monitor was not significant, so a high p_cointegrated is no evidence."
 )
 _NOT_CONVERGED = "The fit behind this monitor had not converged."
+_JUMP = (
+    "This step is over 14 times the recent ones, so it was not weighed: p_cointegrated does not "
+    "reflect it yet. Check the price, and watch z_score."
+)
 _SKIPPED = "The observation has a missing value and was skipped."
 
 
@@ -97,7 +101,7 @@ class Monitor:
         self._state = old._replace(online=online, time=last, outgrown=outgrown)
         if outgrown and not old.outgrown:
             warnings.warn(_OUTGROWN, RuntimeWarning, stacklevel=2)
-        return self._reading(float(now.spread), time)
+        return self._reading(float(now.spread), time, bool(now.jump))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the monitor as versioned JSON, whole or not at all."""
@@ -118,12 +122,13 @@ class Monitor:
         monitor._state = state
         return monitor
 
-    def _reading(self, spread: float, time: Any) -> MonitorReading:
+    def _reading(self, spread: float, time: Any, jump: bool = False) -> MonitorReading:
         state, skipped = self._state, math.isnan(spread)
         doubts = {
             _NOT_SIGNIFICANT: not state.significant,
             _NOT_CONVERGED: not state.converged,
             _OUTGROWN: state.outgrown,
+            _JUMP: jump,
             _SKIPPED: skipped,
         }
         return MonitorReading(

@@ -2,7 +2,7 @@
 
 import numbers
 import reprlib
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -86,7 +86,7 @@ def _spell_length(name: str, value: Any) -> float | None:
     if value is None:
         return None
     number = value.item() if getattr(value, "shape", None) == () else value
-    if isinstance(number, numbers.Real) and 1 < float(number) <= LONGEST_SPELL:
+    if isinstance(number, numbers.Real) and 1 < cast(float, number) <= LONGEST_SPELL:
         return float(number)
     raise InputError(
         f"{name} must be a number of observations above 1 and at most {LONGEST_SPELL:g}, not "

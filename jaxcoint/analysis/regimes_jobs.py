@@ -15,6 +15,9 @@ from jaxcoint.kernels.switching._queue import AXIS, Jobs, fit_jobs
 
 _CPU_TILE = 1024
 """Lanes times nodes: enough to hide a scan step's overhead, and no more, as idle lanes cost."""
+_CPU_DATES = 2**19
+_DEVICE_STATES = 2**26
+"""Bounds on lanes times dates, and times nodes too, which bound the memory."""
 
 
 @cache
@@ -47,10 +50,19 @@ def layout(jobs: Jobs, capacity: int, shared: bool) -> tuple[Jobs, int, Mesh, np
     source, limit = np.zeros((2, each * len(devices)), int)
     source[places], limit[places] = order, jobs.rule.limit
     spread = rows(jobs, source)
-    lanes = 1 if isinstance(jobs.model, ExactModel) else _CPU_TILE // jobs.model.gap.shape[1]
-    lanes = min(max(lanes, 1), each, max(each // 4, 16)) if devices[0].platform == "cpu" else each
+    lanes = _lanes(jobs, each, on_cpu=devices[0].platform == "cpu")
     mesh = Mesh(np.array(devices), (AXIS,))
     return spread._replace(rule=spread.rule._replace(limit=limit)), lanes, mesh, places
+
+
+def _lanes(jobs: Jobs, each: int, on_cpu: bool) -> int:
+    """How many of a device's jobs run side by side."""
+    if isinstance(jobs.model, ExactModel):
+        return 1
+    nodes, dates = jobs.model.gap.shape[1], jobs.y.shape[1]
+    if not on_cpu:
+        return min(each, max(_DEVICE_STATES // (nodes * dates), 1))
+    return max(min(each, max(each // 4, 16), _CPU_TILE // nodes, _CPU_DATES // dates), 1)
 
 
 def by_em(jobs: Jobs, capacity: int, shared: bool) -> Fit:

@@ -66,7 +66,7 @@ def _needs(stack: Stack, n: int, fit: Fit, fresh: bool) -> tuple[int, bool]:
     sigma = min(params.sigma, 0.9 * np.sqrt(np.mean(steps**2))) if fresh else params.sigma
     with np.errstate(all="ignore"):
         reach, step = np.abs(eps).max() / sigma, steps.max() / sigma
-    nodes = padded(nodes_needed(length, min(MAX_NODES, np.nan_to_num(reach))), 64)
+    nodes = padded(nodes_needed(int(length), float(min(MAX_NODES, np.nan_to_num(reach)))), 64)
     return nodes, bool(step > LARGEST_SCALED_STEP or not (fresh or fit.converged[n]))
 
 

@@ -70,9 +70,8 @@ def frame_of(
     if isinstance(model, RobustModel):
         v = variances(model.volatility, dy, dx)
         live = real & moved(dy, dx) & ~is_jump(model.volatility, dy, dx, v)
-        basis = jnp.vstack(
-            [basis, jnp.pad(jnp.where(live, basis[:3], 0)[:, :-1], ((0, 0), (1, 0)))]
-        )
+        before = jnp.pad(jnp.where(live, basis[:3], 0)[:, :-1], ((0, 0), (1, 0)))
+        basis = jnp.vstack([basis, before])
     return Frame(params, basis, x_mean, t_mean, v, real, live)
 
 

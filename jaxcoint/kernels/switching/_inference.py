@@ -4,11 +4,10 @@ import math
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from jaxcoint.kernels._precision import f64
 from jaxcoint.kernels.switching._exact import exact_filter, exact_sweep
 from jaxcoint.kernels.switching._frame import Frame, frame_of, origin_position, spread
 from jaxcoint.kernels.switching._grid import grid_filter, grid_sweep
@@ -85,7 +84,7 @@ def infer(
     return Posterior(sweep.filtered, sweep.smoothed, 1 - gap, 1 - 2 * gap + square, total)
 
 
-def nodes_needed(length: float, reach: float) -> int:
+def nodes_needed(length: int, reach: float) -> int:
     """K for ``length`` dates on which |ε|/σ is at most ``reach``."""
     return math.ceil(NODES_PER_SIGMA * math.sqrt(length + reach**2))
 
@@ -97,6 +96,6 @@ def grid_size(
 
     The result sets a shape, so call this outside ``jit``.
     """
-    y, x = f64(y), f64(x)
-    reach = jnp.abs(spread(params, y, x, jnp.arange(len(y)))).max() / params.sigma
-    return nodes_needed(len(y), float(reach))
+    params, y, x = jax.tree.map(lambda a: np.asarray(a, float), (params, y, x))
+    eps = spread(params, y, x, np.arange(np.size(y)))
+    return nodes_needed(len(eps), float(np.abs(eps).max() / params.sigma))

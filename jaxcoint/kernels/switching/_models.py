@@ -9,7 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
-from scipy.special import roots_legendre
 
 from jaxcoint.kernels._precision import f64
 from jaxcoint.kernels.switching._volatility import Volatility, fit_volatility
@@ -105,7 +104,14 @@ def paper_model(nodes: int) -> PaperModel:
 
 @cache
 def _legendre(nodes: int) -> tuple[np.ndarray, np.ndarray]:
-    return roots_legendre(nodes)
+    """Nodes and weights by Newton's method: NumPy's ``leggauss`` takes O(K³) time."""
+    top, below = (np.polynomial.Legendre.basis(degree) for degree in (nodes, nodes - 1))
+    points = -np.cos(np.pi * (np.arange(nodes) + 0.75) / (nodes + 0.5))
+    for _ in range(5):
+        value = top(points)
+        slope = nodes * (below(points) - points * value) / (1 - points**2)
+        points = points - value / slope
+    return points, 2 / ((1 - points**2) * slope**2)
 
 
 def robust_nodes(length: int) -> int:
@@ -113,6 +119,7 @@ def robust_nodes(length: int) -> int:
     return 32 << max(0, math.ceil(math.log2(length / 2048) / 3))
 
 
+@jax.jit
 def robust_model(
     y: Float[ArrayLike, " time"],
     x: Float[ArrayLike, " time"],

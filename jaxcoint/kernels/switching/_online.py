@@ -12,7 +12,7 @@ from jaxcoint.kernels.switching._frame import frame_of, origin_position, spread
 from jaxcoint.kernels.switching._grid_filter import AnyBelief, filter_step, first_belief
 from jaxcoint.kernels.switching._models import GridModel, Parameters, RobustModel
 from jaxcoint.kernels.switching._steps import chain_at, steps_at
-from jaxcoint.kernels.switching._volatility import moving_means
+from jaxcoint.kernels.switching._volatility import moved, moving_means
 
 
 class Online(NamedTuple):
@@ -36,6 +36,8 @@ class Reading(NamedTuple):
     """|εₜ|/(σ√vₜ)."""
     peak: Array
     """The largest probability on one node."""
+    jump: Array
+    """Whether the step was too large to be weighed."""
 
 
 @jax.jit
@@ -54,8 +56,9 @@ def advance(
     belief, filtered = filter_step(model, chain_at(frame, position), state.belief, step)
     eps = spread(params, y, x, state.seen)
     reach = jnp.abs(eps) / (params.sigma * jnp.sqrt(frame.variance[0, -1]))
+    jump = ~frame.live[-1] & moved(ys[-1] - ys[-2], xs[-1] - xs[-2])
     state = Online(belief, ys[1:], xs[1:], means, state.seen + 1, filtered.coint)
-    return state, Reading(eps, reach, filtered.nodes.max() / filtered.total)
+    return state, Reading(eps, reach, filtered.nodes.max() / filtered.total, jump)
 
 
 @jax.jit

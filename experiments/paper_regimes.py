@@ -7,7 +7,8 @@ they are published.
 from typing import Any
 
 import pandas as pd
-from statsmodels.tsa.stattools import adfuller, coint
+from arch.unitroot import ADF
+from statsmodels.tsa.stattools import coint
 
 import jaxcoint
 from experiments.harness import start
@@ -22,7 +23,7 @@ def classical(y: pd.Series, x: pd.Series, spread: pd.Series) -> dict[str, Any]:
         return numbers | {"too short to test": True}
     return numbers | {
         "Engle-Granger p": coint(y, x)[1],
-        "Dickey-Fuller p": adfuller(spread.to_numpy(), maxlag=0, autolag=None)[1],
+        "Dickey-Fuller p": ADF(spread.to_numpy(), lags=0).pvalue,
     }
 
 

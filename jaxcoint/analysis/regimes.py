@@ -12,7 +12,13 @@ from jaxcoint.analysis.inputs import Pair, is_collinear, prepare_pair
 from jaxcoint.analysis.options import flag, one_of, probability
 from jaxcoint.analysis.regimes_fit import Fitted, fit_stack
 from jaxcoint.analysis.regimes_jobs import compiled, rows
-from jaxcoint.analysis.regimes_notes import data_notes, fit_notes, spell_notes, verdict_note
+from jaxcoint.analysis.regimes_notes import (
+    data_notes,
+    fit_notes,
+    leg_notes,
+    spell_notes,
+    verdict_note,
+)
 from jaxcoint.analysis.regimes_paper import MAX_EXACT_LENGTH
 from jaxcoint.analysis.regimes_result import RegimesResult
 from jaxcoint.analysis.regimes_spells import spell_table
@@ -146,7 +152,7 @@ def _result(
     significant = p_value <= level
     spells = spell_table(pair.index, labels, phi, significant)
     notes = (
-        *([] if significant else [verdict_note(p_value, level)]),
+        *(leg_notes(pair, spec) if significant else [verdict_note(p_value, level)]),
         *fit_notes(fitted, spec, length),
         *spell_notes(spells, labels),
         *data_notes(pair),

@@ -1,22 +1,25 @@
 """Plain sentences on what is doubtful about a switching fit."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
+from jaxcoint._errors import InputError
 from jaxcoint._text import place, quoted, when
+from jaxcoint.analysis.coint import coint
 from jaxcoint.analysis.inputs import Pair
 from jaxcoint.analysis.regimes_fit import Fitted
 from jaxcoint.analysis.regimes_spells import spell_starts
 from jaxcoint.analysis.regimes_stack import Spec
+from jaxcoint.analysis.traps import spikes
 from jaxcoint.kernels.switching._em import LONGEST_LENGTH, SHORTEST_LENGTH
 
 HALF_LIVES = 4
 """A spell shorter than this many half-lives is no evidence by itself."""
 
 _STALE = 0.25
-_SPIKE = 20
 
 
 def verdict_note(p_value: float, level: float) -> str:
@@ -83,18 +86,25 @@ def data_notes(pair: Pair) -> Iterator[str]:
                 f"{quoted(name)} is unchanged on {stale:.0%} of the dates, which can pass for a "
                 "regime. Sample less often."
             )
-        spike = _spike(steps)
-        if spike is not None:
+        for spike in spikes(_beside_neighbours(steps))[:1]:
             yield (
-                f"{quoted(name)} jumps to {values[spike]:g} {place(pair.index[spike])} and "
-                "straight back. If that price is false, mark it as missing and fit again."
+                f"{quoted(name)} is {values[spike]:g} {place(pair.index[spike])}, far from its "
+                "neighbours. If that price is false, mark it as missing and fit again."
             )
 
 
-def _spike(steps: np.ndarray) -> int | None:
-    """The position of the worst price that is many typical steps from both its neighbours."""
+def _beside_neighbours(steps: np.ndarray) -> np.ndarray:
+    """Each step over the typical one around it, so that a crisis is not taken for an error."""
     sizes = pd.Series(np.abs(steps))
-    typical = sizes.where(sizes > 0).rolling(41, min_periods=5, center=True).median().to_numpy()
-    turns = np.sign(steps[1:]) == -np.sign(steps[:-1])
-    height = np.nan_to_num(turns * np.minimum(np.abs(steps[1:]), np.abs(steps[:-1])) / typical[1:])
-    return int(height.argmax()) + 1 if height.max() > _SPIKE else None
+    typical = sizes.where(sizes > 0).rolling(41, min_periods=5, center=True).median()
+    return np.nan_to_num(steps / typical.to_numpy())
+
+
+def leg_notes(pair: Pair, spec: Spec) -> Iterator[str]:
+    """On a series that reverts by itself, which makes any spread with it revert."""
+    with suppress(InputError):
+        if coint(pair.y, pair.x, trend="ct" if spec.has_trend else "c").stationary_leg:
+            yield (
+                "One of the series is stationary by itself, so the spread can revert with no tie "
+                "between them. Pass prices, not returns; coint names the series."
+            )

@@ -33,7 +33,10 @@ def fit_paper(stack: Stack, spec: Spec) -> tuple[Fit, np.ndarray]:
 
 
 def _refine(stack: Stack, spec: Spec, start: Parameters, learn: bool) -> tuple[Fit, np.ndarray]:
-    """Fit, and go on with a finer method wherever the fit's own end asks for one."""
+    """Fit, and begin again with a finer method wherever the fit's own end asks for one.
+
+    Going on from that end would let a coarse grid's error choose among the local maxima.
+    """
     blank, count = np.zeros((stack.count, stack.y.shape[1] - 1)), np.zeros(stack.count, int)
     fit = jax.tree.map(np.array, Fit._make([start, blank[:, 0], blank, blank, count, count > 0]))
     largest = _EXACT if stack.y.shape[1] <= MAX_EXACT_LENGTH else MAX_NODES
@@ -53,8 +56,7 @@ def _refine(stack: Stack, spec: Spec, start: Parameters, learn: bool) -> tuple[F
         for method in np.unique(used[pending], axis=0):
             which = np.flatnonzero(pending & (used == method).all(1))
             model = repeated(_model(*method), len(which))
-            params = rows(fit.params, which)
-            assign(fit, which, climb(model, params, which))
+            assign(fit, which, climb(model, rows(start, which), which))
 
 
 def _needs(stack: Stack, n: int, fit: Fit, fresh: bool) -> tuple[int, bool]:

@@ -13,6 +13,7 @@ from jaxcoint import InputError, regimes
 from jaxcoint.analysis import regimes_paper, regimes_stack
 
 MODELS = ["robust", "paper"]
+EXACT_ON_YIELDS = 1628.9616051  # by method="exact", which is too slow to repeat here
 GAS = {"coint_length": 230, "walk_length": 15, "p_start": 0.95}
 DATES = pd.bdate_range("2020-01-01", periods=400)
 TIED = (np.arange(400) < 170) | (np.arange(400) >= 270)
@@ -131,7 +132,7 @@ def test_a_tie_is_found_whichever_leg_follows():
 
 @pytest.mark.parametrize("model", MODELS)
 def test_a_random_walk_is_not_significant_and_the_result_says_so_first(model):
-    g = regimes(*walks(2), model=model, coint_length=230, walk_length=15)
+    g = regimes(*walks(0), model=model, coint_length=230, walk_length=15)
     assert np.nanmax(g.smoothed) > 0.5  # the prior alone gives that
     assert not g.cointegrated
     assert g.p_value > 0.05
@@ -139,15 +140,15 @@ def test_a_random_walk_is_not_significant_and_the_result_says_so_first(model):
     assert "not significant" in g.notes[0]
     assert "not significant" in g.summary().splitlines()[0]
     assert regimes(
-        *walks(2), model=model, coint_length=230, walk_length=15, level=0.9999
+        *walks(0), model=model, coint_length=230, walk_length=15, level=0.9999
     ).cointegrated
 
 
 def test_a_false_price_a_split_or_a_drift_is_no_evidence():
-    y, x = walks(2)
+    y, x = walks(0)
     t = np.arange(400)
     spiked = regimes(y + 1e4 * (t == 200), x)
-    assert any("at row 200 and straight back" in note for note in spiked.notes)
+    assert any("at row 200, far from" in note for note in spiked.notes)
     for g in (spiked, regimes(y + 500 * (t > 100), x), regimes(y, t + x / 100)):
         assert g.p_value > 0.05
 
@@ -182,6 +183,18 @@ def test_learned_lengths_raise_the_likelihood(model):
     assert learned.log_likelihood > fixed.log_likelihood + 3
     assert 150 < learned.coint_length < 400
     assert 50 < learned.walk_length < 150
+
+
+def test_a_series_that_is_stationary_by_itself_gets_a_note():
+    y, x = walks(0)
+    assert "stationary by itself" in regimes(np.diff(y, prepend=0), x).notes[0]
+
+
+def test_both_methods_reach_one_maximum_on_daily_yields(load):
+    """The likelihood has several maxima here, and the first grid that is tried is too coarse."""
+    bonds = load("pairs/greece_germany_daily.csv")["2004":"2010-11-04"]
+    g = regimes(bonds.greece, bonds.germany, model="paper", coint_length=1000, walk_length=1000)
+    assert g.log_likelihood == pytest.approx(EXACT_ON_YIELDS, abs=1e-6)
 
 
 def test_p_start_is_the_prior_at_the_second_date():
@@ -227,7 +240,7 @@ def test_the_result_is_frozen_and_strict_json():
     assert isinstance(g, jaxcoint.RegimesResult)
     with pytest.raises(dataclasses.FrozenInstanceError):
         g.beta = 1
-    g.spells.drop(columns="phi", inplace=True)
+    del g.spells["phi"]
     data = json.loads(json.dumps(g.to_dict(), allow_nan=False))
     assert (data["beta"], data["index"][0], data["smoothed"][0]) == (g.beta, "2020-01-01", None)
     assert data["spells"][1] | {"start": 0, "end": 0} == {

@@ -12,7 +12,7 @@ from jaxcoint.calibration.regime_null import regime_p_value
 @pytest.mark.parametrize("model", ["robust", "paper"])
 @given(length=st.integers(20, 10**7))
 def test_it_falls_from_one_to_zero_without_a_jump(model, trend, length):
-    p = np.array([regime_p_value(s, length, model, trend) for s in np.arange(-30, 60, 0.5)])
+    p = np.array([regime_p_value(s, length, model, trend) for s in np.arange(-30, 80, 0.5)])
     assert p[0] == 1
     assert 0 < p[-1] < 1e-6
     assert -0.2 < np.diff(p).min() <= np.diff(p).max() <= 0

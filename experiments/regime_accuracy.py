@@ -120,7 +120,7 @@ def picture(numbers: dict[str, Any], delay: str) -> Figure:
             axes.plot(values, list(methods), marker, label=f"the paper's assumptions {design}")
         axes.set_xlabel(key)
     panels[0].invert_yaxis()
-    panels[0].legend()
+    panels[1].legend(loc="upper right")
     return figure
 
 

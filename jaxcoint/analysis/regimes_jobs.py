@@ -15,7 +15,7 @@ from jaxcoint.kernels.switching._queue import AXIS, Jobs, fit_jobs
 
 _CPU_TILE = 1024
 """Lanes times nodes: enough to hide a scan step's overhead, and no more, as idle lanes cost."""
-_CPU_DATES = 2**19
+_CPU_DATES = 2**18
 _DEVICE_STATES = 2**26
 """Bounds on lanes times dates, and times nodes too, which bound the memory."""
 

@@ -16,6 +16,8 @@ from jaxcoint.kernels.switching._models import Model, robust_nodes
 from jaxcoint.kernels.switching._queue import Jobs
 
 _LIGHT = 8192
+_LONG = 2**14
+"""From this width on, room for idle jobs costs more than another compilation."""
 MANY = 16
 """From this many pairs on, a closer fit of the padding is worth a compilation."""
 
@@ -81,6 +83,8 @@ class Stack:
         jobs = Jobs(model, start, y, x, length, rule)
         if fit == "gradient":
             return by_gradient(jobs, **flags)
+        if self.y.shape[1] >= _LONG:
+            per_pair = len(which) // self.count or 1
         return by_em(jobs, per_pair * len(self.y), shared=len(self.y) > 1)
 
 

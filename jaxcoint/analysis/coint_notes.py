@@ -12,6 +12,8 @@ from jaxcoint.analysis.model import LEG_LEVEL, Model, half_lives
 from jaxcoint.analysis.traps import has_jump, is_rounding_noise, spikes, volatility_ratio
 
 _HALF_LIVES_NEEDED = 10
+_BOUNCE = 1.15
+"""One less the sum of the lag coefficients, above which they count as negative."""
 _MATTERS = 1.3
 """The factor by which an outlier must move the half-life or the spread's size."""
 
@@ -40,7 +42,9 @@ class Case:
         yield from self._rounding()
         yield from self._half_life()
         yield from self._momentum()
-        yield from self._volatility()
+        if self.level / 100 < self.fitted.p_value <= self.level:
+            yield from self._bounce()
+            yield from self._volatility()
 
     def _legs(self) -> Iterator[str]:
         for j in np.flatnonzero(self.fitted.stationary)[::-1]:
@@ -119,9 +123,18 @@ class Case:
                 f"long a gap lasts. Its first autocorrelation gives {direct:,.1f} observations."
             )
 
-    def _volatility(self) -> Iterator[str]:
-        if not self.level / 100 < self.fitted.p_value <= self.level:
+    def _bounce(self) -> Iterator[str]:
+        """AIC tends to stop short of the lags that negative autocorrelation needs."""
+        found = self.fitted.posterior.found
+        if self.model.name != "robust" or not self.model.auto or found.lags == self.model.room:
             return
+        if found.evidence.factor @ found.evidence.share.sum(0) > _BOUNCE:
+            yield (
+                "Moves tend to reverse at once, as with bid–ask bounce, which makes the p-value "
+                "too small. Check that the verdict holds with lags=4 or more."
+            )
+
+    def _volatility(self) -> Iterator[str]:
         ratio = volatility_ratio(self.spread[1:] - self.spread[:-1])
         if not 0.5 < ratio < 2:
             yield (

@@ -43,7 +43,7 @@ def _grid_step(values: np.ndarray) -> np.ndarray:
     )
     multiples = values / grids
     fits = (np.abs(multiples - np.round(multiples)) < 1e-3) & (np.abs(multiples) < 1e12)
-    fits = fits.all(1) & (np.ptp(multiples, axis=1) > 0.5)
+    fits = fits.all(1) & (grids.max(1) < 2 * np.ptp(values))
     return grids[fits].max(0, initial=0)
 
 

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 from statsmodels.tsa.stattools import adfuller
 
+from experiments.designs import simulate
 from jaxcoint import InputError, coint, rolling
 from jaxcoint.analysis import programs
 from jaxcoint.analysis.coint_fit import fit_sample
@@ -215,6 +216,16 @@ def test_notes_name_the_usual_traps():
         broken = 200 + y
         broken[where] = 0
         assert has_note(coint(broken, x), f"'y' is 0 at row {where}"), where
+
+
+def test_narrow_passes_are_doubted_where_the_test_rejects_too_often():
+    def doubted(design, words):
+        y, x = simulate(design, np.random.default_rng(0), 150, 250)
+        fits = [coint(*one) for one in zip(y, x, strict=True)]
+        return np.mean([has_note(r, words) for r in fits if r.cointegrated])
+
+    assert doubted({"ma": -0.5}, "bid–ask bounce") > 0.5 > doubted({"phi": 0.9}, "bounce") + 0.4
+    assert doubted({"late_scale": 3}, "as volatile") > 0.5 > doubted({"phi": 0.9}, "volatile") + 0.4
 
 
 def test_the_false_zero_in_the_shell_prices_is_named(load):

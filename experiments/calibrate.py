@@ -51,7 +51,7 @@ def _paper(sums: Sums, trend: bool, stationary: bool) -> Any:
 
 @cache
 def compiled(function: Callable[..., Any], **settings: bool) -> Callable[..., Any]:
-    return jax.jit(partial(function, **settings), compiler_options=compiler_options(batched=True))
+    return jax.jit(partial(function, **settings), compiler_options=compiler_options("high"))
 
 
 def rows_at(series: int, count: int, trend: bool) -> list[Row]:

@@ -22,7 +22,7 @@ Outcome = tuple[jax.Array, jax.Array, jax.Array, jax.Array]
 def static_pair(key: jax.Array, length: int) -> tuple[jax.Array, jax.Array]:
     phi_key, key = jax.random.split(key)
     phi = jax.random.uniform(phi_key, minval=0.5)
-    return static.simulate(key, static.Params(1.0, 2.0, 1.0), phi, length)
+    return static.simulate(key, static.Parameters(1.0, 2.0, 1.0), phi, length)
 
 
 def static_fit(method: Any, y: jax.Array, x: jax.Array) -> Outcome:

@@ -25,7 +25,7 @@ def measure(root: Path, length: int, series: int, top: int) -> dict[str, float]:
     return json.loads(subprocess.run(command, cwd=root, capture_output=True, check=True).stdout)
 
 
-def _peak_bytes() -> int:
+def peak_bytes() -> int:
     status = Path("/proc/self/status")
     if status.exists():  # on Linux, getrusage inherits the parent's peak
         return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
@@ -45,7 +45,7 @@ def _work(length: int, series: int, top: int) -> dict[str, float]:
     test(prices)
     seconds = time.perf_counter() - began
     rate = series * (series - 1) / 2 / seconds
-    return {"seconds": seconds, "pairs a second": rate, "peak GB": _peak_bytes() / 1e9}
+    return {"seconds": seconds, "pairs a second": rate, "peak GB": peak_bytes() / 1e9}
 
 
 if __name__ == "__main__":

@@ -21,9 +21,9 @@ def draw(key: jax.Array, count: int, length: int) -> tuple[jax.Array, jax.Array,
     alpha, beta, log_sigma, log_x_sigma = jax.random.normal(normal_key, (4, count))
     tied = jnp.arange(count) % 2 == 0
     phi = jnp.where(tied, jax.random.uniform(phi_key, (count,), minval=-1), 1)
-    params = static.Params(5 * alpha, 1 + 5 * beta, jnp.exp(log_sigma), jnp.zeros(count))
+    params = static.Parameters(5 * alpha, 1 + 5 * beta, jnp.exp(log_sigma), jnp.zeros(count))
 
-    def one(key: jax.Array, params: static.Params, phi: jax.Array, x_sigma: jax.Array) -> Any:
+    def one(key: jax.Array, params: static.Parameters, phi: jax.Array, x_sigma: jax.Array) -> Any:
         return static.simulate(key, params, phi, length, x_sigma=x_sigma, first="flat")
 
     return *jax.vmap(one)(

@@ -12,7 +12,7 @@ import jax
 from matplotlib.figure import Figure
 
 import jaxcoint
-from experiments.footprint import _peak_bytes
+from experiments.footprint import peak_bytes
 from experiments.harness import hardware, start
 from experiments.regime_designs import Pairs, markov_regression, switching_pairs
 from jaxcoint.analysis.regimes_batch import current_states
@@ -44,7 +44,7 @@ def long_pair(model: str, length: int, seed: int) -> dict[str, Any]:
     result = jaxcoint.regimes(drawn.y[0], drawn.x[0], model=model)
     return {
         "seconds": time.perf_counter() - began,
-        "peak GB": _peak_bytes() / 1e9,
+        "peak GB": peak_bytes() / 1e9,
         "converged": result.converged,
         "labelled right": ((result.smoothed[1:] > 0.5) == drawn.cointegrated[0]).mean(),
     }

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import jax
 import numpy as np
 
 from jaxcoint.analysis import programs
@@ -31,7 +30,7 @@ def fit_sample(values: np.ndarray, model: Model) -> Fitted | Status:
     if status:
         return Status(int(status))
     with float64():
-        found, legs = jax.tree.map(np.asarray, programs.single(model)(sums))
+        found, legs = programs.single(model)(sums)
     status = judged(status, found._asdict() | {"leg_condition": legs.condition})
     if status > Status.NOT_CONVERGED:
         return Status(int(status))

@@ -1,8 +1,9 @@
 """The compiled programs of the static tests. One kernel serves a single sample and a batch."""
 
+import threading
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache, partial
+from dataclasses import dataclass, field, replace
+from functools import cache, partial, wraps
 from typing import Any
 
 import jax
@@ -10,7 +11,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcoint.analysis.model import Model
-from jaxcoint.kernels._options import compiler_options
+from jaxcoint.analysis.packed import Packed
+from jaxcoint.kernels._options import Effort, compiler_options
 from jaxcoint.kernels._small import diagonal, kept
 from jaxcoint.kernels._sums import Sums, combine, fit_line, less_line
 from jaxcoint.kernels._tiles import tile_products, tile_sums
@@ -26,17 +28,23 @@ _SHARED = ("log_bayes_factor", "alpha", "beta", "gamma", "phi", "spread_sd", "co
 class Sizes:
     """How the work is cut up for a kind of device."""
 
-    tile: int
-    """Series in a block."""
+    tile: int = field(compare=False)
+    """Series in a block. The scoring programs do not depend on it, and are shared."""
     batch: int
     """Pairs in one call of a program."""
     lanes: int
     """Pairs scored at once. On a CPU their arrays must fit in the cache."""
-    tuned: bool = True
-    """Whether the work is large enough to repay a slower, better compilation."""
+    effort: Effort = "medium"
+    """How hard to optimise. Small work does not repay it."""
+
+    def fitted_to(self, series: int) -> "Sizes":
+        """The same, with blocks up to a quarter smaller if that leaves the last one fuller."""
+        blocks, grain = -(-series // self.tile), max(self.tile // 16, 8)
+        even = -(-series // (blocks * grain)) * grain
+        return replace(self, tile=max(even, 3 * self.tile // 4))
 
 
-SMALL = Sizes(tile=32, batch=512, lanes=32, tuned=False)
+SMALL = Sizes(tile=32, batch=512, lanes=32, effort="low")
 CPU = Sizes(tile=128, batch=4096, lanes=64)
 GPU = Sizes(tile=1024, batch=1 << 18, lanes=1 << 18)
 
@@ -106,31 +114,44 @@ def _in_lanes(function: Callable[..., Figures], lanes: int, used: Array, *batch:
     return jax.lax.fori_loop(jnp.zeros_like(used), -(-used // lanes), store, empty)
 
 
-def _compiled(function: Callable[..., Any], tuned: bool) -> Any:
-    return jax.jit(function, compiler_options=compiler_options(batched=tuned))
+def _compiled(function: Callable[..., Any], effort: Effort) -> Any:
+    return jax.jit(function, compiler_options=compiler_options(effort))
 
 
-@cache
-def single(model: Model) -> Any:
+def _once(make: Callable[..., Any]) -> Callable[..., Any]:
+    """``cache``, but threads that ask at the same time get one program and compile it once."""
+    cached, lock = cache(make), threading.Lock()
+
+    @wraps(make)
+    def get(*arguments: Any, **settings: Any) -> Any:
+        with lock:
+            return cached(*arguments, **settings)
+
+    return get
+
+
+@_once
+def single(model: Model) -> Packed:
     """Sums of one sample → the kernel's whole result, and the tests of the legs."""
 
     def test_one(sums: Sums) -> Any:
         return _kernel(sums, model), leg_unit_roots(sums, trend=model.trend, auto=model.auto)
 
-    return _compiled(test_one, tuned=False)
+    return Packed(test_one, partial(_compiled, effort="low"))
 
 
-@cache
+@_once
 def batched(function: Callable[..., Figures], model: Model, sizes: Sizes) -> Any:
     """(pairs used, sums, …) → the figures of ``score``, ``legs`` or ``follow``."""
-    return _compiled(partial(_in_lanes, partial(function, model=model), sizes.lanes), sizes.tuned)
+    effort = "high" if function is score and sizes.effort != "low" else sizes.effort
+    return _compiled(partial(_in_lanes, partial(function, model=model), sizes.lanes), effort)
 
 
-@cache
+@_once
 def products(sizes: Sizes, **settings: Any) -> Any:
-    return _compiled(partial(tile_products, **settings), sizes.tuned)
+    return _compiled(partial(tile_products, **settings), sizes.effort)
 
 
-@cache
+@_once
 def gather(sizes: Sizes) -> Any:
-    return _compiled(tile_sums, sizes.tuned)
+    return _compiled(tile_sums, sizes.effort)

@@ -24,7 +24,9 @@ _DEVICE_STATES = 2**26
 def compiled(function: Callable[..., Any], *static: int, light: bool = False) -> Any:
     """``function`` under ``jit``; if its work is ``light``, set to compile fast, not run fast."""
     return jax.jit(
-        function, static_argnums=static, compiler_options=compiler_options(batched=not light)
+        function,
+        static_argnums=static,
+        compiler_options=compiler_options("low" if light else "high"),
     )
 
 

@@ -10,7 +10,6 @@ from importlib.resources import files
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 MOST_LAGS = 8
 SIZES = np.array([19, 23, 28, 36, 47, 66, 85, 130, 250, 600, 2000])
@@ -52,18 +51,27 @@ def _tables(series: int) -> dict[str, np.ndarray]:
 
 
 class _Curve:
-    """The log-odds of p for one table and size, continued in a straight line at both ends."""
+    """The log-odds of p for one table and size, continued in a straight line at both ends.
+
+    This is SciPy's PCHIP but for the ends. Importing that would add a tenth to a command's time.
+    """
 
     def __init__(self, quantiles: np.ndarray) -> None:
-        self.ends = quantiles[0], quantiles[-1]
-        self.inside = PchipInterpolator(quantiles, _LOG_ODDS)
-        self.low_slope = (_LOG_ODDS[1] - _LOG_ODDS[0]) / (quantiles[1] - quantiles[0])
-        self.high_slope = (_LOG_ODDS[-1] - _LOG_ODDS[-4]) / (quantiles[-1] - quantiles[-4])
+        width = np.diff(quantiles)
+        chord = np.diff(_LOG_ODDS) / width
+        before, after = 2 * width[1:] + width[:-1], width[1:] + 2 * width[:-1]
+        inner = (before + after) / (before / chord[:-1] + after / chord[1:])
+        far = (_LOG_ODDS[-1] - _LOG_ODDS[-4]) / (quantiles[-1] - quantiles[-4])
+        slope = np.concatenate([chord[:1], inner, [far]])
+        bend = (slope[:-1] + slope[1:] - 2 * chord) / width
+        curved = np.pad([(chord - slope[:-1]) / width - bend, bend / width], ((0, 0), (1, 1)))
+        straight = np.pad([quantiles, _LOG_ODDS, slope], ((0, 0), (1, 0)), "edge")
+        self.knots, self.pieces = quantiles, np.vstack([straight, curved])
 
     def __call__(self, value: np.ndarray) -> np.ndarray:
-        held = np.minimum(np.maximum(value, self.ends[0]), self.ends[1])
-        beyond = value - held
-        return self.inside(held) + beyond * np.where(beyond > 0, self.high_slope, self.low_slope)
+        start, a, b, c, d = self.pieces.take(self.knots.searchsorted(value), axis=1)
+        offset = value - start
+        return a + offset * (b + offset * (c + offset * d))
 
 
 @cache

@@ -69,7 +69,7 @@ def _level_moments(sums: Sums, steps: list[list[Array]], trend: bool) -> tuple[A
 def _full_matrix(sums: Sums, trend: bool) -> Array:
     """Moments of (lag 1, …, lag P, 1, [τ], levels, steps), and the k lag-summing columns."""
     steps = _step_moments(sums)
-    levels, with_steps = _level_moments(sums, steps, trend)
+    levels, with_steps = kept(_level_moments(sums, steps, trend))
     k, batch = len(sums.level), sums.level.shape[1:]
     lags = range(1, len(steps))
 

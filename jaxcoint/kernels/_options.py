@@ -1,18 +1,25 @@
 """XLA settings for the user layer's programs. They change speed, not results."""
 
 from functools import cache
-from typing import Any
+from typing import Any, Literal
 
 import jax
 import numpy as np
+
+Effort = Literal["low", "medium", "high"]
+"""For tiny programs; for large ones that mostly move data; and for the quadratures."""
 
 _SHARED = {
     "xla_cpu_prefer_vector_width": 512,
     # JAX 0.10 drops ``kept``'s barriers before it fuses, unless this pass is off.
     "xla_disable_hlo_passes": "cse_barrier_expander",
 }
-_RUN_FAST = {"xla_backend_optimization_level": 2}
-_COMPILE_FAST = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+_QUICK_EMITTERS = {"xla_cpu_use_fusion_emitters": False}
+_EFFORTS: dict[Effort, dict[str, Any]] = {
+    "low": _QUICK_EMITTERS | {"xla_backend_optimization_level": 0},
+    "medium": _QUICK_EMITTERS | {"xla_backend_optimization_level": 2},
+    "high": {"xla_backend_optimization_level": 2},
+}
 
 
 @cache
@@ -24,12 +31,12 @@ def _is_known(name: str, value: Any) -> bool:
     return True
 
 
-def compiler_options(*, batched: bool) -> dict[str, Any]:
-    """Options for a program over a large batch, or for a tiny one that should compile quickly.
+def compiler_options(effort: Effort) -> dict[str, Any]:
+    """Options that trade the time to compile against the time to run.
 
     XLA's options come and go between versions, so each is tried first.
     """
     if jax.default_backend() != "cpu":
         return {}
-    wanted = _SHARED | (_RUN_FAST if batched else _COMPILE_FAST)
+    wanted = _SHARED | _EFFORTS[effort]
     return {name: value for name, value in wanted.items() if _is_known(name, value)}

@@ -48,7 +48,7 @@ class Sums(NamedTuple):
 
 def auto_lags(length: Any) -> Any:
     """P, the most lags that the automatic choice tries on a series of this length."""
-    return np.clip((length - 10) // 20, 0, MOST_AUTO_LAGS)
+    return np.minimum(np.maximum(length - 10, 0) // 20, MOST_AUTO_LAGS)
 
 
 def series_sums(values: Any, count: Any, lead: Any, *, lags: int, trend: bool) -> Sums:
@@ -61,8 +61,9 @@ def series_sums(values: Any, count: Any, lead: Any, *, lags: int, trend: bool) -
     count, lead = xp.asarray(count), xp.asarray(lead)
     end = (count + lags)[..., None, None]
     position = xp.arange(values.shape[-1])
-    time = xp.clip(position - (lags - lead)[..., None, None], 0, (count + lead)[..., None, None])
-    series, offset, mixing, basis = _decorrelate(values, time if trend else None)
+    skipped = (lags - lead)[..., None, None]
+    time = xp.clip(position - skipped, 0, end - skipped) if trend else None
+    series, offset, mixing, basis = _decorrelate(values, time)
     steps = series[..., 1:] - series[..., :-1]
     now = steps[..., lags:]
     level = series[..., lags:-1] * (position[lags:-1] < end)

@@ -146,7 +146,7 @@ def tile_sums(
     lags = tile.ends.shape[2] - 1
     start, end = (jnp.stack([a[0, i], a[1, j]]) for a in (tile.start, tile.end))
     first = start.max(0) + lags + 1
-    count = (end.min(0) - first + 1) * 1.0
+    count = (end.min(0) - first + 1).astype(jnp.float64)
     own, ends = [tile.left_own[:, i, j], tile.right_own[i, :, j].T], []
     for side, (mine, other) in enumerate(((i, j), (j, i))):
         binds = jnp.stack([start[side] >= start[1 - side], end[side] <= end[1 - side]])[:, None]

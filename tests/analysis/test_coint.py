@@ -287,10 +287,11 @@ def test_results_are_frozen_plain_and_portable():
 
 def test_new_lengths_do_not_recompile_and_jax_is_left_as_found():
     coint(Y, X)
-    compiled = programs.single(Model())._cache_size()
+    compiled = dict(programs.single(Model()).programs)
     for length in (20, 45, 133):
         coint(Y[:length], X[:length])
-    assert programs.single(Model())._cache_size() == compiled
+    assert programs.single(Model()).programs == compiled
+    assert {program._cache_size() for program in compiled.values()} == {1}
     assert jax.numpy.ones(1).dtype == np.float32
 
 

@@ -243,7 +243,7 @@ def test_a_second_screen_compiles_nothing():
     before = [program._cache_size() for program in compiled]
     screen(panel() * 2)
     assert [program._cache_size() for program in compiled] == before
-    assert all(before)
+    assert before[2:] == [1, 1]  # one program for the sums of a tile and of single pairs
 
 
 def test_the_programs_of_a_screen_lower_for_cuda_at_a_gpus_sizes():

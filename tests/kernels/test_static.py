@@ -18,7 +18,7 @@ from tests.twins import pair
 pytestmark = pytest.mark.usefixtures("quick_compile")
 
 FORMS = ["stationary", "flat"]
-UNIT = static.Params(0.0, 0.0, 1.0, 0.0)
+UNIT = static.Parameters(0.0, 0.0, 1.0, 0.0)
 LENGTH = 200
 
 
@@ -93,7 +93,7 @@ def test_filter_is_the_recursion_of_appendix_a():
 @given(st.integers(0, 999), st.floats(-0.99, 1.01), st.floats(-3, 3), st.floats(0.2, 5))
 def test_scan_and_closed_form_agree_at_any_parameters(seed, phi, beta, sigma):
     y, x = pair(seed, phi=phi)
-    params = static.Params(0.5, beta, sigma, 0.01)
+    params = static.Parameters(0.5, beta, sigma, 0.01)
     for first in FORMS:
         scan = static.filter_phi(np.asarray(static.residuals(params, y, x)), sigma, first=first)
         closed = static.posterior(params, static.moments(y, x), first=first)
@@ -105,10 +105,10 @@ def test_gradients_match_finite_differences(first):
     x = pair(0)[1]
 
     def closed(point, eps):
-        return static.log_likelihood(static.Params(*point), static.moments(eps, x), first=first)
+        return static.log_likelihood(static.Parameters(*point), static.moments(eps, x), first=first)
 
     def scanned(point, eps):
-        residuals = static.residuals(static.Params(*point), eps, x)
+        residuals = static.residuals(static.Parameters(*point), eps, x)
         return static.filter_phi(residuals, point[2], first=first).log_likelihood[-1]
 
     point, steps = np.array([0.0, 0.0, 1.3, 0.0]), np.diag([1e-4, 1e-5, 1e-5, 1e-6])
@@ -216,7 +216,7 @@ def test_the_fit_is_differentiable_in_the_data():
 
 
 def test_simulated_pairs_follow_the_model_under_vmap():
-    params = static.Params(1.0, 2.0, 0.5, 0.1)
+    params = static.Parameters(1.0, 2.0, 0.5, 0.1)
     keys = jax.random.split(jax.random.key(0), 2000)
     y, x = jax.vmap(lambda key: static.simulate(key, params, 0.8, 30, x_sigma=3.0))(keys)
     eps = np.asarray(jax.vmap(partial(static.residuals, params))(y, x))

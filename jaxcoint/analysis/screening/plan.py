@@ -53,8 +53,10 @@ class Plan:
         firsts = self.group[:: sizes.tile]
         for left in range(len(firsts)):
             last = self.group[left * sizes.tile : (left + 1) * sizes.tile][-1]
-            for right in reversed(range(left, np.searchsorted(firsts, last, side="right"))):
+            for right in range(left + 1, np.searchsorted(firsts, last, side="right")):
                 yield TileTask(left, right)
+        # These are half the size, so the workers finish closer together with them last.
+        yield from (TileTask(block, block) for block in range(len(firsts)))
 
 
 def make_plan(panel: Panel, pairs: Any, groups: Any, against: Any) -> Plan:

@@ -70,7 +70,7 @@ class Screen:
             yield frame
 
     def _job(self, keep: int | None) -> Job:
-        sizes = sizes_for(self.plan.total, jax.default_backend())
+        sizes = sizes_for(self.plan.total, jax.default_backend()).fitted_to(len(self.plan.order))
         values, order = self.panel.values.T, self.plan.order
         early, late = Source(values[:, : self.split], order, self.model, sizes), None
         if self.split < values.shape[1]:

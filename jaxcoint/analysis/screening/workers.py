@@ -39,7 +39,7 @@ def run_here(job: Job, tasks: Iterable[Task]) -> Generator[Outcome, None, None]:
     devices = jax.local_devices()
     threads = 2 * len(devices)
     if devices[0].platform == "cpu":
-        threads = max(len(devices), min(cores(), _MOST_THREADS))
+        threads = max(len(devices), min(cores() + 1, _MOST_THREADS))
     with ThreadPoolExecutor(threads) as pool:
         pool.submit(job.warm, devices[0])
         dealt = zip(tasks, itertools.cycle(devices))

@@ -4,7 +4,7 @@ from jaxcoint.kernels.static._filter import Posterior, filter_phi, walk_log_like
 from jaxcoint.kernels.static._fit import Comparison, Fit, compare, em_step, fit, ols
 from jaxcoint.kernels.static._model import (
     Moments,
-    Params,
+    Parameters,
     log_likelihood,
     moments,
     posterior,
@@ -16,7 +16,7 @@ __all__ = [
     "Comparison",
     "Fit",
     "Moments",
-    "Params",
+    "Parameters",
     "Posterior",
     "compare",
     "em_step",

@@ -14,7 +14,7 @@ from jaxcoint.kernels.static._gradient import climb, differentiable
 from jaxcoint.kernels.static._maximise import MAX_ITERATIONS, maximise
 from jaxcoint.kernels.static._model import (
     Moments,
-    Params,
+    Parameters,
     log_unit,
     params_of,
     posterior,
@@ -34,7 +34,7 @@ from jaxcoint.kernels.static._moments import (
 
 
 class Fit(NamedTuple):
-    params: Params
+    params: Parameters
     posterior: Posterior
     iterations: Int[Array, "..."]
     converged: Bool[Array, "..."]
@@ -55,15 +55,15 @@ class Comparison(NamedTuple):
 
 
 @partial(jax.jit, static_argnames="trend")
-def ols(sample: Moments, *, trend: bool = False) -> Params:
+def ols(sample: Moments, *, trend: bool = False) -> Parameters:
     """Least squares, with σ the residuals' standard deviation (divisor T − 1)."""
     return params_of(least_squares(forms_of(sample.sums, trend=trend, stationary=False)[1]), sample)
 
 
 @partial(jax.jit, static_argnames=("first", "trend"))
 def em_step(
-    params: Params, sample: Moments, *, first: First = "stationary", trend: bool = False
-) -> Params:
+    params: Parameters, sample: Moments, *, first: First = "stationary", trend: bool = False
+) -> Parameters:
     """One plain EM step: minimise ε₁²⟨1 − φ²⟩ + Σ⟨(εₜ − φεₜ₋₁)²⟩, and set σ² to its mean.
 
     The flat form has no term for ε₁. Without ``trend`` the new γ is 0.
@@ -82,7 +82,7 @@ def fit(
     first: First = "stationary",
     trend: bool = False,
     method: Literal["em", "gradient"] = "em",
-    start: Params | None = None,
+    start: Parameters | None = None,
     max_iterations: Int[ArrayLike, ""] = MAX_ITERATIONS,
 ) -> Fit:
     """Maximise l_C from ``start``, or from OLS, by accelerated EM or by optax's L-BFGS.

@@ -21,7 +21,7 @@ from jaxcoint.kernels.static._moments import (
 )
 
 
-class Params(NamedTuple):
+class Parameters(NamedTuple):
     """yₜ = α + βxₜ + γt + εₜ with εₜ = φεₜ₋₁ + N(0, σ²), and t = 0 at the first observation.
 
     ``beta`` is a scalar for x of shape (T,), and a vector for x of shape (T, k).
@@ -49,14 +49,14 @@ def moments(y: Float[ArrayLike, " T"], x: Float[ArrayLike, "T ..."]) -> Moments:
     return Moments(pair_sums(y, x, lags=0, trend=False), jnp.zeros(jnp.shape(x)[1:]))
 
 
-def weights_of(params: Params, sample: Moments, trend: bool) -> Array:
+def weights_of(params: Parameters, sample: Moments, trend: bool) -> Array:
     alpha, beta, sigma, gamma = map(f64, params)
     return to_weights(sample.sums, alpha, jnp.atleast_1d(beta), gamma, trend) / sigma
 
 
-def params_of(u: Array, sample: Moments) -> Params:
+def params_of(u: Array, sample: Moments) -> Parameters:
     alpha, beta, sigma, gamma = from_weights(sample.sums, u)
-    return Params(alpha, beta.reshape(sample.like_beta.shape), sigma, gamma)
+    return Parameters(alpha, beta.reshape(sample.like_beta.shape), sigma, gamma)
 
 
 def log_unit(sums: Sums) -> Array:
@@ -64,21 +64,21 @@ def log_unit(sums: Sums) -> Array:
     return jnp.log(sums.mixing[-1, -1])
 
 
-def _line(params: Params, x: Array) -> Array:
+def _line(params: Parameters, x: Array) -> Array:
     alpha, beta, _, gamma = map(f64, params)
     return alpha + jnp.dot(x, beta) + gamma * jnp.arange(len(x))
 
 
 @jax.jit
 def residuals(
-    params: Params, y: Float[ArrayLike, " T"], x: Float[ArrayLike, "T ..."]
+    params: Parameters, y: Float[ArrayLike, " T"], x: Float[ArrayLike, "T ..."]
 ) -> Float[Array, " T"]:
     """εₜ = yₜ − α − βxₜ − γt."""
     return f64(y) - _line(params, f64(x))
 
 
 @partial(jax.jit, static_argnames="first")
-def posterior(params: Params, sample: Moments, *, first: First = "stationary") -> Posterior:
+def posterior(params: Parameters, sample: Moments, *, first: First = "stationary") -> Posterior:
     """p(φ | ε₁..ε_T) and log l_C in closed form (§3.1), in O(1) time."""
     stationary = is_stationary(first)
     forms = forms_of(sample.sums, trend=True, stationary=stationary)[0]
@@ -88,7 +88,7 @@ def posterior(params: Params, sample: Moments, *, first: First = "stationary") -
 
 
 def log_likelihood(
-    params: Params, sample: Moments, *, first: First = "stationary"
+    params: Parameters, sample: Moments, *, first: First = "stationary"
 ) -> Float[Array, ""]:
     """log l_C = log ∫ ½ p(ε₁ | φ) ∏ₜ N(εₜ | φεₜ₋₁, σ²) dφ over (−1, 1).
 
@@ -100,7 +100,7 @@ def log_likelihood(
 @partial(jax.jit, static_argnames=("length", "first"))
 def simulate(
     key: PRNGKeyArray,
-    params: Params,
+    params: Parameters,
     phi: ArrayLike,
     length: int,
     *,

@@ -28,12 +28,15 @@ def describe(name, value):
             yield from describe(f"{name}.{part}", getattr(value, part))
     elif not inspect.isclass(value):
         yield name + signature(value)
-    elif hasattr(value, "_fields"):
+    elif hasattr(value, "_fields") and name != "jaxcoint.kernels.static.Moments":  # it is opaque
         yield f"{name}: {', '.join(value._fields)}"
     else:
         yield f"{name}: {value.__base__.__name__}"
         fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
-        for member in sorted({field.name for field in fields} | set(vars(value))):
+        members = (
+            () if issubclass(value, tuple) else {field.name for field in fields} | set(vars(value))
+        )
+        for member in sorted(members):
             if not member.startswith("_"):
                 own = getattr(value, member, None)
                 yield f"{name}.{member}" + (signature(own) if callable(own) else "")

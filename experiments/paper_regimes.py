@@ -1,6 +1,6 @@
 """The paper's Figures 6 (gas) and 7 (bond yields), with both models and the classical test.
 
---data is the folder that holds the files named in the config. docs/paper-regimes.md says where
+--data is the folder that holds the files named in the config. docs/paper.md says where
 they are published.
 """
 

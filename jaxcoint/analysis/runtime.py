@@ -1,9 +1,13 @@
 """How the user layer calls JAX: in float64, on a few shapes, leaving its settings alone."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import jax
+
+IMPORTED_IN = os.getpid()
+"""The process that may have started JAX. In a fork of it, JAX hangs."""
 
 
 @contextmanager

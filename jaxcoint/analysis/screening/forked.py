@@ -13,12 +13,13 @@ from typing import Any
 
 import jax
 
-_IMPORTED_IN = os.getpid()
+from jaxcoint.analysis.runtime import IMPORTED_IN
+
 _state: dict[str, Any] = {}
 
 
 def is_unsafe() -> bool:
-    return os.getpid() != _IMPORTED_IN
+    return os.getpid() != IMPORTED_IN
 
 
 def run_in_fresh_process(job: Any, task: Any) -> Any:

@@ -1,6 +1,6 @@
 """Fits of one pair from one start: by EM, and by the gradient as its cross-check."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -39,6 +39,32 @@ def fit_of(frame: Frame, climb: Climb) -> Fit:
     return Fit(params, at.log_likelihood, at.filtered, at.smoothed, climb.rounds, climb.converged)
 
 
+@jax.custom_jvp
+def _maximum(model: Model, frame: Frame, free: Array, position: Array) -> Array:
+    """``position``, with the derivative in the data that the implicit function theorem gives."""
+    return position
+
+
+@_maximum.defjvp
+def _maximum_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+    model, frame, free, position = primals
+    low, high = length_bounds(frame)
+    free = free.at[LENGTHS].set(
+        free[LENGTHS] & (position[LENGTHS] > low) & (position[LENGTHS] < high)
+    )
+    slope = jax.grad(log_likelihood_at, argnums=2)
+    moves = jax.jvp(lambda *data: slope(*data, position), (model, frame), tangents[:2])[1]
+    curvature = jax.jacfwd(slope, argnums=2)(model, frame, position)
+    curvature = jnp.where(free & free[:, None], curvature, jnp.eye(len(free)))
+    return position, -jnp.linalg.inv(curvature) @ jnp.where(free, moves, 0)
+
+
+def _fit_at(model: Model, frame: Frame, free: Array, end: Array, *outcome: Array) -> Fit:
+    end = _maximum(model, frame, free, end)
+    at = expect(model, frame, free, end)
+    return Fit(parameters_at(frame, end), at.log_likelihood, at.filtered, at.smoothed, *outcome)
+
+
 @jax.jit
 def fit_em(
     model: Model,
@@ -55,19 +81,20 @@ def fit_em(
     """Repeat ``em_step`` from ``start`` until the next step promises less than 10⁻¹¹.
 
     Quasi-Newton steps speed it up, and are kept only if they raise the likelihood. An iteration
-    is one E-step. The loop has no reverse-mode gradient: differentiate ``log_likelihood``.
+    is one E-step. A maximum has first derivatives in the data and in the fixed parameters.
     """
     frame = frame_of(model, start, y, x, length)
     rule = Rule(
         free_entries(model, trend=trend, feedback=feedback, learn_lengths=learn_lengths),
         limit=max_iterations,
     )
+    fixed = jax.lax.stop_gradient((model, frame))
     climb = jax.lax.while_loop(
         lambda climb: ~climb.stopped,
-        lambda climb: climb_round(model, frame, rule, climb),
-        first_climb(frame),
+        lambda climb: climb_round(*fixed, rule, climb),
+        first_climb(fixed[1]),
     )
-    return fit_of(frame, climb)
+    return _fit_at(model, frame, rule.free, climb.position, climb.rounds, climb.converged)
 
 
 @jax.jit
@@ -87,7 +114,8 @@ def fit_gradient(
 
     It moves the parameters that ``em_step`` moves. An E-step at the start only sets the units.
     """
-    frame = frame_of(model, start, y, x, length)
+    given = model, frame_of(model, start, y, x, length)
+    model, frame = jax.lax.stop_gradient(given)
     free = free_entries(model, trend=trend, feedback=feedback, learn_lengths=learn_lengths)
     origin = origin_position(frame)
     information = expect(model, frame, free, origin).information
@@ -106,7 +134,4 @@ def fit_gradient(
         jnp.zeros_like(origin),
         max_iterations=jnp.asarray(max_iterations),
     )
-    end = position(ascent.position)
-    at = expect(model, frame, free, end)
-    posteriors = at.log_likelihood, at.filtered, at.smoothed
-    return Fit(parameters_at(frame, end), *posteriors, ascent.iterations, ascent.converged)
+    return _fit_at(*given, free, position(ascent.position), ascent.iterations, ascent.converged)

@@ -15,9 +15,9 @@ import numpy as np
 import optax
 from matplotlib.figure import Figure
 from scipy.signal import lfilter
-from statsmodels.tsa.vector_ar.vecm import coint_johansen
 
 from experiments.harness import start
+from experiments.peers import johansen_fit
 from jaxcoint.kernels import static
 
 
@@ -90,7 +90,7 @@ def main() -> None:
             jax.jit(jax.vmap(partial(learn, config=config)))(markets[:, :train], starts)
         ),
         "least squares": [least_squares(prices[:train]) for prices in markets],
-        "Johansen": [coint_johansen(prices[:train], 0, 0).evec[:, 0].real for prices in markets],
+        "Johansen": [johansen_fit(prices[:train], 0).evec[:, 0].real for prices in markets],
     }
     figure = Figure(figsize=(9, 6), layout="constrained")
     medians = {}

@@ -1,5 +1,8 @@
 """The classical tests, as statistics that are large when the series look cointegrated."""
 
+import warnings
+from typing import Any
+
 import numpy as np
 from arch.unitroot.cointegration import DynamicOLS, phillips_ouliaris
 from statsmodels.tsa.stattools import coint
@@ -18,6 +21,12 @@ def phillips_ouliaris_zt(y: np.ndarray, x: np.ndarray) -> float:
     return -phillips_ouliaris(y, x).stat
 
 
+def johansen_fit(levels: np.ndarray, lags: int) -> Any:
+    with warnings.catch_warnings():  # the newest NumPy hands it real eigenvalues as complex
+        warnings.simplefilter("ignore", np.exceptions.ComplexWarning)
+        return coint_johansen(levels, 0, lags)
+
+
 def johansen(y: np.ndarray, x: np.ndarray) -> float:
     """statsmodels' trace test, with up to four lags by BIC."""
     levels = np.column_stack([y, x])
@@ -31,7 +40,7 @@ def johansen(y: np.ndarray, x: np.ndarray) -> float:
         rest = now - own @ np.linalg.solve(own.T @ own, own.T @ now)
         return count * np.linalg.slogdet(rest.T @ rest)[1] + 4 * lags * np.log(count)
 
-    return coint_johansen(levels, 0, min(range(MOST_LAGS + 1), key=bic)).lr1[0]
+    return johansen_fit(levels, min(range(MOST_LAGS + 1), key=bic)).lr1[0]
 
 
 def dynamic_ols(y: np.ndarray, x: np.ndarray) -> float:

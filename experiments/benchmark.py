@@ -34,15 +34,19 @@ PEERS: dict[str, Callable[..., Any]] = {
 _PRODUCTS = 11
 
 
-def seconds(work: Callable[[], Any], repeats: int) -> float:
-    """The median warm time."""
-    work()
-    times = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - began)
-    return float(np.median(times))
+def seconds(works: dict[str, Callable[[], Any]], repeats: int) -> dict[str, float]:
+    """The median warm times. The works take turns, so a slow spell of the machine hits all."""
+    times: dict[str, list[float]] = {name: [] for name in works}
+    for _ in range(1 + repeats):
+        for name, work in works.items():
+            began = time.perf_counter()
+            work()
+            times[name].append(time.perf_counter() - began)
+    return {name: float(np.median(own[1:])) for name, own in times.items()}
+
+
+def loop(test: Callable[..., Any], pairs: Any) -> list[Any]:
+    return [test(*pair) for pair in pairs]
 
 
 def pairs_in(prices: pd.DataFrame) -> int:
@@ -68,43 +72,35 @@ def ragged_panel(length: int, series: int) -> pd.DataFrame:
 
 def screen_rates(logs: pd.DataFrame, config: dict[str, Any]) -> dict[str, float]:
     """Pairs a second. The floor is NumPy's rate of dot products, over a pair's eleven."""
-    complete, repeats = logs.dropna(axis=1), config["repeats"]
-    values = np.ascontiguousarray(complete.to_numpy().T)
-    chosen = np.random.default_rng(0).permuted(
-        np.tile(np.arange(len(values)), (config["peer_pairs"], 1)), axis=1
-    )
-    rates = {
-        name: len(chosen)
-        / seconds(lambda test=test: [test(values[i], values[j]) for i, j in chosen[:, :2]], 3)
-        for name, test in PEERS.items()
-    }
-    panels = {"gaps": logs, "own dates": ragged_panel(len(logs), config["ragged"])}
-    for name, prices, model in (
-        *((model, complete, model) for model in config["models"]),
-        *((name, prices, "robust") for name, prices in panels.items()),
-    ):
-        rates[name] = pairs_in(prices) / seconds(
-            partial(jaxcoint.screen, prices, model=model), repeats
-        )
-    other = values.T.copy()
-    rates["floor"] = len(values) ** 2 / _PRODUCTS / seconds(lambda: values @ other, repeats)
-    return rates
+    complete = logs.dropna(axis=1)
+    values, other = complete.to_numpy().T.copy(), complete.to_numpy().copy()
+    rng = np.random.default_rng(0)
+    few = [rng.choice(values, 2, replace=False) for _ in range(config["peer_pairs"])]
+    screens = {model: (complete, model) for model in config["models"]}
+    screens["gaps"] = logs, "robust"
+    screens["own dates"] = ragged_panel(len(logs), config["ragged"]), "robust"
+    works = {name: partial(jaxcoint.screen, p, model=model) for name, (p, model) in screens.items()}
+    works["floor"] = partial(np.matmul, values, other)
+    works |= {name: partial(loop, test, few) for name, test in PEERS.items()}
+    counts = {name: pairs_in(prices) for name, (prices, _) in screens.items()}
+    counts |= {"floor": len(values) ** 2 / _PRODUCTS} | dict.fromkeys(PEERS, len(few))
+    return {name: counts[name] / t for name, t in seconds(works, config["repeats"]).items()}
 
 
 def single_calls(logs: pd.DataFrame, config: dict[str, Any]) -> dict[str, Any]:
-    """Milliseconds a call. Each window's length is new to jaxcoint, so it is timed only once."""
+    """Milliseconds a call. Each window is timed once, at a length that is new to jaxcoint."""
     complete = logs.dropna(axis=1)
     y, x = complete.iloc[:, 0], complete.iloc[:, 1]
+    tests = {"statsmodels": coint, "jaxcoint": jaxcoint.coint}
+    whole = seconds({n: partial(loop, test, [(y, x)] * 10) for n, test in tests.items()}, 3)
+    found = {name: {"whole": 1e3 * t / 10, "windows": 0.0} for name, t in whole.items()}
     lengths = np.linspace(100, len(y) - 1, config["windows"]).astype(int)
-    windows = [(y.iloc[:length], x.iloc[:length]) for length in lengths]
-    found = {}
-    for name, test in (("statsmodels", coint), ("jaxcoint", jaxcoint.coint)):
-        whole = seconds(partial(test, y, x), 10 * config["repeats"])
-        began = time.perf_counter()
-        for window in windows:
-            test(*window)
-        each = (time.perf_counter() - began) / len(windows)
-        found[name] = {"whole": 1e3 * whole, "windows": 1e3 * each}
+    for turn in np.array_split(lengths, 4):
+        windows = [(y.iloc[:length], x.iloc[:length]) for length in turn]
+        for name, test in tests.items():
+            began = time.perf_counter()
+            loop(test, windows)
+            found[name]["windows"] += 1e3 * (time.perf_counter() - began) / len(lengths)
     ours, theirs = found["jaxcoint"], found["statsmodels"]
     return found | {"times faster": {key: theirs[key] / ours[key] for key in ours}}
 

@@ -39,14 +39,14 @@ class Sizes:
 
     def fitted_to(self, series: int) -> "Sizes":
         """The same, with blocks up to a quarter smaller if that leaves the last one fuller."""
-        blocks, grain = -(-series // self.tile), max(self.tile // 16, 8)
+        blocks, grain = -(-series // self.tile), max(self.tile // 10, 8)
         even = -(-series // (blocks * grain)) * grain
         return replace(self, tile=max(even, 3 * self.tile // 4))
 
 
 SMALL = Sizes(tile=32, batch=512, lanes=32, effort="low")
-CPU = Sizes(tile=128, batch=4096, lanes=64)
-GPU = Sizes(tile=1024, batch=1 << 18, lanes=1 << 18)
+CPU = Sizes(tile=160, batch=4096, lanes=64)
+GPU = Sizes(tile=1280, batch=1 << 18, lanes=1 << 18)
 
 
 def sizes_for(pairs: int, platform: str) -> Sizes:

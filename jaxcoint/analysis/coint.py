@@ -46,7 +46,7 @@ def coint(
     chosen, level = checked_model(model, trend, lags, first, fit), probability("level", level)
     case = _fitted_case(prepare_pair(y, x), chosen, level)
     pair, fitted, found = case.pair, case.fitted, case.fitted.posterior.found
-    slopes = np.roll(adjustments(case.steps, case.spread), 1)
+    *of_x, of_y = adjustments(case.steps, case.spread).tolist()
     basket = len(pair.x_names) > 1
     return CointResult(
         cointegrated=fitted.p_value <= level,
@@ -59,9 +59,9 @@ def coint(
         phi=float(found.phi),
         half_life=fitted.half_life,
         adjustment=(
-            _labelled(slopes, (pair.y_name, *pair.x_names), "adjustment")
+            _labelled([of_y, *of_x], (pair.y_name, *pair.x_names), "adjustment")
             if basket
-            else tuple(slopes.tolist())
+            else (of_y, *of_x)
         ),
         spread=pair.wrap(case.spread, "spread"),
         z_score=pair.wrap(case.spread / found.spread_sd, "z_score"),
@@ -94,7 +94,7 @@ def _fitted_case(pair: Pair, model: Model, level: float) -> Case:
     return Case(pair, model, level, fitted, values, values[:, 1:] - values[:, :-1], spread)
 
 
-def _labelled(values: np.ndarray, names: tuple[str, ...], name: str) -> pd.Series:
-    values = values.copy()
+def _labelled(values: Any, names: tuple[str, ...], name: str) -> pd.Series:
+    values = np.array(values)
     values.flags.writeable = False
     return pd.Series(values, index=list(names), name=name, copy=False)

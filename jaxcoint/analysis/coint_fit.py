@@ -30,7 +30,7 @@ def fit_sample(values: np.ndarray, model: Model) -> Fitted | Status:
     if status:
         return Status(int(status))
     with float64():
-        found, legs = programs.single(model)(sums)
+        found, legs = programs.single(model, len(values))(sums)
     status = judged(status, found._asdict() | {"leg_condition": legs.condition})
     if status > Status.NOT_CONVERGED:
         return Status(int(status))

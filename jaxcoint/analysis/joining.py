@@ -1,6 +1,7 @@
 """Join tables on their index, or by position where they have none."""
 
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ class Joined:
 
 def join(tables: list[Table], names: list[Any]) -> Joined:
     """All the tables' columns, named ``names``, on every date that any of them has."""
-    starts = np.cumsum([0, *(len(table.names) for table in tables)]).tolist()
+    starts = [0, *accumulate(len(table.names) for table in tables)]
     titles = [names[start] for start in starts[:-1]]
     notes = list(dict.fromkeys(note for table in tables for note in table.notes))
     indexes = _indexes(tables, titles)
@@ -115,7 +116,7 @@ def _tidy(
     notes: list[str],
 ) -> tuple[pd.Index, np.ndarray]:
     """Rows with a label each and no label twice, and in order if the labels are times."""
-    if index.is_monotonic_increasing and index.is_unique and not index.hasnans:
+    if _rises(index):
         return index, values
     if index.hasnans:
         notes.append(f"Dropped {counted(index.isna().sum(), 'row')} with no date.")
@@ -132,6 +133,13 @@ def _tidy(
         order = index.argsort()
         index, values = index[order], values[order]
     return index, values
+
+
+def _rises(index: pd.Index) -> bool:
+    if isinstance(index, pd.DatetimeIndex):  # far quicker than pandas' checks of a new index
+        times = index.values
+        return bool((times[1:] > times[:-1]).all()) and not np.isnat(times[:1]).any()
+    return index.is_monotonic_increasing and index.is_unique and not index.hasnans
 
 
 def _outer_join(

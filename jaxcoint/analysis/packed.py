@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 from itertools import accumulate
 from typing import Any
 
@@ -9,7 +10,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-Layout = tuple[Any, tuple[tuple[int, ...], ...]]
+Shapes = tuple[tuple[int, ...], ...]
+Layout = tuple[Any, Shapes]
 """A pytree's structure, and the shapes of its leaves."""
 
 
@@ -21,8 +23,13 @@ def _pack(tree: Any, xp: Any) -> tuple[Any, Layout]:
 
 def _unpack(flat: Any, layout: Layout) -> Any:
     structure, shapes = layout
+    return structure.unflatten([flat[part].reshape(shape) for part, shape in _parts(shapes)])
+
+
+@cache
+def _parts(shapes: Shapes) -> list[tuple[slice, tuple[int, ...]]]:
     ends = [0, *accumulate(map(math.prod, shapes))]
-    return structure.unflatten(flat[ends[n] : ends[n + 1]].reshape(s) for n, s in enumerate(shapes))
+    return [(slice(*ends[n : n + 2]), shape) for n, shape in enumerate(shapes)]
 
 
 class Packed:

@@ -12,7 +12,7 @@ from jax import Array
 
 from jaxcoint.analysis.model import Model
 from jaxcoint.analysis.packed import Packed
-from jaxcoint.kernels._options import Effort, compiler_options
+from jaxcoint.kernels._options import Effort, as_one_kernel, compiler_options
 from jaxcoint.kernels._small import diagonal, kept
 from jaxcoint.kernels._sums import Sums, combine, fit_line, less_line
 from jaxcoint.kernels._tiles import tile_products, tile_sums
@@ -131,13 +131,14 @@ def _once(make: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @_once
-def single(model: Model) -> Packed:
+def single(model: Model, series: int) -> Packed:
     """Sums of one sample → the kernel's whole result, and the tests of the legs."""
 
     def test_one(sums: Sums) -> Any:
         return _kernel(sums, model), leg_unit_roots(sums, trend=model.trend, auto=model.auto)
 
-    return Packed(test_one, partial(_compiled, effort="low"))
+    plain = series == 2 and model.name == "robust" and jax.default_backend() == "cpu"
+    return Packed(test_one, as_one_kernel if plain else partial(_compiled, effort="low"))
 
 
 @_once

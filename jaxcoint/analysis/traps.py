@@ -14,7 +14,8 @@ def has_jump(steps: np.ndarray) -> np.ndarray:
 
 
 def _jump_size(sizes: np.ndarray) -> np.ndarray:
-    ordinary = np.maximum(sizes.sum(-1) - 2 * sizes.max(-1), sizes.sum(-1) / 1e6)
+    total = sizes.sum(-1)
+    ordinary = np.maximum(total - 2 * sizes.max(-1), total / 1e6)
     return _JUMP * ordinary / (sizes.shape[-1] - 2)
 
 

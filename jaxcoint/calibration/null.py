@@ -20,6 +20,7 @@ TAILS = np.array(
 )
 CENTRING = {"robust": 1.0, "stationary": 1.5, "flat": 1.0, "unit_root": 0.0}
 """c for each statistic: the robust model, the paper's two forms, and Dickey–Fuller."""
+_LADDER = -1 / SIZES, np.arange(len(SIZES), dtype=float)
 _LOG_ODDS = np.log(TAILS / (1 - TAILS))
 
 
@@ -83,12 +84,13 @@ def _curve(null: Null, lags: int, size: int) -> _Curve:
 def p_values(null: Null, statistic: np.ndarray, count: np.ndarray, lags: np.ndarray) -> np.ndarray:
     """P(a larger statistic) under the null, for ``count`` steps and at most ``lags`` lags."""
     value = statistic + CENTRING[null.statistic] * np.log(count)
-    position = np.interp(-1 / count, -1 / SIZES, np.arange(len(SIZES)))
+    position = np.interp(-1 / count, *_LADDER)
     cells = position.astype(int) + len(SIZES) * lags.astype(int)
     odds = np.empty_like(value)
-    for cell in np.flatnonzero(np.bincount(cells)):
-        most, size = divmod(int(cell), len(SIZES))
-        own = cells == cell
+    used = np.bincount(cells).nonzero()[0].tolist()
+    for cell in used:
+        most, size = divmod(cell, len(SIZES))
+        own = cells == cell if len(used) > 1 else slice(None)
         own_value, blend = value[own], position[own] - size
         found = _curve(null, most, size)(own_value)
         if blend.any():

@@ -1,10 +1,12 @@
 """XLA settings for the user layer's programs. They change speed, not results."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any, Literal
 
 import jax
 import numpy as np
+from jax.experimental.xla_metadata import set_xla_metadata
 
 Effort = Literal["low", "medium", "high"]
 """For tiny programs; for large ones that mostly move data; and for the quadratures."""
@@ -40,3 +42,19 @@ def compiler_options(effort: Effort) -> dict[str, Any]:
         return {}
     wanted = _SHARED | _EFFORTS[effort]
     return {name: value for name, value in wanted.items() if _is_known(name, value)}
+
+
+def as_one_kernel(function: Callable[[jax.Array], jax.Array]) -> Any:
+    """``jit`` for a CPU and tiny arrays, where starting each kernel costs more than its work.
+
+    XLA compiles a call that is marked as small into one piece, as it does its own small loops.
+    Such a piece can hold neither a LAPACK call nor a barrier.
+    """
+
+    def marked(values: jax.Array) -> jax.Array:
+        found = jax.jit(function)(values)
+        return set_xla_metadata(found, xla_cpu_small_call="true", inlineable="false")
+
+    options = compiler_options("low")
+    options.pop("xla_disable_hlo_passes", None)
+    return jax.jit(marked, compiler_options=options)

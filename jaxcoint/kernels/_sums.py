@@ -99,15 +99,15 @@ def _decorrelate(values: Any, time: Any) -> tuple[Any, Any, Any, Any]:
     xp = values.__array_namespace__()
     fixed: Callable[[Any], Any] = (lambda v: v) if xp is np else jax.lax.stop_gradient
     size = values.shape[-2]
-    centre = fixed(values.mean(-1, keepdims=True))
+    centre = fixed(values.sum(-1, keepdims=True) / values.shape[-1])
     values = values - centre
-    slope = xp.zeros_like(centre)
+    slope = zero = xp.zeros(centre.shape)
     if time is not None:
         middle = time.mean(-1, keepdims=True)
         time = time - middle
         slope = fixed(xp.vecdot(values, time) / xp.vecdot(time, time))[..., None]
         values, centre = values - slope * time, centre - slope * middle
-    unit = xp.eye(size) + xp.zeros_like(centre)
+    unit = xp.eye(size) + zero
     series: list[Any] = []
     basis: list[Any] = []
     mixing = []

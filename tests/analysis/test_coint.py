@@ -287,10 +287,10 @@ def test_results_are_frozen_plain_and_portable():
 
 def test_new_lengths_do_not_recompile_and_jax_is_left_as_found():
     coint(Y, X)
-    compiled = dict(programs.single(Model()).programs)
+    compiled = dict(programs.single(Model(), 2).programs)
     for length in (20, 45, 133):
         coint(Y[:length], X[:length])
-    assert programs.single(Model()).programs == compiled
+    assert programs.single(Model(), 2).programs == compiled
     assert {program._cache_size() for program in compiled.values()} == {1}
     assert jax.numpy.ones(1).dtype == np.float32
 

@@ -60,7 +60,7 @@ def diagonal(matrix: Array) -> Array:
 
 def blocks(rows: list[list[Array]]) -> Array:
     """``np.block`` on the first two axes."""
-    return kept(jnp.concatenate([jnp.concatenate(row, axis=1) for row in rows]))
+    return kept(jnp.concatenate(kept([jnp.concatenate(row, axis=1) for row in rows])))
 
 
 def partial_out(matrix: Array, count: int) -> tuple[Array, list[Array]]:

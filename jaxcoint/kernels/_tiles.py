@@ -33,13 +33,13 @@ class Tile(NamedTuple):
     behind: Array
     """(P + 2, i, j): Σ dᵢ(τ − h) dⱼ(τ) for h = 0..P, and then Σ lᵢ dⱼ."""
     ahead: Array
-    """(i, P, j): Σ dᵢ(τ) dⱼ(τ − h) for h = 1..P."""
+    """(P, i, j): Σ dᵢ(τ) dⱼ(τ − h) for h = 1..P."""
     square: Array
     """(i, j): Σ lᵢ lⱼ."""
     left_own: Array
     """(terms, i, j): series i's own Σ d(τ) d(τ − h), Σl², Σl and, for a trend, Σtl."""
     right_own: Array
-    """(i, terms, j): the same of series j."""
+    """(terms, i, j): the same of series j."""
     ends: Array
     """(side, 2, P + 1, other, own): a series' levels at the other's start, and at its end."""
     own_ends: Array
@@ -48,47 +48,49 @@ class Tile(NamedTuple):
     end: Array
 
 
-def _columns(block: Block, rows: Array, time: Array, lags: int, left: bool) -> tuple[Array, Array]:
+def _columns(
+    block: Block, rows: Array, time: Array, lags: int, left: bool
+) -> tuple[list[Array], Array]:
     """One chunk's steps at each lag and then its levels, and its mask.
 
-    Matrix products are fastest with the left block as (column, series, time) and the right one
-    as (time, column, series).
+    Matrix products are fastest with the left block as (series, time) and the right one as
+    (time, series).
     """
     levels, size = kept(block.levels[rows]), len(time)
     mask = (time[:, None] > block.start + lags) & (time[:, None] <= block.end)
     if left:
-        levels, mask = kept(levels.T), mask.T
+        # Flattened, or XLA would keep the old order in memory and transpose each column.
+        levels, mask = kept(levels.T.ravel()).reshape(levels.shape[::-1]), mask.T
 
     def since(at: int) -> Array:
         return jax.lax.slice_in_dim(levels, at, at + size, axis=int(left))
 
     columns = [*(since(lags + 1 - h) - since(lags - h) for h in range(lags + 1)), since(lags)]
     mask = kept(mask * 1.0)
-    return kept(jnp.stack([column * mask for column in columns], axis=1 - left)), mask
+    return kept([column * mask for column in columns]), mask
 
 
-def _own_terms(columns: Array, time: Array, trend: bool, axis: int) -> Array:
-    *steps, level = jnp.unstack(columns, axis=axis)
-    terms = [*(steps[0] * step for step in steps), level * level, level, *[level * time] * trend]
-    return jnp.stack(terms, axis=axis)
+def _own_terms(columns: list[Array], time: Array, trend: bool) -> list[tuple[Array, Array]]:
+    """The two factors of each of a series' own sums."""
+    *steps, level = columns
+    ones = jnp.ones_like(level)
+    clock = [(level, ones * time)] * trend
+    return [*((steps[0], step) for step in steps), (level, level), (level, ones), *clock]
 
 
-def _times(left: Array, right: Array) -> Array:
-    product = left.reshape(-1, left.shape[-1]) @ right.reshape(len(right), -1)
-    return product.reshape(left.shape[:-1] + right.shape[1:])
-
-
-def _own_sums(terms: Array, mask: Array, other: Block, left: bool) -> Array:
+def _own_sums(terms: list[tuple[Array, Array]], mask: Array, other: Block, left: bool) -> Array:
     """Sum a block's terms over the other's windows. If those are all one, one mask will do."""
 
-    def over(masks: int) -> Array:
-        if left:
-            sums = _times(terms, mask[:, :masks])
-            return jnp.broadcast_to(sums, (*sums.shape[:-1], len(other.start)))
-        return jnp.broadcast_to(_times(mask[:masks], terms), (len(other.start), *terms.shape[1:]))
+    def over_each() -> Array:
+        return jnp.stack([(a * b) @ mask if left else mask @ (a * b) for a, b in terms])
+
+    def over_one() -> Array:
+        own = mask[:, 0] if left else mask[0, :, None]
+        sums = jnp.stack([(a * b * own).sum(int(left), keepdims=True) for a, b in terms])
+        return jnp.broadcast_to(sums, (len(terms), len(other.start), len(other.start)))
 
     alike = (jnp.ptp(other.start) == 0) & (jnp.ptp(other.end) == 0)
-    return jax.lax.cond(alike, lambda: over(1), lambda: over(len(other.start)))
+    return jax.lax.cond(alike, over_one, over_each)
 
 
 def tile_products(
@@ -107,18 +109,18 @@ def tile_products(
         span = jax.lax.dynamic_slice_in_dim(rows, number * chunk, chunk + lags + 1)
         a, a_mask = _columns(left, span, time, lags, left=True)
         b, b_mask = _columns(right, span, time, lags, left=False)
-        behind = _times(a if lagged else jnp.stack([a[0], a[-1]]), b[:, 0])
-        ahead = jax.lax.cond(
-            same,
-            lambda: behind[1 : most + 1].transpose(2, 0, 1),
-            lambda: _times(a[0], b[:, 1 : most + 1]),
-        )
+        behind = jnp.stack([column @ b[0] for column in (*a[: most + 1], a[-1])])
+        ahead = behind[1 : most + 1].mT
+        if most:
+            ahead = jax.lax.cond(
+                same, lambda: ahead, lambda: jnp.stack([a[0] @ column for column in b[1:-1]])
+            )
         return (
             behind,
             ahead,
-            _times(a[-1], b[:, -1]),
-            _own_sums(_own_terms(a, time, trend, 0), b_mask, right, left=True),
-            _own_sums(_own_terms(b, time[:, None], trend, 1), a_mask, left, left=False),
+            a[-1] @ b[-1],
+            _own_sums(_own_terms(a, time, trend), b_mask, right, left=True),
+            _own_sums(_own_terms(b, time[:, None], trend), a_mask, left, left=False),
         )
 
     last = jnp.minimum(left.end.max(), right.end.max())
@@ -147,7 +149,7 @@ def tile_sums(
     start, end = (jnp.stack([a[0, i], a[1, j]]) for a in (tile.start, tile.end))
     first = start.max(0) + lags + 1
     count = (end.min(0) - first + 1).astype(jnp.float64)
-    own, ends = [tile.left_own[:, i, j], tile.right_own[i, :, j].T], []
+    own, ends = [tile.left_own[:, i, j], tile.right_own[:, i, j]], []
     for side, (mine, other) in enumerate(((i, j), (j, i))):
         binds = jnp.stack([start[side] >= start[1 - side], end[side] <= end[1 - side]])[:, None]
         ends.append(
@@ -156,7 +158,7 @@ def tile_sums(
     behind, square, own, ends = kept((tile.behind[:, i, j], tile.square[i, j], own, ends))
     steps, cross = jnp.zeros((2, lags + 1, len(i))).at[:, 0].set(behind[0]), behind[-1]
     if tile.ahead.size:
-        steps = steps.at[:, 1:].set(jnp.stack([tile.ahead[i, :, j].T, behind[1:-1]]))
+        steps = steps.at[:, 1:].set(jnp.stack([tile.ahead[:, i, j], behind[1:-1]]))
 
     def ordered(left: Array, right: Array) -> list[Array]:
         return [jnp.where(left_is_y, right, left), jnp.where(left_is_y, left, right)]

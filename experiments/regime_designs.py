@@ -10,8 +10,8 @@ import pandas as pd
 from scipy.signal import lfilter
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
-from jaxcoint.analysis.regimes_batch import fit_pairs
-from jaxcoint.analysis.regimes_stack import Spec
+from jaxcoint.analysis.switching.batch import fit_pairs
+from jaxcoint.analysis.switching.stack import Spec
 from jaxcoint.kernels import switching
 
 Pairs = list[tuple[np.ndarray, np.ndarray]]

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from experiments.harness import Run, hardware, start
 from experiments.regime_designs import Pairs, null_pairs, real_null_pairs, statistics
-from jaxcoint.analysis.regimes_stack import Spec
+from jaxcoint.analysis.switching.stack import Spec
 from jaxcoint.calibration.regime_null import regime_p_value
 
 LEVEL = 0.05

@@ -10,7 +10,7 @@ import numpy as np
 
 from experiments.harness import start
 from experiments.regime_designs import null_pairs, statistics
-from jaxcoint.analysis.regimes_stack import Spec
+from jaxcoint.analysis.switching.stack import Spec
 from jaxcoint.calibration.regime_null import FORMAT_VERSION
 
 SURVIVAL = [1.0, 0.95, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.15, 0.1]

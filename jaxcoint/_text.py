@@ -2,7 +2,11 @@
 
 import datetime
 import difflib
+import reprlib
 from collections.abc import Iterable
+
+OUTLIER, ROUNDED, BAD_TICK = "rests on an outlier", "only by rounding noise", "bad tick"
+"""Words of the notes, by which the summaries and the commands know them."""
 
 
 def printable(name: object) -> str:
@@ -19,6 +23,11 @@ def quoted(name: object, width: int = 60) -> str:
     if len(text) > width:
         text = f"{text[: width // 2]}...{text[-(width // 2 - 3) :]}"
     return f"'{text}'"
+
+
+def shown(value: object) -> str:
+    """A value that was refused, as Python writes it, but short and printable."""
+    return printable(reprlib.repr(value))
 
 
 def listed(names: Iterable[object], limit: int = 6) -> str:

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from jaxcoint.analysis import programs
-from jaxcoint.analysis.model import Model, half_lives
+from jaxcoint.analysis.model import Model
 from jaxcoint.analysis.programs import Figures, Sizes
 from jaxcoint.analysis.samples import Status
+from jaxcoint.analysis.spread import half_lives
 
 
 def evaluated(function: Any, model: Model, sizes: Sizes, used: int, *batch: Any) -> Figures:

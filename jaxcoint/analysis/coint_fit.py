@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxcoint.analysis import programs
-from jaxcoint.analysis.model import Model, half_lives
+from jaxcoint.analysis.model import Model
 from jaxcoint.analysis.posterior import Posterior
 from jaxcoint.analysis.runtime import float64
 from jaxcoint.analysis.samples import Status, judged, lay_out, summed
+from jaxcoint.analysis.spread import half_lives
 from jaxcoint.kernels._unit_root import UnitRoot
 
 

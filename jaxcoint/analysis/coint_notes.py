@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxcoint._text import counted, place, quoted
+from jaxcoint._text import BAD_TICK, OUTLIER, ROUNDED, counted, place, quoted
 from jaxcoint.analysis.coint_fit import Fitted, fit_sample
 from jaxcoint.analysis.inputs import Pair
-from jaxcoint.analysis.model import LEG_LEVEL, Model, half_lives
+from jaxcoint.analysis.model import LEG_LEVEL, Model
+from jaxcoint.analysis.spread import half_lives
 from jaxcoint.analysis.traps import has_jump, is_rounding_noise, spikes, volatility_ratio
 
 _HALF_LIVES_NEEDED = 10
@@ -86,7 +87,7 @@ class Case:
         )
         others = f" and {counted(len(rows) - 1, 'other')} like it" if len(rows) > 1 else ""
         yield (
-            f"The result rests on an outlier, perhaps a bad tick: {what} "
+            f"The result {OUTLIER}, perhaps a {BAD_TICK}: {what} "
             f"{place(self.pair.index[at])}, far from its neighbours. Without that row{others}, "
             f"{outcome}. Check the data."
         )
@@ -99,7 +100,7 @@ class Case:
         found = self.fitted.posterior.found
         if is_rounding_noise(self.values, found.beta, self.fitted.half_life, found.spread_sd):
             yield (
-                "The series differ only by rounding noise: the spread is no larger than their last "
+                f"The series differ {ROUNDED}: the spread is no larger than their last "
                 "digit. They are probably one series, and there is nothing to trade."
             )
 

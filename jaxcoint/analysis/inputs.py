@@ -10,21 +10,9 @@ import pandas as pd
 from jaxcoint._align import is_dated, span
 from jaxcoint._errors import InputError
 from jaxcoint._text import counted, listed, place, quoted
-from jaxcoint.analysis.degenerate import ROUNDING, is_collinear, is_constant
+from jaxcoint.analysis.degenerate import is_collinear, is_constant
 from jaxcoint.analysis.joining import ONE_ROW, Joined, join
 from jaxcoint.analysis.tables import tables_of
-
-__all__ = [
-    "MAX_REGRESSORS",
-    "MIN_OBSERVATIONS",
-    "ROUNDING",
-    "Pair",
-    "Panel",
-    "is_collinear",
-    "is_constant",
-    "prepare_pair",
-    "prepare_panel",
-]
 
 MIN_OBSERVATIONS = 20
 MAX_REGRESSORS = 5

@@ -137,8 +137,8 @@ def _tidy(
 
 def _rises(index: pd.Index) -> bool:
     if isinstance(index, pd.DatetimeIndex):  # far quicker than pandas' checks of a new index
-        times = index.values
-        return bool((times[1:] > times[:-1]).all()) and not np.isnat(times[:1]).any()
+        times = index.asi8  # NaT is the least integer, so it could only be the first
+        return bool((times[1:] > times[:-1]).all()) and pd.NaT.value not in times[:1]
     return index.is_monotonic_increasing and index.is_unique and not index.hasnans
 
 

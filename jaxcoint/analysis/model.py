@@ -101,10 +101,3 @@ def checked_model(model: Any, trend: Any, lags: Any, first: Any = None, fit: Any
         first=one_of("first", "stationary" if first is None else first, ("stationary", "flat")),
         fit=one_of("fit", "em" if fit is None else fit, ("em", "gradient")),
     )
-
-
-def half_lives(phi: Any) -> Any:
-    """log ½ / log |φ|, in observations. Infinite at φ = 1, and NaN for φ ≤ −1, which has none."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        life = np.log(2) / -np.log(np.abs(phi))
-    return np.where(phi >= 1, np.inf, np.where(phi <= -1, np.nan, life))

@@ -1,9 +1,7 @@
 """``Monitor``: does the tie hold today?"""
 
 import math
-import numbers
 import os
-import reprlib
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass
@@ -16,13 +14,14 @@ import pandas as pd
 
 from jaxcoint._errors import InputError
 from jaxcoint._json import jsonable
-from jaxcoint._text import printable, quoted
-from jaxcoint.analysis.monitor_state import MonitorState, first_state
-from jaxcoint.analysis.monitor_store import read_state, write_state
-from jaxcoint.analysis.monitor_time import later_time
-from jaxcoint.analysis.regimes_jobs import compiled
+from jaxcoint._text import quoted, shown
+from jaxcoint.analysis.monitoring.clock import later_time
+from jaxcoint.analysis.monitoring.state import MonitorState, first_state
+from jaxcoint.analysis.monitoring.store import read_state, write_state
+from jaxcoint.analysis.options import real_number
 from jaxcoint.analysis.regimes_result import RegimesResult
 from jaxcoint.analysis.runtime import float64
+from jaxcoint.analysis.switching.jobs import compiled
 from jaxcoint.kernels.switching._online import advance
 
 LARGEST = 1e100
@@ -45,6 +44,8 @@ _SKIPPED = "The observation has a missing value and was skipped."
 @dataclass(frozen=True, kw_only=True)
 class MonitorReading:
     """What a ``Monitor`` says after one observation."""
+
+    __module__ = "jaxcoint"
 
     p_cointegrated: float
     """P(cointegrated) given the observations so far."""
@@ -69,6 +70,8 @@ class Monitor:
     Get one from ``regimes(...).monitor()`` or ``Monitor.load``. Its parameters stay fixed, it
     never looks ahead, and an update costs the same however long it has run.
     """
+
+    __module__ = "jaxcoint"
 
     _state: MonitorState
 
@@ -159,12 +162,11 @@ def _price(name: str, value: Any) -> float:
     """A finite number, or NaN for a missing one."""
     if value is None or value is pd.NA or value is np.ma.masked:
         return math.nan
-    number = value.item() if getattr(value, "shape", None) == () else value
-    real = isinstance(number, numbers.Real | Decimal) and not isinstance(number, bool)
+    number = value if isinstance(value, Decimal) else real_number(value)
     with suppress(OverflowError, ValueError):
-        if real and not abs(float(number)) > LARGEST:
+        if number is not None and not abs(float(number)) > LARGEST:
             return float(number)
     raise InputError(
         f"{name} must be one finite number, below {LARGEST:g} in size, not "
-        f"{printable(reprlib.repr(value))}. Pass None or NaN for a missing price."
+        f"{shown(value)}. Pass None or NaN for a missing price."
     )

@@ -1,14 +1,14 @@
 """Check the options of the public functions. Each check returns the clean value."""
 
+import math
 import numbers
-import reprlib
 from collections.abc import Iterable
 from typing import Any, TypeVar
 
 import numpy as np
 
 from jaxcoint._errors import InputError
-from jaxcoint._text import printable
+from jaxcoint._text import shown
 
 Choice = TypeVar("Choice")
 
@@ -24,7 +24,7 @@ def one_of(name: str, value: Any, choices: Iterable[Choice]) -> Choice:
 
 def probability(name: str, value: Any) -> float:
     """A number strictly between 0 and 1."""
-    number = _number(value)
+    number = real_number(value)
     if number is None or not 0 < number < 1:
         raise _refusal(name, "a number between 0 and 1, such as 0.05", value)
     return float(number)
@@ -32,10 +32,10 @@ def probability(name: str, value: Any) -> float:
 
 def whole_number(name: str, value: Any, minimum: int, maximum: int | None = None) -> int:
     """An integer within the bounds, which are allowed. ``20.0`` passes and ``True`` does not."""
-    number = _number(value)
-    if number is not None and number % 1 == 0 and minimum <= number:  # noqa: SIM102
-        if maximum is None or number <= maximum:
-            return int(number)
+    number = real_number(value)
+    top = math.inf if maximum is None else maximum
+    if number is not None and number % 1 == 0 and minimum <= number <= top:
+        return int(number)
     span = f"of at least {minimum:,}" if maximum is None else f"from {minimum:,} to {maximum:,}"
     raise _refusal(name, f"a whole number {span}", value)
 
@@ -47,11 +47,12 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def _number(value: Any) -> Any:
+def real_number(value: Any) -> Any:
+    """``value`` as one of Python's real numbers, or None if it is something else."""
     if getattr(value, "shape", None) == ():  # a NumPy or JAX scalar
         value = value.item()
     return value if isinstance(value, numbers.Real) and not isinstance(value, bool) else None
 
 
 def _refusal(name: str, wanted: str, value: Any) -> InputError:
-    return InputError(f"{name} must be {wanted}, not {printable(reprlib.repr(value))}.")
+    return InputError(f"{name} must be {wanted}, not {shown(value)}.")

@@ -9,7 +9,7 @@ from scipy.interpolate import PchipInterpolator
 from scipy.optimize import brentq
 from scipy.special import stdtr
 
-from jaxcoint.analysis.model import half_lives
+from jaxcoint.analysis.spread import half_lives
 from jaxcoint.kernels._sums import Sums
 
 _TAILS = (0.025, 0.975)

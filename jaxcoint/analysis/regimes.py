@@ -1,50 +1,48 @@
 """``regimes``: when did the tie between two series hold, and does it hold today?"""
 
-import numbers
-import reprlib
-from typing import Any, cast
+from typing import Any, Literal
 
 import numpy as np
 
 from jaxcoint._errors import InputError
-from jaxcoint._text import counted, listed, printable, quoted
-from jaxcoint.analysis.inputs import Pair, is_collinear, prepare_pair
-from jaxcoint.analysis.options import flag, one_of, probability
-from jaxcoint.analysis.regimes_fit import Fitted, fit_stack
-from jaxcoint.analysis.regimes_jobs import compiled, rows
-from jaxcoint.analysis.regimes_notes import (
+from jaxcoint._text import listed, quoted, shown
+from jaxcoint.analysis.inputs import Pair, prepare_pair
+from jaxcoint.analysis.options import flag, one_of, probability, real_number
+from jaxcoint.analysis.regimes_result import RegimesResult
+from jaxcoint.analysis.runtime import float64
+from jaxcoint.analysis.switching.fit import Fitted, fit_stack
+from jaxcoint.analysis.switching.jobs import compiled, rows
+from jaxcoint.analysis.switching.notes import (
     data_notes,
     fit_notes,
     leg_notes,
     spell_notes,
     verdict_note,
 )
-from jaxcoint.analysis.regimes_paper import MAX_EXACT_LENGTH
-from jaxcoint.analysis.regimes_result import RegimesResult
-from jaxcoint.analysis.regimes_spells import spell_table
-from jaxcoint.analysis.regimes_stack import Spec, stack_of, width_for
-from jaxcoint.analysis.runtime import float64
+from jaxcoint.analysis.switching.obstacles import obstacle
+from jaxcoint.analysis.switching.paper import MAX_EXACT_LENGTH
+from jaxcoint.analysis.switching.spells import spell_table
+from jaxcoint.analysis.switching.stack import Spec, stack_of, width_for
 from jaxcoint.calibration.regime_null import regime_p_value
 from jaxcoint.kernels.switching import exact_model, point_estimates
 from jaxcoint.kernels.switching._frame import spread
 
 LONGEST_SPELL = 1e12
-FEWEST_MOVES = 10
 
 
 def regimes(
     y: Any,
     x: Any,
     *,
-    model: str = "robust",
-    trend: str = "c",
+    model: Literal["robust", "paper"] = "robust",
+    trend: Literal["c", "ct"] = "c",
     level: float = 0.05,
     coint_length: float | None = None,
     walk_length: float | None = None,
     p_start: float = 0.5,
     learn_lengths: bool = False,
-    fit: str = "em",
-    method: str = "grid",
+    fit: Literal["em", "gradient"] = "em",
+    method: Literal["grid", "exact"] = "grid",
 ) -> RegimesResult:
     """Find the spells in which y − α − βx reverts to 0, and those in which it wanders.
 
@@ -91,12 +89,12 @@ def regimes(
 def _spell_length(name: str, value: Any) -> float | None:
     if value is None:
         return None
-    number = value.item() if getattr(value, "shape", None) == () else value
-    if isinstance(number, numbers.Real) and 1 < cast(float, number) <= LONGEST_SPELL:
+    number = real_number(value)
+    if number is not None and 1 < number <= LONGEST_SPELL:
         return float(number)
     raise InputError(
         f"{name} must be a number of observations above 1 and at most {LONGEST_SPELL:g}, not "
-        f"{printable(reprlib.repr(value))}. Leave it out for a quarter of the series."
+        f"{shown(value)}. Leave it out for a quarter of the series."
     )
 
 
@@ -114,26 +112,6 @@ def _check_pair(pair: Pair, spec: Spec) -> None:
     problem = obstacle(pair.y, pair.x[:, 0], quoted(pair.y_name), quoted(pair.x_names[0]))
     if problem:
         raise InputError(problem)
-
-
-def obstacle(y: np.ndarray, x: np.ndarray, y_name: str, x_name: str) -> str | None:
-    """Why a pair that ``prepare_pair`` accepts cannot be fitted, if it cannot."""
-    t = np.arange(len(y), dtype=float)
-    for name, values in ((y_name, y), (x_name, x)):
-        moves = np.count_nonzero(np.diff(values))
-        if moves < FEWEST_MOVES:
-            return (
-                f"{name} changes on only {counted(int(moves), 'date')}, and regimes needs "
-                f"{FEWEST_MOVES}. Use a longer period."
-            )
-        if is_collinear(values, t):
-            return f"{name} is a straight line in time. Pass a series of prices."
-    if is_collinear(y, np.column_stack([x, t])):
-        return (
-            f"{y_name} is an exact linear function of {x_name} and time, so the spread has no "
-            "noise. Check that neither series was computed from the other."
-        )
-    return None
 
 
 def _check_fit(fitted: Fitted, pair: Pair) -> None:

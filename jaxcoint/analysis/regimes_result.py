@@ -30,6 +30,8 @@ class RegimesResult:
     on them looks ahead; ``monitor`` does not.
     """
 
+    __module__ = "jaxcoint"
+
     model: str
     trend: str
     level: float

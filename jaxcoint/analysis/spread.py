@@ -23,3 +23,10 @@ def adjustments(steps: np.ndarray, spread: np.ndarray) -> np.ndarray:
     """The slope of each series' step on the spread before it."""
     before = spread[:-1] - spread[:-1].sum() / (len(spread) - 1)
     return steps @ before / (before @ before)
+
+
+def half_lives(phi: Any) -> Any:
+    """log ½ / log |φ|, in observations. Infinite at φ = 1, and NaN for φ ≤ −1, which has none."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        life = np.log(2) / -np.log(np.abs(phi))
+    return np.where(phi >= 1, np.inf, np.where(phi <= -1, np.nan, life))

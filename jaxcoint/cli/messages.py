@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterable
 
+from jaxcoint._text import BAD_TICK
+
 _OPTIONS = (
     "model|trend|lags|level|first|fit|method|coint_length|walk_length|p_start|learn_lengths|fdr|"
     "top|holdout|regimes|against|groups|pairs|field|date_order|decimal|encoding|sheet|duplicates|"
@@ -44,7 +46,7 @@ def with_flags(message: str) -> str:
 def flagged_notes(notes: Iterable[str], logs: bool) -> list[str]:
     """The library's notes. It cannot know that the values it quotes are not the file's own."""
     return [
-        with_flags(note) + " (The values are logarithms.)" * (logs and "bad tick" in note)
+        with_flags(note) + " (The values are logarithms.)" * (logs and BAD_TICK in note)
         for note in notes
     ]
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxcoint._text import counted, printable, when
+from jaxcoint._text import OUTLIER, ROUNDED, counted, printable, when
 from jaxcoint.display import words
 from jaxcoint.display.words import number
 
@@ -21,10 +21,7 @@ _POSITIVE_YET_NOT = (
     "The log Bayes factor is positive, but unrelated random walks of this length score as high "
     "too often. The verdict follows the p-value."
 )
-_DOUBTS = {
-    "rests on an outlier": ", but the result rests on an outlier",
-    "only by rounding noise": ", but they differ only by rounding noise",
-}
+_DOUBTS = {OUTLIER: f", but the result {OUTLIER}", ROUNDED: f", but they differ {ROUNDED}"}
 """The notes that are too grave to wait until after the figures."""
 
 

@@ -4,6 +4,7 @@ import datetime
 import hashlib
 import json
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -221,3 +222,20 @@ def test_a_file_of_version_1_keeps_loading(tmp_path):
     tied, walk = 0.25 * (1 + np.exp(-1 / 8)), 0.5 * np.exp(-1 / 8)
     assert reading.p_cointegrated == pytest.approx(tied / (tied + walk))
     assert (reading.spread, reading.z_score) == (0.5, 0.25)
+
+
+def test_a_robust_monitor_saved_as_version_1_goes_on_as_it_did():
+    """The file and the readings are a record: they must never be made anew."""
+    monitor = Monitor.load(Path(__file__).parents[1] / "stored" / "monitor_1.json")
+    with pytest.raises(InputError, match="not later"):
+        monitor.update(1, 1, DATES[399])
+    prices = [(76.37, 34.99), (80.39, 35.58), (79.18, 34.14), (84.7, 36.26)]
+    readings = [monitor.update(*pair) for pair in prices]
+    recorded = [
+        (0.88574559, -0.46265555),
+        (0.91295283, 2.137305),
+        (0.71071272, 3.66795337),
+        (0.38816645, 4.82879493),
+    ]
+    found = [(reading.p_cointegrated, reading.z_score) for reading in readings]
+    np.testing.assert_allclose(found, recorded, rtol=0, atol=1e-8)

@@ -10,7 +10,7 @@ import pytest
 
 import jaxcoint
 from jaxcoint import InputError, regimes
-from jaxcoint.analysis import regimes_paper, regimes_stack
+from jaxcoint.analysis.switching import paper, stack
 
 MODELS = ["robust", "paper"]
 EXACT_ON_YIELDS = 1628.9616051  # by method="exact", which is too slow to repeat here
@@ -86,8 +86,8 @@ def test_the_default_model_matches_history(load, name, monkeypatch):
     (y, x, first, last, coint, walk), (low, high), periods = HISTORY[name]
     table = load(f"pairs/{name}.csv")[first:last].dropna()
     table = np.log(table) if name == "brent_wti" else table
-    usual = regimes_stack.padded
-    monkeypatch.setattr(regimes_stack, "padded", lambda size: usual(size, 512))  # compiles less
+    usual = stack.padded
+    monkeypatch.setattr(stack, "padded", lambda size: usual(size, 512))  # compiles less
     for lengths in ({"coint_length": coint, "walk_length": walk}, {}):
         g = regimes(table[y], table[x], **lengths)
         assert g.converged
@@ -203,7 +203,7 @@ def test_p_start_is_the_prior_at_the_second_date():
 
 
 def test_a_fit_that_has_not_converged_says_so(monkeypatch):
-    monkeypatch.setitem(regimes_stack.Stack.climb.__kwdefaults__, "limit", 2)
+    monkeypatch.setitem(stack.Stack.climb.__kwdefaults__, "limit", 2)
     g = regimes(*broken_pair())
     assert not g.converged
     assert "has not converged" in g.notes[0]
@@ -211,8 +211,8 @@ def test_a_fit_that_has_not_converged_says_so(monkeypatch):
 
 
 def test_a_grid_that_cannot_be_made_fine_enough_says_so(monkeypatch):
-    monkeypatch.setattr(regimes_paper, "MAX_NODES", 96)
-    monkeypatch.setattr(regimes_paper, "MAX_EXACT_LENGTH", 100)
+    monkeypatch.setattr(paper, "MAX_NODES", 96)
+    monkeypatch.setattr(paper, "MAX_EXACT_LENGTH", 100)
     y, x = broken_pair()
     g = regimes(y + np.clip(np.arange(400) - 200, 0, None), x, model="paper")
     assert not g.converged

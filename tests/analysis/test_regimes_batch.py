@@ -12,9 +12,9 @@ import pytest
 from scipy.signal import lfilter
 
 from jaxcoint import regimes
-from jaxcoint.analysis import regimes_jobs
-from jaxcoint.analysis.regimes_batch import current_states
 from jaxcoint.analysis.runtime import float64
+from jaxcoint.analysis.switching import jobs
+from jaxcoint.analysis.switching.batch import current_states
 from jaxcoint.kernels.switching._queue import fit_jobs
 
 
@@ -51,8 +51,8 @@ def test_no_pairs_give_no_states():
 
 
 def test_the_batchs_own_program_lowers_for_cuda(monkeypatch):
-    calls, layout = [], regimes_jobs.layout
-    monkeypatch.setattr(regimes_jobs, "layout", lambda *a: calls.append(layout(*a)) or calls[-1])
+    calls, layout = [], jobs.layout
+    monkeypatch.setattr(jobs, "layout", lambda *a: calls.append(layout(*a)) or calls[-1])
     for model in ("robust", "paper"):
         calls.clear()
         current_states(pairs(), model=model)
@@ -66,9 +66,9 @@ def test_the_batchs_own_program_lowers_for_cuda(monkeypatch):
 ON_THREE_DEVICES = """
 import json, pickle, sys
 import numpy as np
-from jaxcoint.analysis import regimes_batch, regimes_jobs
+from jaxcoint.analysis.switching import batch, jobs
 
-busy, rows = [], regimes_jobs.rows
+busy, rows = [], jobs.rows
 
 def spy(tree, which):
     if hasattr(getattr(tree, "iterations", None), "addressable_shards"):
@@ -76,8 +76,8 @@ def spy(tree, which):
         busy.append([part.device.id for part in parts if part.data.any()])
     return rows(tree, which)
 
-regimes_jobs.rows = spy
-print(json.dumps([regimes_batch.current_states(pickle.load(sys.stdin.buffer)), busy]))
+jobs.rows = spy
+print(json.dumps([batch.current_states(pickle.load(sys.stdin.buffer)), busy]))
 """
 
 

@@ -9,13 +9,14 @@ import numpy as np
 
 from jaxcoint.analysis import programs
 from jaxcoint.analysis.batch import evaluated, finished
-from jaxcoint.analysis.model import Model, half_lives
+from jaxcoint.analysis.model import Model
 from jaxcoint.analysis.programs import Figures, Sizes
 from jaxcoint.analysis.runtime import float64
 from jaxcoint.analysis.samples import Status, joined, summed
 from jaxcoint.analysis.screening.plan import Plan, Task, TileTask
 from jaxcoint.analysis.screening.ranking import Rows, best, counts_in_fdr
 from jaxcoint.analysis.screening.source import Evaluation, Pairs, Source
+from jaxcoint.analysis.spread import half_lives
 from jaxcoint.kernels._sums import Sums
 
 HOLDOUT_LEVEL = 0.05

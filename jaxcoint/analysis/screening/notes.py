@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxcoint._text import counted, listed, place, printable, quoted
+from jaxcoint._text import BAD_TICK, counted, listed, place, printable, quoted
 from jaxcoint.analysis.inputs import Panel
 from jaxcoint.analysis.samples import at_once
 from jaxcoint.analysis.screening.ranking import Rows
@@ -56,7 +56,7 @@ def tick_notes(panel: Panel, columns: np.ndarray) -> Iterator[str]:
     ]
     if ticks:
         yield (
-            f"Possible bad ticks, far from both neighbours: {_some(ticks)}. One can make a pair "
+            f"Possible {BAD_TICK}s, far from both neighbours: {_some(ticks)}. One can make a pair "
             "look cointegrated, so check them."
         )
 

@@ -45,7 +45,7 @@ def regime_columns(rows: Rows, panel: Panel, model: Model, count: int) -> dict[s
     places = np.flatnonzero(rows["status"][:count] == Status.OK)
     probability, p_value, start = np.full(size, np.nan), np.full(size, np.nan), np.full(size, -1)
     if len(places):
-        from jaxcoint.analysis.regimes_batch import current_states  # slow to import
+        from jaxcoint.analysis.switching.batch import current_states  # slow to import
 
         samples = [shared(panel.values.T, rows["y"][at], rows["x"][at]) for at in places]
         pairs = [(values[1], values[0]) for _, values in samples]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxcoint.analysis.regimes_jobs import rows
-from jaxcoint.analysis.regimes_stack import Spec, Stack
+from jaxcoint.analysis.switching.jobs import rows
+from jaxcoint.analysis.switching.stack import Spec, Stack
 from jaxcoint.kernels.switching import Fit, Parameters, robust_model, robust_starts
 from jaxcoint.kernels.switching._models import RobustModel
 from jaxcoint.kernels.switching._starts import STARTS

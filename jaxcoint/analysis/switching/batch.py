@@ -7,14 +7,14 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxcoint.analysis.inputs import is_collinear, is_constant
+from jaxcoint.analysis.degenerate import is_collinear, is_constant
 from jaxcoint.analysis.options import one_of
-from jaxcoint.analysis.regimes import obstacle
-from jaxcoint.analysis.regimes_fit import Fitted, fit_stack
-from jaxcoint.analysis.regimes_jobs import rows
-from jaxcoint.analysis.regimes_spells import spell_starts
-from jaxcoint.analysis.regimes_stack import MANY, Spec, stack_of, width_for
 from jaxcoint.analysis.runtime import float64
+from jaxcoint.analysis.switching.fit import Fitted, fit_stack
+from jaxcoint.analysis.switching.jobs import rows
+from jaxcoint.analysis.switching.obstacles import obstacle
+from jaxcoint.analysis.switching.spells import spell_starts
+from jaxcoint.analysis.switching.stack import MANY, Spec, stack_of, width_for
 from jaxcoint.calibration.regime_null import regime_p_value
 
 Pairs = Sequence[tuple[np.ndarray, np.ndarray]]

@@ -5,9 +5,9 @@ from functools import partial
 import jax
 import numpy as np
 
-from jaxcoint.analysis.regimes_jobs import repeated, rows
-from jaxcoint.analysis.regimes_stack import Spec, Stack, assign
 from jaxcoint.analysis.runtime import padded
+from jaxcoint.analysis.switching.jobs import repeated, rows
+from jaxcoint.analysis.switching.stack import Spec, Stack, assign
 from jaxcoint.kernels.switching import Fit, Parameters, exact_model, ols_start, paper_model
 from jaxcoint.kernels.switching._frame import spread
 from jaxcoint.kernels.switching._grid_filter import LARGEST_SCALED_STEP

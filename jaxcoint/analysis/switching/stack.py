@@ -7,8 +7,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxcoint.analysis.regimes_jobs import by_em, by_gradient, compiled, repeated, rows
 from jaxcoint.analysis.runtime import padded
+from jaxcoint.analysis.switching.jobs import by_em, by_gradient, compiled, repeated, rows
 from jaxcoint.kernels.switching import Fit, Parameters
 from jaxcoint.kernels.switching._climb import MAX_ITERATIONS, TOLERANCE, Rule
 from jaxcoint.kernels.switching._frame import free_entries

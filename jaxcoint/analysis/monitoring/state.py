@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxcoint.analysis.monitor_time import last_time
-from jaxcoint.analysis.regimes_jobs import compiled
-from jaxcoint.analysis.regimes_paper import MAX_NODES
+from jaxcoint.analysis.monitoring.clock import last_time
 from jaxcoint.analysis.regimes_result import RegimesResult
-from jaxcoint.analysis.regimes_stack import stack_of, width_for
 from jaxcoint.analysis.runtime import float64, padded
+from jaxcoint.analysis.switching.jobs import compiled
+from jaxcoint.analysis.switching.paper import MAX_NODES
+from jaxcoint.analysis.switching.stack import stack_of, width_for
 from jaxcoint.kernels.switching import Parameters, grid_size, paper_model
 from jaxcoint.kernels.switching._inference import NODES_PER_SIGMA
 from jaxcoint.kernels.switching._models import PaperModel, RobustModel

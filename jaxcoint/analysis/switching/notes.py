@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from jaxcoint._errors import InputError
-from jaxcoint._text import place, quoted, when
+from jaxcoint._text import BAD_TICK, place, quoted, when
 from jaxcoint.analysis.coint import coint
 from jaxcoint.analysis.inputs import Pair
-from jaxcoint.analysis.regimes_fit import Fitted
-from jaxcoint.analysis.regimes_spells import spell_starts
-from jaxcoint.analysis.regimes_stack import Spec
+from jaxcoint.analysis.switching.fit import Fitted
+from jaxcoint.analysis.switching.spells import spell_starts
+from jaxcoint.analysis.switching.stack import Spec
 from jaxcoint.analysis.traps import spikes
 from jaxcoint.kernels.switching._em import LONGEST_LENGTH, SHORTEST_LENGTH
 
@@ -89,7 +89,7 @@ def data_notes(pair: Pair) -> Iterator[str]:
         for spike in spikes(_beside_neighbours(steps))[:1]:
             yield (
                 f"{quoted(name)} is {values[spike]:g} {place(pair.index[spike])}, far from its "
-                "neighbours. If that price is false, mark it as missing and fit again."
+                f"neighbours. If that is a {BAD_TICK}, mark it as missing and fit again."
             )
 
 

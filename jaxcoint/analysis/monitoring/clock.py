@@ -4,7 +4,6 @@ import datetime
 import math
 import numbers
 import re
-import reprlib
 from contextlib import suppress
 from typing import Any
 
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcoint._errors import InputError
-from jaxcoint._text import printable, when
+from jaxcoint._text import shown, when
 from jaxcoint.analysis.inputs import Pair
 
 _ISO = re.compile(r"\d{4}-\d\d(-\d\d([T ].*)?)?")
@@ -48,7 +47,7 @@ def later_time(value: Any, last: Any) -> Any:
     if time is None:
         raise InputError(
             "time must be a date, a timestamp, text such as '2024-01-31', or a number, not "
-            f"{printable(reprlib.repr(value))}."
+            f"{shown(value)}."
         )
     if last is None:
         return time

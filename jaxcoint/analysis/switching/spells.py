@@ -1,21 +1,15 @@
 """Cut a fit's dates into spells."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+
+from jaxcoint.analysis.spread import half_lives
 
 
 def spell_starts(cointegrated: np.ndarray, significant: bool) -> np.ndarray:
     """The step at which each spell begins. A fit that is not significant is one long walk."""
     labels = cointegrated & significant
     return np.flatnonzero(np.diff(labels, prepend=~labels[:1]))
-
-
-def half_life(phi: Any) -> Any:
-    """log ½ / log |φ|, in observations; infinite where |φ| = 1."""
-    with np.errstate(divide="ignore"):
-        return np.log(2) / np.abs(np.log(np.abs(phi)))
 
 
 def spell_table(
@@ -26,6 +20,6 @@ def spell_table(
     last = np.append(first[1:], len(phi)) - 1
     tied = cointegrated[first] & significant
     rates = np.where(tied, phi[first], 1.0)
-    columns = index[first + 1], index[last + 1], tied, rates, half_life(rates)
+    columns = index[first + 1], index[last + 1], tied, rates, half_lives(np.abs(rates))
     names = "start", "end", "cointegrated", "phi", "half_life"
     return pd.DataFrame(dict(zip(names, columns, strict=True)))

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcoint.analysis.regimes_jobs import rows
-from jaxcoint.analysis.regimes_paper import fit_paper
-from jaxcoint.analysis.regimes_robust import ROUGH, TRIES, Rival, fit_robust, models_and_starts
-from jaxcoint.analysis.regimes_stack import Spec, Stack
+from jaxcoint.analysis.switching.jobs import rows
+from jaxcoint.analysis.switching.paper import fit_paper
+from jaxcoint.analysis.switching.robust import ROUGH, TRIES, Rival, fit_robust, models_and_starts
+from jaxcoint.analysis.switching.stack import Spec, Stack
 from jaxcoint.kernels.switching import Parameters, ShortRun
 from jaxcoint.kernels.switching._models import RobustModel
 

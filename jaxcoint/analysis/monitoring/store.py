@@ -12,8 +12,8 @@ import pandas as pd
 from jaxcoint._atomic import atomic_path
 from jaxcoint._errors import InputError
 from jaxcoint._text import printable
-from jaxcoint.analysis.monitor_state import MonitorState
-from jaxcoint.analysis.monitor_time import as_time
+from jaxcoint.analysis.monitoring.clock import as_time
+from jaxcoint.analysis.monitoring.state import MonitorState
 from jaxcoint.kernels.switching._grid_filter import Belief, LogBelief
 from jaxcoint.kernels.switching._models import PaperModel, Parameters, RobustModel, ShortRun
 from jaxcoint.kernels.switching._online import Online

@@ -1,0 +1,1 @@
+"""The parts of ``Monitor``: its state, its clock and its file."""

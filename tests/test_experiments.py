@@ -14,6 +14,7 @@ NEED_DATA = {"paper_regimes", "regime_history"}
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.slow
 def test_the_quick_setting(name, tmp_path, monkeypatch, request):
     if name in NEED_DATA:
         request.getfixturevalue("shared")

@@ -82,6 +82,7 @@ HISTORY = {
 
 
 @pytest.mark.parametrize("name", HISTORY)
+@pytest.mark.slow
 def test_the_default_model_matches_history(load, name, monkeypatch):
     (y, x, first, last, coint, walk), (low, high), periods = HISTORY[name]
     table = load(f"pairs/{name}.csv")[first:last].dropna()
@@ -190,6 +191,7 @@ def test_a_series_that_is_stationary_by_itself_gets_a_note():
     assert "stationary by itself" in regimes(np.diff(y, prepend=0), x).notes[0]
 
 
+@pytest.mark.slow
 def test_both_methods_reach_one_maximum_on_daily_yields(load):
     """The likelihood has several maxima here, and the first grid that is tried is too coarse."""
     bonds = load("pairs/greece_germany_daily.csv")["2004":"2010-11-04"]

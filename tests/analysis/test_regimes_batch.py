@@ -29,7 +29,7 @@ def pairs(count=5):
     return made
 
 
-@pytest.mark.parametrize("model", ["robust", "paper"])
+@pytest.mark.parametrize("model", ["robust", pytest.param("paper", marks=pytest.mark.slow)])
 def test_each_pair_gets_what_regimes_gives_it_and_a_bad_one_stops_nothing(model):
     good = pairs()
     y, x = good[0]
@@ -53,9 +53,9 @@ def test_no_pairs_give_no_states():
 def test_the_batchs_own_program_lowers_for_cuda(monkeypatch):
     calls, layout = [], jobs.layout
     monkeypatch.setattr(jobs, "layout", lambda *a: calls.append(layout(*a)) or calls[-1])
-    for model in ("robust", "paper"):
+    for model, count in (("robust", 5), ("paper", 1)):
         calls.clear()
-        current_states(pairs(), model=model)
+        current_states(pairs(count), model=model)
         with float64():
             program = jax.jit(fit_jobs, static_argnums=(1, 2))
             exported = jax.export.export(program, platforms=["cuda"])(*calls[0][:3])
@@ -94,6 +94,7 @@ def test_every_device_works_and_the_figures_are_the_same():
     np.testing.assert_allclose(states, current_states(pairs()), rtol=1e-5, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_random_walks_are_seldom_significant():
     steps = np.random.default_rng(0).standard_normal((16, 6, 2, 400))
     steps[:, :3, :, 200:] *= 3

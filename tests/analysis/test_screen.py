@@ -194,7 +194,7 @@ def test_holdout_fits_early_and_follows_the_fixed_spread(trend):
 
 
 def test_regimes_adds_todays_state_for_the_best_pairs():
-    prices = panel().iloc[:250, :4]
+    prices = panel().iloc[:400, :4]
     found = screen(prices, regimes=2)
     assert found.p_cointegrated.notna().tolist() == [True] * 2 + [False] * 4
     assert found.spell_start[2:].isna().all()

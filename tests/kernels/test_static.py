@@ -143,6 +143,7 @@ def test_reference_values_on_the_gas_prices(load, first, expected):
 
 
 @pytest.mark.parametrize(("first", "trend"), [("stationary", False), ("flat", True)])
+@pytest.mark.slow
 def test_plain_em_climbs_to_the_accelerated_and_the_gradient_fit(first, trend):
     options = {"first": first, "trend": trend}
     for seed, phi in enumerate([-0.5, 0.5, 0.9, 0.97]):

@@ -68,6 +68,7 @@ def test_em_never_lowers_the_likelihood(name):
 
 
 @pytest.mark.parametrize("name", ["paper", "robust"])
+@pytest.mark.slow
 def test_em_and_the_gradient_agree_and_stay_at_each_others_solution(name):
     for seed in range(3):
         y, x = pair(seed)

@@ -90,6 +90,7 @@ def test_the_first_authors_result_on_gas(load, nodes):
 
 
 @pytest.mark.parametrize("sigma", [0.092, 0.018])
+@pytest.mark.slow
 def test_the_grid_equals_the_exact_method_on_daily_yields(load, sigma):
     """At the smaller σ, |ε|/σ passes 400 and single steps pass 100σ. The grid runs in blocks."""
     bonds = load("pairs/greece_germany_daily.csv")["2004":"2010-11-04"]

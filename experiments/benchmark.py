@@ -87,22 +87,28 @@ def screen_rates(logs: pd.DataFrame, config: dict[str, Any]) -> dict[str, float]
     return {name: counts[name] / t for name, t in seconds(works, config["repeats"]).items()}
 
 
+def read_whole(y: pd.Series, x: pd.Series) -> tuple[Any, ...]:
+    result = jaxcoint.coint(y, x)
+    return result.notes, result.spread, result.z_score, result.sigma, result.adjustment
+
+
 def single_calls(logs: pd.DataFrame, config: dict[str, Any]) -> dict[str, Any]:
-    """Milliseconds a call. Each window is timed once, at a length that is new to jaxcoint."""
+    """Milliseconds a call. Each round takes another pair, and windows of other lengths."""
     complete = logs.dropna(axis=1)
-    y, x = complete.iloc[:, 0], complete.iloc[:, 1]
-    tests = {"statsmodels": coint, "jaxcoint": jaxcoint.coint}
-    whole = seconds({n: partial(loop, test, [(y, x)] * 10) for n, test in tests.items()}, 3)
-    found = {name: {"whole": 1e3 * t / 10, "windows": 0.0} for name, t in whole.items()}
-    lengths = np.linspace(100, len(y) - 1, config["windows"]).astype(int)
-    for turn in np.array_split(lengths, 4):
-        windows = [(y.iloc[:length], x.iloc[:length]) for length in turn]
-        for name, test in tests.items():
-            began = time.perf_counter()
-            loop(test, windows)
-            found[name]["windows"] += 1e3 * (time.perf_counter() - began) / len(lengths)
-    ours, theirs = found["jaxcoint"], found["statsmodels"]
-    return found | {"times faster": {key: theirs[key] / ours[key] for key in ours}}
+    tests = {"statsmodels": coint, "jaxcoint": jaxcoint.coint, "with notes and spread": read_whole}
+    times = []
+    for turn in range(1 + config["repeats"]):
+        y, x = complete.iloc[:, turn], complete.iloc[:, turn + 1]
+        lengths = np.linspace(100, len(y) - 10, config["windows"]).astype(int) + turn
+        for case, own in (("whole", [len(y)] * 10), ("windows", lengths)):
+            for name, test in tests.items():
+                windows = [(y.iloc[:length], x.iloc[:length]) for length in own]
+                began = time.perf_counter()
+                loop(test, windows)
+                times.append((turn, case, name, 1e3 * (time.perf_counter() - began) / len(own)))
+    table = pd.DataFrame(times, columns=["turn", "case", "test", "ms"]).query("turn > 0")
+    medians = table.pivot_table("ms", "case", "test", "median")
+    return medians.assign(**{"times faster": medians.statsmodels / medians.jaxcoint}).to_dict()
 
 
 def whole_process(prices: pd.DataFrame, runs: int) -> list[float]:

@@ -40,15 +40,23 @@ def market_panel(config: dict[str, Any], rng: np.random.Generator, planted: int)
     return jaxcoint.screen(prices).query("cointegrated")
 
 
-def discoveries(config: dict[str, Any], rng: np.random.Generator) -> dict[str, float]:
+def discoveries(config: dict[str, Any], seed: int) -> dict[str, float]:
+    rng = np.random.default_rng([seed, config["length"]])
     plain = [len(market_panel(config, rng, 0)) for _ in range(config["null_panels"])]
     planted = config["planted"]
     tables = [market_panel(config, rng, planted) for _ in range(config["planted_panels"])]
     true = [(t.y % 2 == 0) & (t.x == t.y + 1) & (t.y < 2 * planted) for t in tables]
+    false = pd.concat([table[~own] for table, own in zip(tables, true, strict=True)])
+    followers = np.arange(1, 2 * planted, 2)
     return {
         "null panels with any discovery": np.mean(np.array(plain) > 0),
         "planted pairs found": np.mean([t.sum() / planted for t in true]),
         "false share of discoveries": np.mean([(~t).sum() / max(len(t), 1) for t in true]),
+        "false discoveries with a planted follower": false[["y", "x"]]
+        .isin(followers)
+        .any(axis=1)
+        .sum()
+        / max(len(false), 1),
     }
 
 
@@ -81,7 +89,7 @@ def main() -> None:
             "size at 5%, by T": sizes,
             "tails": tails,
             "size of baskets at 5%": {n: basket_size(c, rng) for n, c in config["baskets"].items()},
-            "panels": {n: discoveries(c, rng) for n, c in config["panels"].items()},
+            "panels": {n: discoveries(c, config["seed"]) for n, c in config["panels"].items()},
         }
     )
 

@@ -3,17 +3,15 @@
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 
 from jaxcoint._errors import InputError
 from jaxcoint._text import listed
 from jaxcoint.analysis.coint_fit import Fitted, fit_sample
 from jaxcoint.analysis.coint_notes import Case
 from jaxcoint.analysis.coint_result import CointResult
-from jaxcoint.analysis.inputs import Pair, prepare_pair
+from jaxcoint.analysis.inputs import Pair, check_variation, prepare_pair
 from jaxcoint.analysis.model import Model, checked_model
 from jaxcoint.analysis.options import probability
-from jaxcoint.analysis.spread import adjustments, shock_sd, spread_of
 
 
 def coint(
@@ -45,56 +43,37 @@ def coint(
     """
     chosen, level = checked_model(model, trend, lags, first, fit), probability("level", level)
     case = _fitted_case(prepare_pair(y, x), chosen, level)
-    pair, fitted, found = case.pair, case.fitted, case.fitted.posterior.found
-    *of_x, of_y = adjustments(case.steps, case.spread).tolist()
-    basket = len(pair.x_names) > 1
+    fitted, found = case.fitted, case.fitted.posterior.found
     return CointResult(
         cointegrated=fitted.p_value <= level,
         p_value=fitted.p_value,
         log_bayes_factor=fitted.log_bayes_factor,
         alpha=float(found.alpha),
-        beta=_labelled(found.beta, pair.x_names, "beta") if basket else float(found.beta[0]),
         gamma=float(found.gamma),
-        sigma=float(shock_sd(case.spread, found.phi) if model == "robust" else found.sigma),
         phi=float(found.phi),
         half_life=fitted.half_life,
-        adjustment=(
-            _labelled([of_y, *of_x], (pair.y_name, *pair.x_names), "adjustment")
-            if basket
-            else (of_y, *of_x)
-        ),
-        spread=pair.wrap(case.spread, "spread"),
-        z_score=pair.wrap(case.spread / found.spread_sd, "z_score"),
         spread_sd=float(found.spread_sd),
-        n_obs=len(pair.y),
+        n_obs=len(case.pair.y),
         lags=int(found.lags) if model == "robust" else 0,
         converged=fitted.converged,
         stationary_leg=bool(fitted.stationary.any()),
-        notes=(*case.notes(), *pair.notes),
         model=model,
         trend=trend,
         level=level,
-        _pair=pair,
-        _posterior=fitted.posterior,
+        _pair=case.pair,
+        _case=case,
     )
 
 
 def _fitted_case(pair: Pair, model: Model, level: float) -> Case:
-    values = np.vstack([pair.x.T, pair.y])
+    values = np.concatenate([pair.x.T, pair.y[None]])
     model.check_length(len(pair.y), len(values))
     fitted = fit_sample(values, model)
     if not isinstance(fitted, Fitted):
+        check_variation(pair)
         raise InputError(
             f"{listed([pair.y_name, *pair.x_names])} cannot be tested: one of them, or their "
             "spread, is exactly predictable, like a straight line, a stale price or a lagged copy. "
             "Pass prices that move; for a time trend use trend='ct'."
         )
-    found = fitted.posterior.found
-    spread = spread_of(values, found.alpha, found.beta, found.gamma, np.arange(len(pair.y)))
-    return Case(pair, model, level, fitted, values, values[:, 1:] - values[:, :-1], spread)
-
-
-def _labelled(values: Any, names: tuple[str, ...], name: str) -> pd.Series:
-    values = np.array(values)
-    values.flags.writeable = False
-    return pd.Series(values, index=list(names), name=name, copy=False)
+    return Case(pair, model, level, fitted, values)

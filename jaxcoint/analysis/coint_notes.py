@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from jaxcoint._text import BAD_TICK, OUTLIER, ROUNDED, counted, place, quoted
 from jaxcoint.analysis.coint_fit import Fitted, fit_sample
 from jaxcoint.analysis.inputs import Pair
 from jaxcoint.analysis.model import LEG_LEVEL, Model
-from jaxcoint.analysis.spread import half_lives
+from jaxcoint.analysis.spread import half_lives, spread_of
 from jaxcoint.analysis.traps import has_jump, is_rounding_noise, spikes, volatility_ratio
 
 _HALF_LIVES_NEEDED = 10
@@ -21,15 +22,22 @@ _MATTERS = 1.3
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A fitted sample. ``values`` is (series, time) with y last, and ``steps`` its differences."""
+    """A fitted sample. ``values`` is (series, time) with y last."""
 
     pair: Pair
     model: Model
     level: float
     fitted: Fitted
     values: np.ndarray
-    steps: np.ndarray
-    spread: np.ndarray
+
+    @property
+    def steps(self) -> np.ndarray:
+        return self.values[:, 1:] - self.values[:, :-1]
+
+    @cached_property
+    def spread(self) -> np.ndarray:
+        found, time = self.fitted.posterior.found, np.arange(self.values.shape[1])
+        return spread_of(self.values, found.alpha, found.beta, found.gamma, time)
 
     @property
     def names(self) -> list[str]:

@@ -10,9 +10,10 @@ import pandas as pd
 from jaxcoint._errors import InputError
 from jaxcoint._json import jsonable
 from jaxcoint._text import counted, listed, printable, when
+from jaxcoint.analysis.coint_notes import Case
 from jaxcoint.analysis.inputs import Pair, prepare_pair
 from jaxcoint.analysis.posterior import Posterior
-from jaxcoint.analysis.spread import spread_of
+from jaxcoint.analysis.spread import adjustments, shock_sd, spread_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,32 +36,64 @@ class CointResult:
     log_bayes_factor: float
     """Positive favours cointegration. A negative one can still be significant."""
     alpha: float
-    beta: Any
-    """The hedge ratio: a float, or for a basket a Series labelled by regressor."""
     gamma: float
     """The trend per observation, with t = 0 at the first. 0 unless ``trend="ct"``."""
-    sigma: float
-    """The standard deviation of εₜ − φεₜ₋₁."""
     phi: float
     half_life: float
     """log ½ / log |φ|, in observations."""
-    adjustment: Any
-    """The slopes of Δy and of Δx on the last spread: a tuple, or for a basket a Series."""
-    spread: Any
-    z_score: Any
-    """``spread / spread_sd``."""
     spread_sd: float
     n_obs: int
     lags: int
     converged: bool
     stationary_leg: bool
     """Whether a series is stationary by itself, so that the test says nothing of a tie."""
-    notes: tuple[str, ...]
     model: str
     trend: str
     level: float
     _pair: Pair
-    _posterior: Posterior
+    _case: Case
+    """What the rest is worked out from, on first use, so a loop pays only for what it reads."""
+
+    @cached_property
+    def beta(self) -> Any:
+        """The hedge ratio: a float, or for a basket a Series labelled by regressor."""
+        beta, names = self._posterior.found.beta, self._case.pair.x_names
+        return _labelled(beta, names, "beta") if len(beta) > 1 else float(beta[0])
+
+    @cached_property
+    def sigma(self) -> float:
+        """The standard deviation of εₜ − φεₜ₋₁."""
+        if self.model == "paper":
+            return float(self._posterior.found.sigma)
+        return float(shock_sd(self._case.spread, self.phi))
+
+    @cached_property
+    def adjustment(self) -> Any:
+        """The slopes of Δy and of Δx on the last spread: a tuple, or for a basket a Series."""
+        *of_x, of_y = adjustments(self._case.steps, self._case.spread).tolist()
+        slopes, pair = (of_y, *of_x), self._case.pair
+        if len(of_x) == 1:
+            return slopes
+        return _labelled(slopes, (pair.y_name, *pair.x_names), "adjustment")
+
+    @cached_property
+    def spread(self) -> Any:
+        """y − α − βx − γt at each shared date: a Series for labelled input, else an array."""
+        return self._pair.wrap(self._case.spread, "spread")
+
+    @cached_property
+    def z_score(self) -> Any:
+        """``spread / spread_sd``."""
+        return self._pair.wrap(self._case.spread / self.spread_sd, "z_score")
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """Plain sentences on anything doubtful."""
+        return (*self._case.notes(), *self._pair.notes)
+
+    @property
+    def _posterior(self) -> Posterior:
+        return self._case.fitted.posterior
 
     @cached_property
     def beta_interval(self) -> Any:
@@ -85,7 +118,7 @@ class CointResult:
         With a trend, t goes on counting observations from the end of the fitted sample, so pass
         all the later data, not just the last of it. Dates of the fitted sample keep their t.
         """
-        new = prepare_pair(y, x, testable=False)
+        new = prepare_pair(y, x, shortest=1)
         values = np.vstack([new.x.T[self._regressors_in(new)], new.y])
         time = self._time_of(new) if self.trend == "ct" else 0
         spread = spread_of(values, self.alpha, np.atleast_1d(self.beta), self.gamma, time)
@@ -143,10 +176,9 @@ class CointResult:
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain data for strict JSON. Of the z-score it holds only the last."""
-        pair, series = self._pair, ("spread", "z_score")
-        names = [
-            f.name for f in fields(self) if not f.name.startswith("_") and f.name not in series
-        ]
+        pair = self._pair
+        names = [f.name for f in fields(self) if not f.name.startswith("_")]
+        names += ["beta", "sigma", "adjustment", "notes"]
         basket = len(pair.x_names) > 1
         bounds = self.beta_interval
         return jsonable(
@@ -168,3 +200,9 @@ class CointResult:
             f"beta={betas}, half_life={self.half_life:.3g}, n_obs={self.n_obs}, "
             f"{counted(len(self.notes), 'note')}>"
         )
+
+
+def _labelled(values: Any, names: tuple[str, ...], name: str) -> pd.Series:
+    values = np.array(values)
+    values.flags.writeable = False
+    return pd.Series(values, index=list(names), name=name, copy=False)

@@ -48,8 +48,8 @@ class Panel:
     notes: tuple[str, ...]
 
 
-def prepare_pair(y: Any, x: Any, *, testable: bool = True) -> Pair:
-    """Align ``y`` with one or several ``x``. Unless ``testable``, any one shared row will do."""
+def prepare_pair(y: Any, x: Any, *, shortest: int = MIN_OBSERVATIONS) -> Pair:
+    """Align ``y`` with one or several ``x``, on at least ``shortest`` shared dates."""
     left, right = tables_of(y, "y"), tables_of(x, "x")
     names = _pair_names(*([name for t in side for name in t.names] for side in (left, right)))
     joined = join(left + right, names)
@@ -63,9 +63,7 @@ def prepare_pair(y: Any, x: Any, *, testable: bool = True) -> Pair:
         shared = ~missing.any(axis=0)
         columns, index = columns.compress(shared, axis=1), index[shared]
         notes.append(_dropped_note(missing, names))
-    _check_length(len(index), MIN_OBSERVATIONS if testable else 1, joined, names)
-    if testable:
-        _check_variation(columns, names)
+    _check_length(len(index), shortest, joined, names)
     values = columns[0].copy(), columns[1:].T.copy()
     return Pair(*values, index, joined.labelled, names[0], tuple(names[1:]), tuple(notes))
 
@@ -144,7 +142,9 @@ def _check_length(shared: int, needed: int, joined: Joined, names: list[str]) ->
     raise InputError(f"The series share no dates: {spans}. Use one period and one frequency.")
 
 
-def _check_variation(columns: np.ndarray, names: list[str]) -> None:
+def check_variation(pair: Pair) -> None:
+    """Refuse a series that is constant, or an exact linear function of the others."""
+    columns, names = np.vstack([pair.y, pair.x.T]), [pair.y_name, *pair.x_names]
     for name, column, constant in zip(names, columns, is_constant(columns.T), strict=True):
         if constant:
             raise InputError(

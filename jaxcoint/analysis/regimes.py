@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxcoint._errors import InputError
 from jaxcoint._text import listed, quoted, shown
-from jaxcoint.analysis.inputs import Pair, prepare_pair
+from jaxcoint.analysis.inputs import Pair, check_variation, prepare_pair
 from jaxcoint.analysis.options import flag, one_of, probability, real_number
 from jaxcoint.analysis.regimes_result import RegimesResult
 from jaxcoint.analysis.runtime import float64
@@ -75,6 +75,7 @@ def regimes(
     if spec.method == "exact" and spec.model != "paper":
         raise InputError("method='exact' exists only for model='paper'. Use method='grid'.")
     pair = prepare_pair(y, x)
+    check_variation(pair)
     _check_pair(pair, spec)
     stack = stack_of([(pair.y, pair.x[:, 0])], 1, width_for(len(pair.y)))
     with float64():

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from jaxcoint._errors import InputError
 from jaxcoint.analysis import programs
 from jaxcoint.analysis.batch import concatenated, evaluated, finished
-from jaxcoint.analysis.inputs import MIN_OBSERVATIONS, prepare_pair
+from jaxcoint.analysis.inputs import MIN_OBSERVATIONS, check_variation, prepare_pair
 from jaxcoint.analysis.model import Model, checked_model
 from jaxcoint.analysis.options import probability, whole_number
 from jaxcoint.analysis.programs import Figures, Sizes, sizes_for
@@ -40,6 +40,7 @@ def rolling(
     chosen, level = checked_model(model, trend, lags), probability("level", level)
     window, step = whole_number("window", window, MIN_OBSERVATIONS), whole_number("step", step, 1)
     pair = prepare_pair(y, x)
+    check_variation(pair)
     if window > len(pair.y):
         raise InputError(
             f"window is {window:,}, and the series share {len(pair.y):,} observations. "

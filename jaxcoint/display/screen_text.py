@@ -59,7 +59,10 @@ def luck(counts: Counts) -> str:
         f"(p <= {fdr:g}), where luck alone would give about {by_luck(counts)}."
     )
     if found:
-        text += f" On average, at most {words.percent(fdr)} of the discoveries are luck."
+        text += (
+            f" If the unrelated series are random walks, at most {words.percent(fdr)} of the "
+            "discoveries are luck on average. Check them on held-out dates."
+        )
     return text
 
 

@@ -308,3 +308,25 @@ def test_rolling_gives_each_window_what_coint_gives_it():
         assert row.z_score == pytest.approx(r.z_score.iloc[-1])
     with pytest.raises(InputError, match="shorter window"):
         rolling(y, x, window=201)
+
+
+@given(
+    st.integers(0, 1000),
+    st.sampled_from([1e-200, 1e-6, 1, 1e9, 1e200]),
+    st.sampled_from([20, 3000]),
+    st.sampled_from([lambda v: v, np.exp, lambda v: v + 1e4 * (v == v[7])]),
+)
+def test_a_linear_copy_or_a_constant_is_named_at_any_scale(seed, scale, length, shape):
+    x = scale * shape(walks(seed, length, 1)[:, 0] / 5)
+    with pytest.raises(InputError, match="'y' is an exact linear function of 'x'"):
+        coint(scale / 7 + x / 3, x)
+    with pytest.raises(InputError, match="'y' is constant"):
+        coint(x / 3 * 3 - x + np.abs(x).max(), x)
+
+
+def test_a_result_does_not_follow_later_changes_to_its_input():
+    y, x = Y.copy(), dated(X, "b")
+    late, early = coint(y, x), coint(y, x).to_dict()
+    y[50], x.iloc[60] = 0, 0
+    assert late.to_dict() == early
+    np.testing.assert_allclose(late.spread, Y - late.alpha - late.beta * X, atol=1e-12)

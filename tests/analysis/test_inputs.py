@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxcoint import InputError
+from jaxcoint import InputError, coint
 from jaxcoint.analysis.degenerate import is_collinear, is_constant
 from jaxcoint.analysis.inputs import prepare_pair
 
@@ -188,14 +188,14 @@ REFUSALS = {
 @pytest.mark.parametrize("message", REFUSALS)
 def test_refusals(message):
     with pytest.raises(InputError, match=message):
-        prepare_pair(*REFUSALS[message])
+        coint(*REFUSALS[message])
 
 
 def test_later_data_need_only_one_row():
-    assert_pair(prepare_pair(y[:1], x, testable=False), slice(1))
-    assert prepare_pair([1, 1], [1, 1], testable=False).y.tolist() == [1, 1]
+    assert_pair(prepare_pair(y[:1], x, shortest=1), slice(1))
+    assert prepare_pair([1, 1], [1, 1], shortest=1).y.tolist() == [1, 1]
     with pytest.raises(InputError, match="share no dates"):
-        prepare_pair(y[:1], x[1:], testable=False)
+        prepare_pair(y[:1], x[1:], shortest=1)
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1e-6, 1, 1e9, 1e200])

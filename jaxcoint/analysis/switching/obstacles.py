@@ -9,7 +9,7 @@ FEWEST_MOVES = 10
 
 
 def obstacle(y: np.ndarray, x: np.ndarray, y_name: str, x_name: str) -> str | None:
-    """Why a pair that ``prepare_pair`` accepts cannot be fitted, if it cannot."""
+    """Why a pair that ``check_variation`` accepts cannot be fitted, if it cannot."""
     t = np.arange(len(y), dtype=float)
     for name, values in ((y_name, y), (x_name, x)):
         moves = np.count_nonzero(np.diff(values))

@@ -20,13 +20,17 @@ import tsecon
 from arch.unitroot import engle_granger
 from matplotlib.figure import Figure
 from statsmodels.tsa.stattools import coint
+from threadpoolctl import ThreadpoolController
 
 import jaxcoint
 from experiments import footprint
 from experiments.harness import ROOT, Run, hardware, start
 
+# Where cores are shared, statsmodels is faster without its BLAS threads.
+ONE_THREAD = "statsmodels, one thread"
 PEERS: dict[str, Callable[..., Any]] = {
     "statsmodels": coint,
+    ONE_THREAD: ThreadpoolController().wrap(limits=1)(coint),
     "statsmodels, no lags": partial(coint, maxlag=0, autolag=None),
     "arch": engle_granger,
     "tsecon": lambda y, x: tsecon.engle_granger(np.column_stack([y, x])),
@@ -95,7 +99,8 @@ def read_whole(y: pd.Series, x: pd.Series) -> tuple[Any, ...]:
 def single_calls(logs: pd.DataFrame, config: dict[str, Any]) -> dict[str, Any]:
     """Milliseconds a call. Each round takes another pair, and windows of other lengths."""
     complete = logs.dropna(axis=1)
-    tests = {"statsmodels": coint, "jaxcoint": jaxcoint.coint, "with notes and spread": read_whole}
+    tests = {name: PEERS[name] for name in ("statsmodels", ONE_THREAD)}
+    tests |= {"jaxcoint": jaxcoint.coint, "with notes and spread": read_whole}
     times = []
     for turn in range(1 + config["repeats"]):
         y, x = complete.iloc[:, turn], complete.iloc[:, turn + 1]
@@ -137,6 +142,9 @@ def main() -> None:
         "hardware": hardware(),
         "pairs a second": rates,
         "times statsmodels' rate": {name: rate / peer for name, rate in rates.items()},
+        "times its rate on one thread": {
+            name: rates[name] / rates[ONE_THREAD] for name in config["models"]
+        },
         "time over the floor's": rates["floor"] / robust,
         "time with gaps over time without": (
             pairs_in(logs) / rates["gaps"] * robust / pairs_in(logs.dropna(axis=1))

@@ -41,9 +41,12 @@ def _work(length: int, series: int, top: int) -> dict[str, float]:
         return jaxcoint.screen(table, top=top or None)
 
     test(prices.iloc[:, :500])
-    began = time.perf_counter()
-    test(prices)
-    seconds = time.perf_counter() - began
+    times: list[float] = []
+    while len(times) < 7 and sum(times) < 10:
+        began = time.perf_counter()
+        test(prices)
+        times.append(time.perf_counter() - began)
+    seconds = float(np.median(times))
     rate = series * (series - 1) / 2 / seconds
     return {"seconds": seconds, "pairs a second": rate, "peak GB": peak_bytes() / 1e9}
 

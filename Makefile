@@ -23,9 +23,9 @@ $(VENV)/bin/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.package: pyproject.toml | $(VENV)/bin/python
-	$(VENV)/bin/python -m pip install --quiet $(PIP_FLAGS) --editable .
+	$(VENV)/bin/python -m pip install --quiet --editable .
 	touch $@
 
 $(VENV)/.tools: pyproject.toml | $(VENV)/bin/python
-	$(VENV)/bin/python -m pip install --quiet $(PIP_FLAGS) --editable '.[dev]'
+	$(VENV)/bin/python -m pip install --quiet --editable '.[dev]'
 	touch $@ $(VENV)/.package

@@ -47,16 +47,12 @@ def discoveries(config: dict[str, Any], seed: int) -> dict[str, float]:
     tables = [market_panel(config, rng, planted) for _ in range(config["planted_panels"])]
     true = [(t.y % 2 == 0) & (t.x == t.y + 1) & (t.y < 2 * planted) for t in tables]
     false = pd.concat([table[~own] for table, own in zip(tables, true, strict=True)])
-    followers = np.arange(1, 2 * planted, 2)
+    followed = false[["y", "x"]].isin(range(1, 2 * planted, 2)).any(axis=1)
     return {
         "null panels with any discovery": np.mean(np.array(plain) > 0),
         "planted pairs found": np.mean([t.sum() / planted for t in true]),
         "false share of discoveries": np.mean([(~t).sum() / max(len(t), 1) for t in true]),
-        "false discoveries with a planted follower": false[["y", "x"]]
-        .isin(followers)
-        .any(axis=1)
-        .sum()
-        / max(len(false), 1),
+        "false discoveries with a planted follower": followed.sum() / max(len(false), 1),
     }
 
 

@@ -13,10 +13,7 @@ def spread_of(values: np.ndarray, alpha: Any, beta: np.ndarray, gamma: Any, time
 
 def shock_sd(spread: np.ndarray, phi: Any) -> Any:
     """The standard deviation of εₜ − φεₜ₋₁."""
-    shocks = spread[..., 1:] - np.asarray(phi)[..., None] * spread[..., :-1]
-    count = shocks.shape[-1]
-    shocks -= shocks.sum(-1, keepdims=True) / count
-    return np.sqrt(np.vecdot(shocks, shocks) / (count - 1))
+    return np.std(spread[..., 1:] - np.asarray(phi)[..., None] * spread[..., :-1], axis=-1, ddof=1)
 
 
 def adjustments(steps: np.ndarray, spread: np.ndarray) -> np.ndarray:

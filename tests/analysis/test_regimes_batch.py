@@ -53,9 +53,9 @@ def test_no_pairs_give_no_states():
 def test_the_batchs_own_program_lowers_for_cuda(monkeypatch):
     calls, layout = [], jobs.layout
     monkeypatch.setattr(jobs, "layout", lambda *a: calls.append(layout(*a)) or calls[-1])
-    for model, count in (("robust", 5), ("paper", 1)):
+    for model in ("robust", "paper"):
         calls.clear()
-        current_states(pairs(count), model=model)
+        current_states(pairs(), model=model)
         with float64():
             program = jax.jit(fit_jobs, static_argnums=(1, 2))
             exported = jax.export.export(program, platforms=["cuda"])(*calls[0][:3])

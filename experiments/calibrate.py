@@ -2,7 +2,7 @@
 
 Plain simulation gives each table's body. Multilevel splitting gives the tail, to 1e-10, for a
 spread of sample sizes and lags, and a regression across those carries it to every row.
-Writes static_<series>.npz. To ship them, copy them to jaxcoint/calibration/tables/.
+Writes static_<series>.npz. To ship them, copy them to jaxcoint/_calibration/tables/.
 """
 
 from collections import defaultdict
@@ -15,11 +15,11 @@ import numpy as np
 
 from experiments.harness import start
 from experiments.splitting import tail_quantiles
-from jaxcoint.calibration.null import CENTRING, MOST_LAGS, SIZES, TAILS, setting, shortest
-from jaxcoint.kernels._lags import project_each
-from jaxcoint.kernels._options import compiler_options
-from jaxcoint.kernels._sums import MOST_AUTO_LAGS, Sums, series_sums
-from jaxcoint.kernels._unit_root import dickey_fuller
+from jaxcoint._calibration.null import CENTRING, MOST_LAGS, SIZES, TAILS, setting, shortest
+from jaxcoint.kernels._core.lags import project_each
+from jaxcoint.kernels._core.options import compiler_options
+from jaxcoint.kernels._core.sums import MOST_AUTO_LAGS, Sums, series_sums
+from jaxcoint.kernels._core.unit_root import dickey_fuller
 from jaxcoint.kernels.robust._evidence import evidence
 from jaxcoint.kernels.static._verdict import verdict
 

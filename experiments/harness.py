@@ -11,7 +11,7 @@ from typing import Any
 
 import jax
 
-from jaxcoint._json import jsonable
+from jaxcoint._base.json import jsonable
 
 ROOT = Path(__file__).resolve().parents[1]
 

@@ -13,7 +13,7 @@ from statsmodels.tsa.stattools import coint
 import jaxcoint
 from experiments.harness import start
 from experiments.regime_designs import real_pair
-from jaxcoint.analysis.inputs import MIN_OBSERVATIONS
+from jaxcoint._data.inputs import MIN_OBSERVATIONS
 
 
 def classical(y: pd.Series, x: pd.Series, spread: pd.Series) -> dict[str, Any]:

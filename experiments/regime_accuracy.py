@@ -11,8 +11,8 @@ from statsmodels.tsa.stattools import coint
 
 from experiments.harness import hardware, start
 from experiments.regime_designs import Pairs, markov_regression, switching_pairs
-from jaxcoint.analysis.switching.batch import fit_pairs
-from jaxcoint.analysis.switching.stack import Spec
+from jaxcoint._regimes.batch import fit_pairs
+from jaxcoint._regimes.stack import Spec
 
 
 class Reading(NamedTuple):

@@ -10,8 +10,8 @@ import pandas as pd
 from scipy.signal import lfilter
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
-from jaxcoint.analysis.switching.batch import fit_pairs
-from jaxcoint.analysis.switching.stack import Spec
+from jaxcoint._regimes.batch import fit_pairs
+from jaxcoint._regimes.stack import Spec
 from jaxcoint.kernels import switching
 
 Pairs = list[tuple[np.ndarray, np.ndarray]]

@@ -1,6 +1,6 @@
 """Simulate the null distribution behind the p-value of ``regimes``.
 
-Writes regime_null.json to the output folder. To ship it, copy it to jaxcoint/calibration/tables/.
+Writes regime_null.json to the output folder. To ship it, copy it to jaxcoint/_calibration/tables/.
 """
 
 import json
@@ -10,8 +10,8 @@ import numpy as np
 
 from experiments.harness import start
 from experiments.regime_designs import null_pairs, statistics
-from jaxcoint.analysis.switching.stack import Spec
-from jaxcoint.calibration.regime_null import FORMAT_VERSION
+from jaxcoint._calibration.regime_null import FORMAT_VERSION
+from jaxcoint._regimes.stack import Spec
 
 SURVIVAL = [1.0, 0.95, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.15, 0.1]
 

@@ -7,18 +7,18 @@ first use, so importing the package costs nothing.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from jaxcoint._errors import InputError
+from jaxcoint._base.messages import InputError, Note
 
 if TYPE_CHECKING:
     from jaxcoint import kernels
-    from jaxcoint.analysis.coint import coint
-    from jaxcoint.analysis.coint_result import CointResult
-    from jaxcoint.analysis.monitor import Monitor, MonitorReading
-    from jaxcoint.analysis.regimes import regimes
-    from jaxcoint.analysis.regimes_result import RegimesResult
-    from jaxcoint.analysis.rolling import rolling
-    from jaxcoint.analysis.screen import screen
-    from jaxcoint.files.read import read_prices
+    from jaxcoint._files.read import read_prices
+    from jaxcoint._monitor.monitor import Monitor, MonitorReading
+    from jaxcoint._pair.coint import coint
+    from jaxcoint._pair.result import CointResult
+    from jaxcoint._pair.rolling import rolling
+    from jaxcoint._regimes.regimes import regimes
+    from jaxcoint._regimes.result import RegimesResult
+    from jaxcoint._screen.screen import screen
 
 __version__ = "0.1.0"
 
@@ -27,6 +27,7 @@ __all__ = [
     "InputError",
     "Monitor",
     "MonitorReading",
+    "Note",
     "RegimesResult",
     "coint",
     "kernels",
@@ -37,15 +38,15 @@ __all__ = [
 ]
 
 _HOMES = {
-    "CointResult": "analysis.coint_result",
-    "Monitor": "analysis.monitor",
-    "MonitorReading": "analysis.monitor",
-    "RegimesResult": "analysis.regimes_result",
-    "coint": "analysis.coint",
-    "read_prices": "files.read",
-    "regimes": "analysis.regimes",
-    "rolling": "analysis.rolling",
-    "screen": "analysis.screen",
+    "CointResult": "_pair.result",
+    "Monitor": "_monitor.monitor",
+    "MonitorReading": "_monitor.monitor",
+    "RegimesResult": "_regimes.result",
+    "coint": "_pair.coint",
+    "read_prices": "_files.read",
+    "regimes": "_regimes.regimes",
+    "rolling": "_pair.rolling",
+    "screen": "_screen.screen",
 }
 
 

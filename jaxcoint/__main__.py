@@ -1,6 +1,6 @@
 """``python -m jaxcoint``."""
 
-from jaxcoint.cli.main import main
+from jaxcoint._cli.main import main
 
 if __name__ == "__main__":
     main()

@@ -7,7 +7,7 @@ from pathlib import Path
 import jax
 import pytest
 
-from jaxcoint.cli.main import run
+from jaxcoint._cli.main import run
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -6,9 +6,9 @@ from scipy.stats import false_discovery_control, norm
 from statsmodels.tsa.adfvalues import mackinnoncrit
 
 from experiments.splitting import tail_quantiles
-from jaxcoint.analysis.model import Model
-from jaxcoint.calibration import fdr
-from jaxcoint.calibration.null import MOST_LAGS, SIZES
+from jaxcoint._calibration import fdr
+from jaxcoint._calibration.null import MOST_LAGS, SIZES
+from jaxcoint._pair.model import Model
 
 MODELS = [Model("paper", trend, first=f) for trend in (False, True) for f in ("stationary", "flat")]
 MODELS += [

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxcoint.calibration.regime_null import regime_p_value
+from jaxcoint._calibration.regime_null import regime_p_value
 
 
 @pytest.mark.parametrize("trend", ["c", "ct"])

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import pytest
 
-from jaxcoint.cli.demo import simulated_prices
-from jaxcoint.cli.main import run
+from jaxcoint._cli.demo import simulated_prices
+from jaxcoint._cli.main import run
 
 
 class Outcome(NamedTuple):

@@ -8,7 +8,7 @@ import pytest
 import typer
 
 import jaxcoint
-from jaxcoint.cli.commands import app
+from jaxcoint._cli.commands import app
 
 PAIR = "prices.csv --y ASH --x OAK"
 

@@ -7,13 +7,13 @@ from pathlib import Path
 import pytest
 
 import jaxcoint
-from jaxcoint.cli.cache import private_folder
+from jaxcoint._cli.cache import private_folder
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals and file modes")
 
 HELP = """
 import sys
-from jaxcoint.cli.main import run
+from jaxcoint._cli.main import run
 for line in ("", "--version", "demo --help", "test --help", "regimes --help", "screen -h"):
     assert run(line.split()) == 0
 print({"jax", "pandas", "matplotlib", "numpy"} & set(sys.modules))
@@ -21,7 +21,7 @@ print({"jax", "pandas", "matplotlib", "numpy"} & set(sys.modules))
 
 STUCK = """
 import ctypes, sys
-from jaxcoint.cli import main
+from jaxcoint._cli import main
 
 def compile_for_ever(arguments):  # a call that, like a compilation, never lets Python's handler run
     print("ready", flush=True)
@@ -36,7 +36,8 @@ main.main()
 WRITING = """
 import sys
 import pandas as pd
-from jaxcoint.cli import outputs, signals
+from jaxcoint._cli import outputs
+from jaxcoint._cli import signals
 
 def parts():
     yield pd.DataFrame({"a": [1]})
@@ -48,7 +49,7 @@ outputs.save_table(parts(), "table.csv")
 """
 
 CACHED = """
-from jaxcoint.cli.cache import use_compilation_cache
+from jaxcoint._cli.cache import use_compilation_cache
 use_compilation_cache()
 import jax
 print(jax.jit(lambda x: 2 * x)(21))
@@ -98,7 +99,7 @@ def test_a_closed_pipe_ends_quietly(spawn):
 
 
 def test_a_table_sent_to_standard_output_is_alone_there(prices, capfd):
-    from jaxcoint.cli.main import run
+    from jaxcoint._cli.main import run
 
     assert run(["screen", "prices.csv", "--out", "/dev/stdout"]) == 0
     out, err = capfd.readouterr()

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from jaxcoint.cli.messages import flagged_notes, with_flags
+from jaxcoint._cli.messages import flagged_notes, with_flags
 
 TEST = "test prices.csv --y ASH --x OAK"
 REGIMES = "regimes prices.csv --y ASH --x OAK"
@@ -66,7 +66,7 @@ def test_bad_input_names_the_flag(refused, line, message):
     ],
 )
 def test_a_bad_output_is_refused_before_anything_is_read(refused, monkeypatch, line, message):
-    monkeypatch.setattr("jaxcoint.cli.prices.load", lambda *_, **__: pytest.fail("it began"))
+    monkeypatch.setattr("jaxcoint._cli.prices.load", lambda *_, **__: pytest.fail("it began"))
     Path("other.csv").write_text("ASH,OAK\n")
     os.link("prices.csv", "link.csv")
     Path("link.html").symlink_to("other.csv")

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import jaxcoint
-from jaxcoint.analysis.screening import limits, ranking, run
-from jaxcoint.cli import cluster, screen
+from jaxcoint._cli import cluster, screen
+from jaxcoint._screen import limits, ranking, run
 
 
 def pairs_in(outcome):

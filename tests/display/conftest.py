@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import jaxcoint
-from jaxcoint.cli.demo import simulated_prices
+from jaxcoint._cli.demo import simulated_prices
 
 
 @pytest.fixture(scope="session")

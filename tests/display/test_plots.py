@@ -8,8 +8,8 @@ from matplotlib import dates, font_manager, pyplot
 from matplotlib.text import Text
 
 import jaxcoint
-from jaxcoint.display import lettering
-from jaxcoint.display.thinning import extremes
+from jaxcoint._display import lettering
+from jaxcoint._display.thinning import extremes
 
 
 def legend_of(axes):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jaxcoint
-from jaxcoint.display import report
+from jaxcoint._display import report
 
 SCRIPT = "</script><script>document.title='run'</script>"
 IMAGE = '"><img src=x onerror=alert(1)>{{ 7 * 7 }}'

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import jaxcoint
-from jaxcoint.display import progress, screen_text, words
+from jaxcoint._display import progress, screen_text, words
 
 
 def flat(result):

@@ -15,8 +15,8 @@ import polars as pl
 import pytest
 
 from jaxcoint import InputError, read_prices
-from jaxcoint.files import settings
-from jaxcoint.files.read import load
+from jaxcoint._files import settings
+from jaxcoint._files.read import load
 
 D, E, F = "2020-01-13", "2020-01-14", "2020-01-15"
 TEXT = f"date,A\n{D},1.5\n"

@@ -6,7 +6,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from jaxcoint import InputError, read_prices
-from jaxcoint.files.write import check_table_path, write_table
+from jaxcoint._files.write import check_table_path, write_table
 
 FORMULAS = ["=1+1", "+1", "-1+1", "@SUM(A1)", "\t=1", " =1"]
 

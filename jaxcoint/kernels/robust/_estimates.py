@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxcoint.kernels._lags import project
-from jaxcoint.kernels._small import diagonal, kept, outer, product, total, transpose
-from jaxcoint.kernels._sums import Sums, combine, fit_line
+from jaxcoint.kernels._core.lags import project
+from jaxcoint.kernels._core.small import diagonal, kept, outer, product, total, transpose
+from jaxcoint.kernels._core.sums import Sums, combine, fit_line
 from jaxcoint.kernels.robust._evidence import Evidence, Stage, evidence
 
 

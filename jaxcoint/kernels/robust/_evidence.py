@@ -13,10 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxcoint.kernels._lags import Projected
-from jaxcoint.kernels._log import vector_log
-from jaxcoint.kernels._small import column, kept, outer, partial_out, product, total, transpose
-from jaxcoint.kernels._unit_root import lag_factor
+from jaxcoint.kernels._core.lags import Projected
+from jaxcoint.kernels._core.log import vector_log
+from jaxcoint.kernels._core.small import column, kept, outer, partial_out, product, total, transpose
+from jaxcoint.kernels._core.unit_root import lag_factor
 from jaxcoint.kernels.robust._window import Window, find_window
 
 FEEDBACK = (0.0, 0.3, 2.0)

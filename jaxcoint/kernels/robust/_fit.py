@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxcoint.kernels._lags import project
-from jaxcoint.kernels._sums import Sums, auto_lags, pair_sums
+from jaxcoint.kernels._core.lags import project
+from jaxcoint.kernels._core.sums import Sums, auto_lags, pair_sums
 from jaxcoint.kernels.robust._estimates import posterior
 from jaxcoint.kernels.robust._evidence import evidence
 

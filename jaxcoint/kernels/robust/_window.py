@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxcoint.kernels._small import column, kept
+from jaxcoint.kernels._core.small import column, kept
 
 _DROP = 17.0
 """The window ends where the log-likelihood is this far below its maximum."""

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxcoint.kernels._phi import phi_integral
-from jaxcoint.kernels._precision import f64
+from jaxcoint.kernels._core.phi import phi_integral
+from jaxcoint.kernels._core.precision import f64
 from jaxcoint.kernels.static._moments import First, is_stationary, walk_likelihood
 
 

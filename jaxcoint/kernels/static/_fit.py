@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from jaxcoint.kernels._precision import f64
+from jaxcoint.kernels._core.precision import f64
 from jaxcoint.kernels.static._filter import Posterior
 from jaxcoint.kernels.static._gradient import climb, differentiable
 from jaxcoint.kernels.static._maximise import MAX_ITERATIONS, maximise

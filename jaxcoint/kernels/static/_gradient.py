@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxcoint.kernels._ascent import ascend
+from jaxcoint.kernels._core.ascent import ascend
 from jaxcoint.kernels.static._maximise import local_model
 from jaxcoint.kernels.static._moments import Forms, energy_matrix, expectation
 

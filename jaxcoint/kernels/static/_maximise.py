@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxcoint.kernels._phi import phi_nodes
-from jaxcoint.kernels._small import column, dot, kept, outer, product, solve, total
+from jaxcoint.kernels._core.phi import phi_nodes
+from jaxcoint.kernels._core.small import column, dot, kept, outer, product, solve, total
 from jaxcoint.kernels.static._moments import (
     Forms,
     best_weights,

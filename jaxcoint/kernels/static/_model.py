@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
-from jaxcoint.kernels._precision import f64
-from jaxcoint.kernels._sums import Sums, pair_sums
+from jaxcoint.kernels._core.precision import f64
+from jaxcoint.kernels._core.sums import Sums, pair_sums
 from jaxcoint.kernels.static._filter import Posterior, posterior_from
 from jaxcoint.kernels.static._moments import (
     First,

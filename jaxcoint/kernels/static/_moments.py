@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxcoint.kernels._phi import PhiIntegral, phi_integral
-from jaxcoint.kernels._small import blocks, dot, kept, outer, solve, transpose
-from jaxcoint.kernels._sums import Sums, time_sums, without_lags
+from jaxcoint.kernels._core.phi import PhiIntegral, phi_integral
+from jaxcoint.kernels._core.small import blocks, dot, kept, outer, solve, transpose
+from jaxcoint.kernels._core.sums import Sums, time_sums, without_lags
 
 First = Literal["stationary", "flat"]
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxcoint.kernels._phi import PhiNodes, phi_nodes
-from jaxcoint.kernels._small import diagonal, kept, partial_out
-from jaxcoint.kernels._sums import Sums
+from jaxcoint.kernels._core.phi import PhiNodes, phi_nodes
+from jaxcoint.kernels._core.small import diagonal, kept, partial_out
+from jaxcoint.kernels._core.sums import Sums
 from jaxcoint.kernels.static._gradient import climb
 from jaxcoint.kernels.static._maximise import MAX_ITERATIONS, local_model, maximise
 from jaxcoint.kernels.static._moments import (

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxcoint.kernels._phi import phi_integral
+from jaxcoint.kernels._core.phi import phi_integral
 from jaxcoint.kernels.switching._steps import Chain, Steps
 from jaxcoint.kernels.switching._sweep import Sweep
 

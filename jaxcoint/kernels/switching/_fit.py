@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxcoint.kernels._ascent import ascend
+from jaxcoint.kernels._core.ascent import ascend
 from jaxcoint.kernels.switching._climb import MAX_ITERATIONS, Climb, Rule, climb_round, first_climb
 from jaxcoint.kernels.switching._em import expect, length_bounds
 from jaxcoint.kernels.switching._frame import (

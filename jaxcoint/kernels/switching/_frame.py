@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array
 
-from jaxcoint.kernels._precision import f64
+from jaxcoint.kernels._core.precision import f64
 from jaxcoint.kernels.switching._models import Model, Parameters, RobustModel, ShortRun, as_float64
 from jaxcoint.kernels.switching._volatility import is_jump, moved, variances
 

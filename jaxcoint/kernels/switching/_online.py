@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array
 
-from jaxcoint.kernels._precision import f64
+from jaxcoint.kernels._core.precision import f64
 from jaxcoint.kernels.switching._frame import frame_of, origin_position, spread
 from jaxcoint.kernels.switching._grid_filter import AnyBelief, filter_step, first_belief
 from jaxcoint.kernels.switching._models import GridModel, Parameters, RobustModel

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float
 
-from jaxcoint.kernels._precision import f64
+from jaxcoint.kernels._core.precision import f64
 from jaxcoint.kernels.switching._frame import frame_of, origin_position
 from jaxcoint.kernels.switching._models import Model, Parameters, RobustModel, ShortRun
 from jaxcoint.kernels.switching._steps import noise_weight, square, steps_at

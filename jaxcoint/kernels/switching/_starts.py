@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from jaxcoint.kernels._precision import f64
+from jaxcoint.kernels._core.precision import f64
 from jaxcoint.kernels.switching._frame import real_dates, spread
 from jaxcoint.kernels.switching._models import Parameters, RobustModel, ShortRun, as_float64
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxcoint.kernels._precision import f64
+from jaxcoint.kernels._core.precision import f64
 from jaxcoint.kernels.switching._frame import LENGTHS, LINE, MEAN, SIGMA, Frame
 from jaxcoint.kernels.switching._models import Model, RobustModel, ShortRun
 

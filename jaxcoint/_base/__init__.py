@@ -1,0 +1,1 @@
+"""What every feature stands on: messages, checks of options, safe writing and float64."""

@@ -1,0 +1,79 @@
+"""The entry point: set the process up, run a command, and turn its failures into exit statuses."""
+
+import gc
+import os
+import sys
+from collections import Counter
+from collections.abc import Sequence
+
+import typer
+
+from jaxcoint._base.messages import InputError, on_command_line
+from jaxcoint._cli import terminal
+from jaxcoint._cli.cache import use_compilation_cache
+from jaxcoint._cli.commands import app
+from jaxcoint._cli.messages import with_flags
+from jaxcoint._cli.signals import end_on_interrupt
+
+BAD_INPUT, CLOSED_PIPE = 2, 141
+
+(_UsageError,) = typer.BadParameter.__bases__  # Typer has no name for it that all versions share
+
+
+def main() -> None:
+    end_on_interrupt()
+    terminal.accept_any_text()
+    use_compilation_cache()
+    gc.set_threshold(200_000)  # the imports make many objects, and almost no garbage
+    status = run(sys.argv[1:])
+    gc.freeze()  # spares the search for cycles at exit
+    if status and sys.stdout:  # or Python would try again at exit to write what could not be
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(status)
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run a command line and give its exit status. This changes no setting of the process."""
+    command = typer.main.get_command(app)
+    try:
+        _check_once(arguments)
+        words = list(arguments) or ["--help"]
+        with on_command_line(), command.make_context("jaxcoint", words) as context:
+            command.invoke(context)
+    except typer.Exit as early:
+        return early.exit_code
+    except BrokenPipeError:
+        return CLOSED_PIPE
+    except InputError as error:
+        return _refuse(with_flags(str(error)))
+    except OSError as error:
+        return _refuse(f"The system refused: {error}. Check the disk and the permissions.")
+    except MemoryError:
+        return _refuse("Memory ran out. Use fewer series or a shorter period.")
+    except Exception as error:
+        if not isinstance(error, _UsageError):
+            raise
+        return _refuse(_usage(error))
+    return 0
+
+
+def _check_once(arguments: Sequence[str]) -> None:
+    """The parser would keep the last of two values, and drop the other without a word."""
+    options = arguments[: arguments.index("--")] if "--" in arguments else arguments
+    flags = Counter(word.partition("=")[0] for word in options if word.startswith("--"))
+    for flag, count in flags.items():
+        if count > 1 and flag != "--x":
+            raise InputError(f"{flag} is given {count} times. Give it once.")
+
+
+def _usage(error: Exception) -> str:
+    context = getattr(error, "ctx", None)
+    cause = " ".join(error.format_message().split())  # type: ignore[attr-defined]
+    cause = cause.replace(": Value error, ", ": ", 1)
+    stop = "" if cause.endswith((".", "?", ")")) else "."
+    return f"{cause}{stop}\nSee '{context.command_path if context else 'jaxcoint'} --help'."
+
+
+def _refuse(message: str) -> int:
+    terminal.error(message)
+    return BAD_INPUT

@@ -1,0 +1,108 @@
+"""Refuse a bad output path before the work starts, and write each file whole or not at all."""
+
+import errno
+import os
+import stat
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import pandas as pd
+
+from jaxcoint._base.atomic import atomic_path, check_writable, is_stream
+from jaxcoint._base.messages import InputError
+from jaxcoint._base.text import quoted
+from jaxcoint._cli.signals import tidy_ending
+from jaxcoint._files.sources import sources_of
+from jaxcoint._files.write import check_table_path, write_table
+
+_ENDINGS = {"--plot": (".png", ".svg", ".pdf", ".jpg", ".jpeg"), "--report": (".html", ".htm")}
+_DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
+_STDIN, _STDOUT = 0, 1
+
+
+def check_outputs(paths: dict[str, str | None], inputs: Iterable[str | None], json: bool) -> bool:
+    """Check the path of each flag given, and say whether one of them is standard output."""
+    given = {flag: path for flag, path in paths.items() if path is not None}
+    if not given:
+        return False
+    taken = dict.fromkeys(map(_identity, _files_of(inputs)), "an input")
+    if json:
+        taken[_identity(_STDOUT)] = "where --json goes"
+    for flag, path in given.items():
+        _check_path(flag, path)
+        place = _identity(path)
+        if place and place in taken:
+            raise InputError(f"{flag} {quoted(path, 200)} is {taken[place]}. Choose another path.")
+        taken[place] = f"where {flag} goes"
+    return _identity(_STDOUT) in set(map(_identity, given.values())) - {None}
+
+
+def _files_of(inputs: Iterable[str | None]) -> list[Any]:
+    named = [path for path in inputs if path is not None]
+    places = [source.place for source in sources_of(named)[0]] if named else []
+    return [place if isinstance(place, Path) else _STDIN for place in places]
+
+
+def _identity(place: str | Path | int) -> tuple[int, int] | None:
+    """The same for every name of a file or a pipe. None for a device, or if there is nothing."""
+    try:
+        facts = os.fstat(place) if isinstance(place, int) else _expanded(place).stat()
+    except OSError:
+        return None
+    return None if stat.S_ISCHR(facts.st_mode) else (facts.st_dev, facts.st_ino)
+
+
+def _expanded(path: str | Path) -> Path:
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib's raises on "~nobody")
+
+
+def _check_path(flag: str, path: str) -> None:
+    if flag not in _ENDINGS:
+        check_table_path(path)
+        return
+    check_writable(path)
+    if Path(path).suffix.lower() not in _ENDINGS[flag] and not is_stream(Path(path)):
+        raise InputError(
+            f"Cannot tell the format of {flag} {quoted(path, 200)}. "
+            f"End it in {' or '.join(_ENDINGS[flag][:3])}."
+        )
+
+
+def save_table(frames: pd.DataFrame | Iterable[pd.DataFrame], path: str) -> int:
+    with tidy_ending():
+        return write_table(frames, path)
+
+
+def save_bytes(content: bytes, path: str) -> None:
+    with tidy_ending(), atomic_path(path) as temp:
+        temp.write_bytes(content)
+
+
+def save_plot(result: Any, path: str) -> None:
+    from jaxcoint._display.canvas import rendered
+
+    suffix = Path(path).suffix.lower()
+    save_bytes(rendered(result.plot(), suffix[1:] if suffix in _ENDINGS["--plot"] else "png"), path)
+
+
+@contextmanager
+def scratch_beside(path: str | None) -> Iterator[IO[bytes] | None]:
+    """A nameless file on the disk that ``path`` is on, which goes when the process does."""
+    if path is None:
+        yield None
+        return
+    target = _expanded(path)
+    folder = Path(tempfile.gettempdir()) if is_stream(target) else target.resolve().parent
+    try:
+        with tempfile.TemporaryFile(dir=folder) as file:
+            yield file
+    except OSError as error:
+        if error.errno not in _DISK_FAULTS:
+            raise
+        raise InputError(
+            f"Cannot sort the table in {quoted(folder, 200)}: {error.strerror}. "
+            "Free some space, put --out on another disk, or keep fewer rows with --top."
+        ) from error

@@ -1,0 +1,159 @@
+"""Check what users pass as prices, and hand it on as aligned float64 arrays."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcoint._base.messages import InputError
+from jaxcoint._base.text import counted, listed, place, quoted
+from jaxcoint._data.align import is_dated, span
+from jaxcoint._data.degenerate import is_collinear, is_constant
+from jaxcoint._data.joining import ONE_ROW, Joined, join
+from jaxcoint._data.tables import tables_of
+
+MIN_OBSERVATIONS = 20
+MAX_REGRESSORS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Pair:
+    """``y`` (T,) and ``x`` (T, k) in time order, on the dates where all have a value."""
+
+    y: np.ndarray
+    x: np.ndarray
+    index: pd.Index  # the original positions, if the input had no index
+    labelled: bool  # the input had one: it was pandas, or a table with a column of dates
+    y_name: str
+    x_names: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    def wrap(self, values: Any, name: str) -> Any:
+        """A read-only copy of one value a date: a Series for labelled input, else an array."""
+        array = np.array(values)
+        array.flags.writeable = False
+        return pd.Series(array, index=self.index, name=name, copy=False) if self.labelled else array
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """``values`` (T, N), read-only, in time order. A column with a problem is all NaN."""
+
+    values: np.ndarray
+    names: list[Any]
+    index: pd.Index
+    problems: dict[int, str]
+    notes: tuple[str, ...]
+
+
+def prepare_pair(y: Any, x: Any, *, shortest: int = MIN_OBSERVATIONS) -> Pair:
+    """Align ``y`` with one or several ``x``, on at least ``shortest`` shared dates."""
+    left, right = tables_of(y, "y"), tables_of(x, "x")
+    names = _pair_names(*([name for t in side for name in t.names] for side in (left, right)))
+    joined = join(left + right, names)
+    for reason, cure in joined.problems.values():
+        raise InputError(f"Found {reason}. {cure}")
+    columns, index, notes = joined.values.T, joined.index, joined.notes
+    if not np.isfinite(columns).all():
+        for reason in _infinities(joined, names).values():
+            raise InputError(f"Found {reason}. Correct it, or mark it as missing with NaN.")
+        missing = np.isnan(columns)
+        shared = ~missing.any(axis=0)
+        columns, index = columns.compress(shared, axis=1), index[shared]
+        notes.append(_dropped_note(missing, names))
+    _check_length(len(index), shortest, joined, names)
+    values = columns[0].copy(), columns[1:].T.copy()
+    return Pair(*values, index, joined.labelled, names[0], tuple(names[1:]), tuple(notes))
+
+
+def prepare_panel(prices: Any) -> Panel:
+    """Align many series. One that cannot be used is listed in ``problems`` and stops nothing."""
+    tables = tables_of(prices, "prices")
+    given = [name for table in tables for name in table.names]
+    names = [position if name is None else name for position, name in enumerate(given)]
+    if not names:
+        raise InputError("prices has no columns. Pass a row a date and a column a series.")
+    joined = join(tables, names)
+    cures = [cure for _, cure in joined.problems.values()]
+    if len(cures) == len(names) and ONE_ROW in cures:
+        reason = next(reason for reason, cure in joined.problems.values() if cure == ONE_ROW)
+        raise InputError(f"Found {reason}. {ONE_ROW} If the table is long, pivot it first.")
+    if len(set(names)) < len(names):
+        name, count = Counter(names).most_common(1)[0]
+        raise InputError(f"{count} columns are named {quoted(name)}. Rename or drop the extras.")
+    problems = _infinities(joined, names) | {n: why for n, (why, _) in joined.problems.items()}
+    values = joined.values.view()
+    if problems:
+        values = values if len(tables) > 1 or tables[0].faults else values.copy(order="K")
+        values[:, list(problems)] = np.nan
+    values.flags.writeable = False
+    return Panel(values, names, joined.index, dict(sorted(problems.items())), tuple(joined.notes))
+
+
+def _pair_names(y_names: list[Any], x_names: list[Any]) -> list[str]:
+    if len(y_names) != 1:
+        raise InputError(f"y must be one series, and has {len(y_names):,} columns. Pass one.")
+    if not 1 <= len(x_names) <= MAX_REGRESSORS:
+        raise InputError(
+            f"x has {len(x_names):,} columns, and may have 1 to {MAX_REGRESSORS}. "
+            "Pass a row a date and a column a series."
+        )
+    roles = ["y", "x"] if len(x_names) == 1 else ["y", *(f"x{n + 1}" for n in range(len(x_names)))]
+    given = zip(y_names + x_names, roles, strict=True)
+    names = [role if name is None or name == "" else str(name) for name, role in given]
+    while len(set(names)) < len(names):
+        given = zip(names, roles, strict=True)
+        names = [f"{name} ({role})" if names.count(name) > 1 else name for name, role in given]
+    return names
+
+
+def _infinities(joined: Joined, names: list[Any]) -> dict[int, str]:
+    infinite = np.isinf(joined.values)
+    return {
+        int(n): f"an infinity in {quoted(names[n])} {place(joined.index[infinite[:, n].argmax()])}"
+        for n in np.flatnonzero(infinite.any(axis=0))
+    }
+
+
+def _dropped_note(missing: np.ndarray, names: list[str]) -> str:
+    gaps = zip(names, missing.sum(axis=1), strict=True)
+    causes = ", ".join(f"{count:,} in {quoted(name)}" for name, count in gaps if count)
+    dropped = missing.any(axis=0).sum()
+    return f"Dropped {dropped:,} of {missing.shape[1]:,} rows for missing values: {causes}."
+
+
+def _check_length(shared: int, needed: int, joined: Joined, names: list[str]) -> None:
+    if shared >= needed:
+        return
+    if shared:
+        raise InputError(
+            f"{listed(names)} share only {counted(shared, 'observation')}, and a test needs "
+            f"{needed}. Use a longer period."
+        )
+    owned = [joined.index[~np.isnan(column)] for column in joined.values.T]
+    for name, own in zip(names, owned, strict=True):
+        if not len(own):
+            raise InputError(f"{quoted(name)} has no values. Pass a series of prices.")
+    if not is_dated(joined.index):
+        raise InputError(f"{listed(names)} share no rows with a value. Check their index and gaps.")
+    spans = "; ".join(f"{quoted(n)} {span(own)}" for n, own in zip(names, owned, strict=True))
+    raise InputError(f"The series share no dates: {spans}. Use one period and one frequency.")
+
+
+def check_variation(pair: Pair) -> None:
+    """Refuse a series that is constant, or an exact linear function of the others."""
+    columns, names = np.vstack([pair.y, pair.x.T]), [pair.y_name, *pair.x_names]
+    for name, column, constant in zip(names, columns, is_constant(columns.T), strict=True):
+        if constant:
+            raise InputError(
+                f"{quoted(name)} is constant at {column[0]:g} on the shared dates, so there is "
+                "nothing to test. Use another series or period."
+            )
+    for n in reversed(range(len(names) - 1)):
+        if is_collinear(columns[n], columns[n + 1 :].T):
+            raise InputError(
+                f"{quoted(names[n])} is an exact linear function of {listed(names[n + 1 :])}, so "
+                "there is no spread to test. Check that no series was passed twice."
+            )

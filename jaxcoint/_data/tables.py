@@ -1,0 +1,220 @@
+"""Turn whatever container holds the prices into named float64 columns."""
+
+import datetime
+import numbers
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcoint._base.messages import InputError
+from jaxcoint._base.text import listed, quoted
+from jaxcoint._data import fields as _fields
+from jaxcoint._data.align import is_dated
+from jaxcoint._data.dates import dates_of
+
+_DATE_WORDS = {"date", "datetime", "time", "timestamp", "open_time", "year"}
+
+
+@dataclass
+class Table:
+    """Columns as they came. ``values`` may be the caller's own memory: never write to it."""
+
+    values: np.ndarray  # (T, N) float64
+    names: list[Any]  # None where a column has no name
+    index: pd.Index | None = None
+    faults: dict[int, tuple[str, int]] = field(default_factory=dict)  # column: (what, first row)
+    notes: list[str] = field(default_factory=list)
+
+
+def tables_of(data: Any, role: str) -> list[Table]:
+    """One table, or one for each member of a dict or of a list of Series."""
+    if isinstance(data, Mapping):
+        return _from_mapping(data, role)
+    if isinstance(data, list | tuple) and data and all(hasattr(item, "name") for item in data):
+        return [_table_of(item, role) for item in data]
+    return [_table_of(data, role)]
+
+
+def _from_mapping(data: Mapping[Any, Any], role: str) -> list[Table]:
+    if not data:
+        raise InputError(f"{role} is empty. Pass some series of prices.")
+    plain = not any(hasattr(item, "columns") or hasattr(item, "loc") for item in data.values())
+    if plain and any(_fields.kind(name) == "date" for name in data):
+        try:
+            frame = pd.DataFrame(dict(data))
+        except ValueError as error:
+            raise InputError(f"The columns of {role} must be lists of one length.") from error
+        return [_from_frame(frame, role)]
+    tables = [_table_of(item, quoted(name)) for name, item in data.items()]
+    for name, table in zip(data, tables, strict=True):
+        if len(table.names) != 1:
+            raise InputError(f"{quoted(name)} has {len(table.names)} columns. Pass one of them.")
+        table.names = [name]
+    return tables
+
+
+def _table_of(data: Any, role: str) -> Table:
+    if type(data).__module__.partition(".")[0] == "polars":
+        return _from_polars(data, role)
+    if isinstance(data, pd.DataFrame):
+        return _from_frame(data, role)
+    if isinstance(data, pd.Series):
+        values, fault = _floats(data)
+        index = _time_index(data.index, role)
+        return Table(values[:, None], [data.name], index, {0: fault} if fault else {})
+    return _from_array(data, role)
+
+
+def _from_polars(data: Any, role: str) -> Table:
+    if hasattr(data, "collect"):
+        data = data.collect()
+    if hasattr(data, "columns"):
+        return _from_frame(data.to_pandas(), role, indexed=False)
+    if not hasattr(data, "to_pandas"):
+        raise _not_prices(data, role)
+    values, fault = _floats(data.to_pandas())
+    return Table(values[:, None], [data.name or None], None, {0: fault} if fault else {})
+
+
+def _not_prices(data: Any, role: str) -> InputError:
+    cure = " To read a file, use read_prices." if isinstance(data, str) else ""
+    return InputError(
+        f"{role} must be a list, an array, a Series or a table of prices, "
+        f"not {type(data).__name__}.{cure}"
+    )
+
+
+def _from_array(data: Any, role: str) -> Table:
+    try:
+        array = np.asanyarray(data, dtype=object if isinstance(data, list | tuple) else None)
+    except TypeError as error:
+        raise InputError(
+            f"{role} has no concrete values. Inside jit, vmap or grad, use jaxcoint.kernels."
+        ) from error
+    except ValueError as error:
+        raise InputError(f"The rows of {role} differ in length. Pass a table.") from error
+    if array.dtype.names and array.ndim == 1:
+        return _from_frame(pd.DataFrame(array), role, indexed=False)
+    if array.ndim == 0:
+        raise _not_prices(data, role)
+    if array.ndim > 2:
+        raise InputError(f"{role} has shape {array.shape}. Pass a row a date, a column a series.")
+    if np.ma.isMaskedArray(array):
+        array = np.ma.filled(array.astype(float if array.dtype.kind in "fiu" else object), np.nan)
+    array = np.asarray(array[:, None] if array.ndim == 1 else array)
+    names = [None] * array.shape[1]
+    if array.dtype.kind in "fiu" or array.dtype.name == "bfloat16":
+        return Table(array.astype(np.float64, copy=False), names)
+    return _by_column(list(array.T), names, len(array))
+
+
+def _from_frame(frame: pd.DataFrame, role: str, indexed: bool = True) -> Table:
+    index = _time_index(frame.index, role) if indexed else None
+    notes: list[str] = []
+    if index is None or not is_dated(index):
+        position, dates = _date_column(frame)
+        if dates is not None:
+            index, frame = dates, frame.iloc[:, np.arange(frame.shape[1]) != position]
+    if frame.columns.nlevels == 2 or _fields.are_fields(list(frame.columns[:101])):
+        frame, notes = _closes(frame, role)
+    names = frame.columns.tolist()
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "fiu" for dtype in set(frame.dtypes)):
+        table = Table(frame.to_numpy(dtype=np.float64), names)
+    else:
+        table = _by_column([column for _, column in frame.items()], names, len(frame))
+    table.index, table.notes = index, notes
+    return table
+
+
+def _date_column(frame: pd.DataFrame) -> tuple[int, pd.Index | None]:
+    for position, (label, dtype) in enumerate(zip(frame.columns, frame.dtypes, strict=True)):
+        name = label[0] if isinstance(label, tuple) else label
+        if dtype.kind in "fiub" and not (isinstance(name, str) and name.lower() in _DATE_WORDS):
+            continue
+        column = pd.Index(frame.iloc[:, position], name=name)
+        dates = column if is_dated(column) else dates_of(column)
+        if dates is not None:
+            return position, dates.rename(name)
+        if dtype.kind in "iu":
+            return position, column
+    return 0, None
+
+
+def _closes(frame: pd.DataFrame, role: str) -> tuple[pd.DataFrame, list[str]]:
+    """Of open-high-low-close columns, on one level or beside a level of tickers, the closes."""
+    levels = [frame.columns.get_level_values(n) for n in range(frame.columns.nlevels)]
+    for number, level in enumerate(levels):
+        fields = list(level.unique())
+        if not _fields.are_fields(fields):
+            continue
+        best = _fields.best_price(fields)
+        if best is None:
+            raise InputError(f"{role} has {listed(fields)} but no close. Pass the price columns.")
+        chosen = np.asarray(level == fields[best])
+        notes = [f"Took {quoted(fields[best])} as the price."] if len(fields) > 1 else []
+        if len(levels) == 1:
+            return frame.loc[:, chosen], notes
+        return frame.loc[:, chosen].droplevel(number, axis=1), notes
+    return frame, []
+
+
+def _time_index(index: pd.Index, role: str) -> pd.Index:
+    if isinstance(index, pd.MultiIndex):
+        raise InputError(
+            f"{role} has an index of {index.nlevels} levels. "
+            "Unstack it, so that there is a row a date and a column a series."
+        )
+    if is_dated(index) or (index.dtype.kind in "iuf" and _fields.kind(index.name) != "date"):
+        return index
+    dates = dates_of(index)
+    return index if dates is None else dates.rename(index.name)
+
+
+def _by_column(columns: list[Any], names: list[Any], length: int) -> Table:
+    table = Table(np.empty((length, len(columns)), order="F"), names)
+    for position, column in enumerate(columns):
+        table.values[:, position], fault = _floats(column)
+        if fault:
+            table.faults[position] = fault
+    return table
+
+
+def _floats(column: Any) -> tuple[np.ndarray, tuple[str, int] | None]:
+    """A column as float64; or all NaN, with the first thing in it that is no number and its row."""
+    if column.dtype.kind in "fiu":
+        if isinstance(column.dtype, np.dtype):
+            return np.asarray(getattr(column, "values", column), dtype=np.float64), None
+        return column.to_numpy(dtype=np.float64, na_value=np.nan), None
+    if column.dtype.kind in "mM":
+        column = pd.Series(column).astype(object)  # NumPy would turn nanoseconds into integers
+    cells = np.asarray(column, dtype=object)
+    values = np.full(len(cells), np.nan)
+    if set(map(type, cells)) <= {float, np.float64, int}:
+        with suppress(OverflowError):
+            return cells.astype(np.float64), None
+    for row, cell in enumerate(cells):
+        if getattr(cell, "shape", None) == () and not isinstance(cell, np.generic):
+            cell = None if cell is np.ma.masked else cell.item()
+        if isinstance(cell, numbers.Real | Decimal) and not isinstance(cell, bool | np.timedelta64):
+            try:
+                values[row] = cell
+            except (OverflowError, ValueError):
+                values[row] = np.inf
+        elif not (cell is None or cell is pd.NA or cell is pd.NaT):
+            return np.full(len(cells), np.nan), (_described(cell), row)
+    return values, None
+
+
+def _described(cell: Any) -> str:
+    if isinstance(cell, str | bytes):
+        return f"text ({quoted(cell, 24)})"
+    if isinstance(cell, bool | np.bool_):
+        return "a true-or-false value"
+    if isinstance(cell, datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64):
+        return "a date or time"
+    return f"a {type(cell).__name__} value"

@@ -1,0 +1,195 @@
+"""Decide which of a table's columns are prices, and whose."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import pyarrow.compute as pc
+
+from jaxcoint._base.messages import InputError
+from jaxcoint._base.text import listed, quoted, suggest
+from jaxcoint._data import fields as _fields
+from jaxcoint._data.date_forms import is_numeric_date
+from jaxcoint._files.keys import is_clock
+from jaxcoint._files.layout import Layout
+from jaxcoint._files.numbers import MISSING, is_number
+from jaxcoint._files.shapes import high_and_low, looks_like_volume
+
+_COUNTERS = {"index", "id", "no", "nr", "row", "rowid", "obs", "sno", "level0", ""}
+_NO_PRICES = "It has dates but no column of prices beside them. Check the file."
+_DATE_PARTS = {"weekday", "week", "closetime"}
+
+
+@dataclass
+class Choice:
+    """The price columns. A name of ``None`` stands for the file's name."""
+
+    columns: list[int]
+    names: list[str | None]
+    notes: list[str] = field(default_factory=list)
+    by_field: bool = False  # the prices were picked among fields, so ``field`` had its say
+
+
+def price_columns(
+    layout: Layout, taken: list[int | None], long: bool, wanted: str | None
+) -> Choice:
+    """The prices among the columns that are not ``taken`` by the time and the ticker."""
+    columns = [n for n in layout.columns if n not in taken]
+    if not layout.header.present:
+        return _unheaded(layout, columns, long, wanted)
+    labels, tickers = layout.header.labels, layout.header.tickers
+    fields = {n: labels[n] for n in columns if labels[n] and not _is_other(layout, n)}
+    if not fields:
+        raise InputError(_NO_PRICES)
+    if tickers:
+        return _by_asset(layout, {n: (tickers[n], label) for n, label in fields.items()}, wanted)
+    named = wanted and _fields.folded(wanted) in map(_fields.folded, fields.values())
+    if long or named or _fields.are_fields(list(fields.values())):
+        return _one_asset(layout, fields, wanted)
+    if compound := _compound(fields, wanted):
+        return _by_asset(layout, compound, wanted)
+    choice = _wide(layout, fields)
+    left = sorted(n for n in set(columns) - set(choice.columns) if any(layout.sample[n]))
+    if left:
+        names = listed((labels[n] or f"column {n + 1}" for n in left), 4)
+        choice.notes.append(f"left out {names}, as not prices or with no heading")
+    return choice
+
+
+def _one_asset(layout: Layout, fields: dict[int, str], wanted: str | None) -> Choice:
+    (first, label), *others = fields.items()
+    if not others and wanted and _fields.kind(label) in ("price", "value"):
+        return Choice([first], [None], by_field=_fields.folded(wanted) == _fields.folded(label))
+    chosen, notes = _pick(layout, fields, wanted)
+    return Choice([chosen], [None], notes, by_field=True)
+
+
+def _is_other(layout: Layout, column: int) -> bool:
+    """Whether a column holds remarks, row numbers or parts of the date."""
+    label, cells = layout.header.labels[column], layout.sample[column]
+    if any(not cell.isdigit() and is_number(cell) for cell in cells):
+        return _fields.is_remark(label) and not layout.mostly(column, is_number)
+    if _fields.is_remark(label):
+        return True
+    if not any(cell.isdigit() for cell in cells):
+        wordy = layout.mostly(column, lambda c: not re.match(r"\W{0,3}\d", c) or is_clock(c))
+        priced = _fields.kind(label) in _fields.PRICES
+        return wordy and not priced and not _has_numbers(layout, column)
+    if _fields.kind(label) == "date" or _fields.folded(label) in _DATE_PARTS:
+        return not _fields.may_be_ticker(label) or all(is_numeric_date(c, True) for c in cells)
+    return _fields.folded(label) in _COUNTERS and column < layout.date
+
+
+def _has_numbers(layout: Layout, column: int) -> bool:
+    cells = layout.grid.take(layout.rows, [column])
+    return pc.sum(pc.match_substring_regex(cells, "^-?[0-9]+[.,][0-9]+$")).as_py() > 2
+
+
+def _pick(layout: Layout, fields: dict[int, str], wanted: str | None) -> tuple[int, list[str]]:
+    """The one column of an asset's fields that is its price."""
+    if wanted:
+        chosen = _named(fields, wanted)
+    else:
+        filled = {n: f for n, f in fields.items() if set(layout.sample[n]) - MISSING} or fields
+        best = _fields.best_price(list(filled.values()))
+        rest = [n for n, label in filled.items() if not _is_volume(label)]
+        if best is None and (len(rest) != 1 or _fields.kind(filled[rest[0]])):
+            raise InputError(
+                f"It has no close among {listed(fields.values())}. Name the price with --field."
+            )
+        chosen = rest[0] if best is None else list(filled)[best]
+    if list(fields.values()).count(fields[chosen]) > 1:
+        raise InputError(
+            f"Several columns are headed {quoted(fields[chosen])}. Name each by its asset."
+        )
+    if _is_volume(fields[chosen]):
+        raise InputError(
+            f"{quoted(fields[chosen])} is a volume, not a price. Choose another --field."
+        )
+    obvious = len(fields) == 1 and _fields.kind(fields[chosen]) in ("price", "value")
+    return chosen, [] if obvious else [f"took {quoted(fields[chosen])} as the price"]
+
+
+def _named(fields: dict[int, str], wanted: str) -> int:
+    kind = _fields.kind(wanted)
+    kinds = {n: _fields.kind(label) for n, label in fields.items()}
+    matches = [n for n, label in fields.items() if _fields.folded(label) == _fields.folded(wanted)]
+    if kind not in (None, "quote", "other"):
+        matches += [n for n in fields if kinds[n] == kind]
+    if kind == "close":
+        matches += [n for price in _fields.PRICES[1:] for n in fields if kinds[n] == price]
+    if not matches:
+        raise InputError(f"It has no field {quoted(wanted)}.{suggest(wanted, fields.values())}")
+    return matches[0]
+
+
+def _is_volume(label: str) -> bool:
+    """But "Low Vol" is a kind of fund."""
+    return _fields.kind(label) == "volume" or bool(re.search(r"(?i)volume|[_.]vol\.?$", label))
+
+
+def _by_asset(layout: Layout, parts: dict[int, tuple[str, str]], wanted: str | None) -> Choice:
+    assets: dict[str, dict[int, str]] = defaultdict(dict)
+    for column, (asset, label) in parts.items():
+        assets[asset][column] = label
+    picks = [_pick(layout, fields, wanted) for fields in assets.values()]
+    notes = list(dict.fromkeys(note for _, said in picks for note in said))
+    return Choice([column for column, _ in picks], list(assets), notes, by_field=True)
+
+
+def _compound(labels: dict[int, str], wanted: str | None) -> dict[int, tuple[str, str]] | None:
+    """Headings such as "AAPL.Close" or "Volume_AAPL", split, if every one is of that form."""
+    parts = {}
+    for column, label in labels.items():
+        label = re.sub(r"^\('(.*)', '(.*)'\)$", r"\1 \2", label)[:200].rstrip(")")
+        cuts = [(label[: m.start()], label[m.end() :]) for m in re.finditer(r"[-_. :(]+", label)]
+        cuts += [(after, before) for before, after in cuts]
+        splits = [cut for cut in cuts if cut[0] and _fields.kind(cut[1]) in _fields.FIELDS]
+        if not splits:
+            return None
+        parts[column] = max(splits, key=lambda split: len(split[1]))
+    assets = {asset for asset, _ in parts.values()}
+    priced = {asset for asset, name in parts.values() if _fields.kind(name) in _fields.PRICES}
+    return parts if priced == assets and (wanted or len(assets) < len(parts)) else None
+
+
+def _wide(layout: Layout, labels: dict[int, str]) -> Choice:
+    def is_price(label: str) -> bool:
+        other = _fields.kind(label) == "other" and not _fields.may_be_ticker(label)
+        return not other and not _is_volume(label)
+
+    prices = [n for n, label in labels.items() if is_price(label)]
+    if not prices:
+        raise InputError(f"It has no prices, only {listed(labels.values())}. Check the file.")
+    if len(prices) <= 12 and high_and_low(layout, prices):
+        raise InputError(
+            f"{listed(labels[n] for n in prices[:4])} look like one asset's open, high, low and "
+            "close. Name the price with --field."
+        )
+    return Choice(prices, [labels[n] for n in prices])
+
+
+def _unheaded(layout: Layout, columns: list[int], long: bool, wanted: str | None) -> Choice:
+    """With no header, columns go by their number in the file."""
+    columns = [n for n in columns if any(map(is_number, layout.sample[n]))]
+    columns = [n for n in columns if n > layout.date or not layout.mostly(n, str.isdigit)]
+    if not columns:
+        raise InputError(_NO_PRICES)
+    fields = {n: str(n + 1) for n in columns}
+    bars = high_and_low(layout, columns)
+    if bars == (1, 2) and not (wanted or "").isdigit():
+        fields = dict(zip(columns, ("open", "high", "low", "close"), strict=False))
+        chosen, _ = _pick(layout, fields, wanted)
+        note = f"no header, so took column {chosen + 1}, the {fields[chosen]}, as the price"
+        return Choice([chosen], [None], [note], by_field=True)
+    if wanted and len(columns) > 1:
+        return Choice([_named(fields, wanted)], [None], by_field=True)
+    if len(columns) == 1:
+        return Choice(columns, [None])
+    if long or bars or any(looks_like_volume(layout, n) for n in columns):
+        raise InputError(
+            "It has no header, and not all its columns look like prices of separate assets. "
+            f"Add a header, or give the price's column number, such as --field {columns[0] + 1}."
+        )
+    note = "no header, so the series go by the file's name and their column numbers"
+    return Choice(columns, [None] * len(columns), [note])

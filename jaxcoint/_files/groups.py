@@ -1,0 +1,73 @@
+"""Read a file that puts tickers into groups."""
+
+import re
+from typing import Any
+
+from jaxcoint._base.messages import InputError
+from jaxcoint._base.text import listed, quoted
+from jaxcoint._data import fields as _fields
+from jaxcoint._files.grid import Grid
+from jaxcoint._files.lists import list_file
+
+_GROUP_WORDS = ("group", "sector", "industry", "category", "cluster", "class", "country", "branche")
+_NO_GROUP = {"", "n/a", "#n/a", "nan", "null", "none", "-"}  # but "NA" is North America
+
+
+def read_groups(path: Any, encoding: str | None = None) -> dict[str, str]:
+    """Each ticker's group, from two columns or from those headed as such. Some may have none."""
+    with list_file(path, "groups", encoding) as grid:
+        return _groups(grid)
+
+
+def _groups(grid: Grid | None) -> dict[str, str]:
+    groups: dict[str, str] = {}
+    if grid is not None:
+        width = int(grid.widths.max())
+        first, ticker, group = _columns([grid.row(n, width) for n in range(min(len(grid), 30))])
+        expected = int(grid.widths[first - 1 if first else 0])
+        for number in range(first, len(grid)):
+            row = grid.row(number, width)
+            if any(row[max(expected, group + 1) :][:1]):
+                raise InputError(
+                    f"{grid.where(number).capitalize()} has a cell too many. Quote it."
+                )
+            name, value = row[ticker], row[group]
+            if name and value.lower() not in _NO_GROUP and groups.setdefault(name, value) != value:
+                raise InputError(
+                    f"{quoted(name)} is in both {quoted(groups[name])} and {quoted(value)} "
+                    f"({grid.where(number)}). Keep one."
+                )
+    if not groups:
+        raise InputError("It names no groups. Give it two columns, as in ticker,group.")
+    return groups
+
+
+def _columns(top: list[list[str]]) -> tuple[int, int, int]:
+    """The first row of data, the column of tickers and the column of groups."""
+    for number, row in enumerate(top):
+        groups = [n for word in _GROUP_WORDS for n, cell in enumerate(row) if _heads(cell, word)]
+        tickers = [n for n, cell in enumerate(row) if _fields.kind(cell) == "ticker"]
+        tickers.sort(key=lambda n: _fields.rank(row[n]))
+        used = [n for n, cell in enumerate(row) if cell]
+        if len(used) < 2:
+            continue
+        # A ticker such as COIN or a group such as "Group 1" does not make a header.
+        if groups or any(map(_fields.is_ticker, row)):
+            ticker = tickers[0] if tickers else next(n for n in used if n != groups[0])
+            rest = groups or [n for n in used if n != ticker]
+            if not groups and len(rest) > 1:
+                raise InputError(
+                    f"Which of {listed(row[n] for n in rest)} is the group? Head it 'group'."
+                )
+            return number + 1, ticker, rest[0]
+    for number, row in enumerate(top):
+        used = [n for n, cell in enumerate(row) if cell]
+        if len(used) > 2:
+            break
+        if len(used) == 2:
+            return number, *used  # type: ignore[return-value]
+    raise InputError("It must have two columns, or columns headed ticker and group.")
+
+
+def _heads(cell: str, word: str) -> bool:
+    return bool(re.fullmatch(f"(gics|icb|sub)*{word}(s|name|id)?", _fields.folded(cell)))

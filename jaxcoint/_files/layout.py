@@ -1,0 +1,185 @@
+"""Find the table in a grid: its column of dates, its first row and its headings."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jaxcoint._base.messages import InputError
+from jaxcoint._base.text import quoted
+from jaxcoint._data import fields as _fields
+from jaxcoint._data.date_forms import is_date, is_numeric_date
+from jaxcoint._files.grid import Grid
+from jaxcoint._files.header import Header, header_of
+from jaxcoint._files.numbers import MISSING, is_number
+
+_MAX_PREAMBLE = 1000
+
+
+class NoTableError(InputError):
+    """The grid holds no dated prices at all, which is no fault in one sheet of several."""
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    grid: Grid
+    rows: np.ndarray  # from the first dated row to the end
+    date: int
+    columns: list[int]  # the others
+    header: Header
+    sample: list[tuple[str, ...]]  # by column, the cells of some dated rows
+
+    def mostly(self, column: int, test: Callable[[str], object]) -> bool:
+        """Whether most of the column's sampled cells, missing ones aside, pass ``test``."""
+        present = [cell for cell in self.sample[column] if cell not in MISSING]
+        return 2 * sum(bool(test(cell)) for cell in present) > len(present)
+
+
+def resembles_date(cell: str) -> bool:
+    """Whether a cell that is no valid date was surely meant as one."""
+    return bool(
+        re.match(r"\d{4}|\d+[-/. ]\w+[-/. ]+\d|\w+\.? \d\d?,? \d{4}|###|\d[.,]\d+E\+", cell)
+    )
+
+
+def layouts_of(grid: Grid) -> list[Layout]:
+    """The table, or the tables that stand side by side with dates of their own."""
+    if not len(grid):
+        raise NoTableError("It is empty. Check the download.")
+    date = _date_column(grid)
+    rows = np.arange(_first_row(grid, date), len(grid))
+    sample = _dated_sample(grid, rows, date)
+    numeric = [n for n, cells in enumerate(sample) if n != date and any(map(is_number, cells))]
+    header = header_of(grid, int(rows[0]), date, numeric, len(sample))
+    sample += [("",) * len(sample[0])] * (len(header.labels) - len(sample))
+    dated = [
+        n
+        for n, cells in enumerate(sample)
+        if n == date or _holds_dates(cells) or _heads_alike(header, n, date)
+    ]
+    layout = Layout(
+        grid, rows, date, [n for n in range(len(sample)) if n not in dated], header, sample
+    )
+    if blocks := _side_by_side(layout, dated, numeric):
+        return blocks
+    headed = [n for n in dated if _fields.kind(header.labels[n]) == "date"] or [date]
+    return [replace(layout, date=date if date in headed else headed[0])]
+
+
+def _holds_dates(cells: tuple[str, ...]) -> bool:
+    present = [cell for cell in cells if cell][:5]
+    return 2 * sum(map(is_date, present)) > len(present)
+
+
+def _heads_alike(header: Header, column: int, date: int) -> bool:
+    labels = header.labels
+    return labels[column] == labels[date] and _fields.kind(labels[date]) == "date"
+
+
+def _date_column(grid: Grid) -> int:
+    sample = grid.sample(np.arange(len(grid)))
+    found = {n: [cell for cell in cells if is_date(cell)] for n, cells in enumerate(sample)}
+    most = max(map(len, found.values()))
+    if 2 * most < len(sample[0]):
+        numeric = _numeric_dates(grid, sample)
+        if max(map(len, numeric.values()), default=0) > most:
+            found, most = numeric, max(map(len, numeric.values()))
+    top = [grid.row(row) for row in range(min(len(grid), 20))]
+    if most <= 1 and any(sum(map(is_date, row[:50])) > 3 for row in top):
+        raise NoTableError("Its dates run across the top. Transpose it, so that they run down.")
+    if not most:
+        raise NoTableError(_no_dates(grid, top))
+    full = [n for n, dates in found.items() if 2 * len(dates) >= most]
+    variety = max(len(set(found[n])) for n in full)
+    return next(n for n in full if 2 * len(set(found[n])) > variety)
+
+
+def _numeric_dates(grid: Grid, sample: list[tuple[str, ...]]) -> dict[int, list[str]]:
+    """Columns of numbers that are dates, by their heading or by standing first."""
+    top = [grid.row(row, len(sample)) for row in range(min(len(grid), 30))]
+    found: dict[int, list[str]] = {}
+    for n, cells in enumerate(sample[:50]):
+        kinds = {_fields.kind(row[n]) for row in top if not row[n][:1].isdigit()}
+        headed = "date" in kinds
+        first = not any(found.values()) and n < 2 and not kinds & set(_fields.FIELDS)
+        dates = [cell for cell in cells if is_numeric_date(cell, headed)]
+        ordered = sorted(dates, key=float) in (dates, dates[::-1])
+        if headed or (first and (ordered or all(len(date) == 8 for date in dates))):
+            found[n] = dates
+    times = [n for n in found if any(_fields.is_time(row[n]) for row in top)]
+    return {n: dates for n, dates in found.items() if dates and n not in times} or found
+
+
+def _no_dates(grid: Grid, top: list[list[str]]) -> str:
+    if len(grid) == 1:
+        return f"It has one row ({quoted(','.join(top[0]))}) and no dated prices. Check the file."
+    headed = [n for row in top for n, cell in enumerate(row) if _fields.kind(cell) == "date"]
+    column, row = headed[0] if headed else 0, len(grid) // 2
+    cell = grid.row(row, column + 1)[column]
+    if re.fullmatch(r"\d[.,]\d+E\+\d+", cell):
+        return f"A spreadsheet has rounded its times, as in {quoted(cell)}. Use the original file."
+    return (
+        f"It has no column of dates: {quoted(cell, 30)} on {grid.where(row)} is not a date. "
+        "Give each row one, best as YYYY-MM-DD."
+    )
+
+
+def _is_stamp(cell: str) -> bool:
+    return is_date(cell) or is_numeric_date(cell, True)
+
+
+def _first_row(grid: Grid, date: int) -> int:
+    """The first row of data, or the first of the rows just above it that were meant as such."""
+    cells = grid.take(np.arange(min(len(grid), _MAX_PREAMBLE)), [date]).to_pylist()
+    dated = is_date if any(map(is_date, cells[-3:] + cells[len(cells) // 2 :][:3])) else _is_stamp
+
+    def has_number(row: int) -> bool:
+        return any(is_number(cell) for n, cell in enumerate(grid.row(row)) if n != date)
+
+    def is_data(row: int) -> bool:
+        headings = [n for n, cell in enumerate(cells[: row + 2]) if _fields.kind(cell) == "date"]
+        if headings == [row + 1]:  # a title, with the header still to come
+            return False
+        return has_number(row) or sum(map(dated, cells[row : row + 3])) == 3
+
+    first = next((row for row, cell in enumerate(cells) if dated(cell) and is_data(row)), None)
+    if first is None:
+        raise NoTableError("It has no row with both a date and a price. Check the file.")
+    while first and (
+        is_date(cells[first - 1]) or (resembles_date(cells[first - 1]) and has_number(first - 1))
+    ):
+        first -= 1
+    return first
+
+
+def _dated_sample(grid: Grid, rows: np.ndarray, date: int) -> list[tuple[str, ...]]:
+    sample = grid.sample(rows)
+    dated = [n for n, cell in enumerate(sample[date]) if _is_stamp(cell)] or [0]
+    if len(dated) == len(sample[date]):
+        return sample
+    return [tuple(cells[n] for n in dated) for cells in sample]
+
+
+def _side_by_side(layout: Layout, dated: list[int], numeric: list[int]) -> list[Layout]:
+    labels = layout.header.labels
+    named = [n for n in numeric if n not in dated and labels[n] and not is_number(labels[n])]
+    named = named or [n for n in numeric if n not in dated]
+    one_asset = _fields.are_fields([labels[n] for n in named]) and not layout.header.tickers
+    starts = [dated[0]]
+    for column in dated[1:]:
+        dates = [cell for cell in layout.sample[column] if cell]
+        own = not one_asset and 2 * len(set(dates)) > len(dates) and max(named, default=0) > column
+        if (own or _heads_alike(layout.header, column, dated[0])) and any(
+            starts[-1] < n < column for n in named
+        ):
+            starts.append(column)
+    if len(starts) == 1:
+        return []
+    columns = np.array(layout.columns)
+    bounds = [-1, *starts[1:], len(layout.sample)]
+    blocks = [
+        replace(layout, date=date, columns=columns[(low < columns) & (columns < high)].tolist())
+        for date, low, high in zip(starts, bounds, bounds[1:], strict=False)
+    ]
+    return [block for block in blocks if block.columns]

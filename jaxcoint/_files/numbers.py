@@ -1,0 +1,196 @@
+"""Read prices from text. Each series settles its own decimal mark, or takes the file's."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from jaxcoint._files.grid import TEXT, flags
+
+_MISSING_WORDS = (
+    "|.|..|...|-|--|---|–|—|?|na|n/a|n.a.|n.a|n/d|nd|n.v.|k.a.|nan|-nan|nat|<na>|null|(null)|none"
+    "|nil|missing|\\n|#n/a|#n/a n/a|#na|#nv|#value!|#wert!|#div/0!|#ref!|#num!|#null!|#name?|$-|$ -"
+)
+MISSING = frozenset(
+    spelling
+    for word in _MISSING_WORDS.split("|")
+    for spelling in (word, word.upper(), word.title(), word.replace("nan", "NaN"), "NaT", "N/a")
+)
+_MISSING = pa.array(sorted(MISSING), TEXT)
+
+CURRENCIES = (
+    "usd|eur|gbp|gbx|jpy|chf|cad|aud|nzd|cny|rmb|hkd|sgd|inr|krw|sek|nok|dkk|pln|czk|huf|brl|mxn"
+    "|zar|rub|try|usdt"
+)
+_UNIT = re.compile(rf"[a-z]{{0,2}}\$|[€£¥￥₹₩₽₺₪₿¢%円元]|{CURRENCIES}|zł|kč|kr\.?|fr\.?|rs\.?|")
+_SPACES = "' \xa0\u2009\u202f’"
+_PARTS = r"^(?P<before>[^0-9]*?)(?P<digits>[.,]?[0-9](?:.*[0-9])?\.?)(?P<after>[^0-9]*)$"
+
+
+def _digits(mark: str, group: str) -> str:
+    whole = (
+        f"[0-9]+|[1-9][0-9]{{0,2}}(?:(?:[{group}][0-9]{{3}})+|(?:[{_SPACES}][0-9]{{3}})+)"
+        f"|[1-9][0-9]?(?:[{group}][0-9][0-9])+[{group}][0-9]{{3}}"  # lakhs and crores
+    )
+    return f"^(?:(?:{whole})(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+]?[0-9]+)?$"
+
+
+_VALID = {".": _digits(".", ","), ",": _digits(",", ".")}
+_OTHER = {".": ",", ",": "."}
+_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]*)?")
+
+
+class Fault(NamedTuple):
+    position: int
+    what: str  # completes "the cell, ..."
+
+
+class Numbers(NamedTuple):
+    values: np.ndarray
+    faults: dict[int, Fault]  # the first of each series
+    percent: bool = False
+
+
+_NO_NUMBER = "which is not a number. Correct the cell or leave it empty."
+_EITHER_WAY = (
+    "where the mark may be decimal or separate thousands. "
+    "Name the decimal mark with --decimal . or --decimal , (decimal= in Python)."
+)
+_MIXED = "whose decimal mark differs from the rest of the series. Write all one way."
+_NOT_AS_TOLD = "which is not a number with the decimal mark given. Correct it, or --decimal."
+_UNITS = "whose unit differs from the rest of the series. Write all in one unit."
+
+
+def _meaning(before: str, after: str) -> tuple[int, str] | None:
+    """The sign and the unit that the text around the digits gives, if it gives nothing else."""
+    text = "".join(f"{before}|{after}".lower().replace("−", "-").replace("–", "-").split())
+    brackets = "(" in before and ")" in after
+    text = text.replace("(", "", 1).replace(")", "", 1) if brackets else text
+    signs = text.count("-") + text.count("+") + brackets
+    unit = re.sub(r"[-+|]", "", text)
+    if signs > 1 or text.count("|") > 1 or not _UNIT.fullmatch(unit):
+        return None
+    return -1 if brackets or "-" in text else 1, unit
+
+
+def marks_of(cell: str) -> str:
+    """The decimal marks with which one cell is a number: ".", ",", both or neither."""
+    parts = re.match(_PARTS, cell) if len(cell) < 64 else None
+    if not parts or not _meaning(parts["before"], parts["after"]):
+        return ""
+    return "".join(mark for mark, valid in _VALID.items() if re.match(valid, parts["digits"]))
+
+
+def is_number(cell: str) -> bool:
+    return bool(_PLAIN.fullmatch(cell) or marks_of(cell))
+
+
+def file_mark(cells: Iterable[str], point_is_usual: bool) -> str | None:
+    """The decimal mark that a sample of the file shows. "" leaves 1.234 a decimal but not 1,234."""
+    cells = set(cells)
+    dotted = (cell for cell in cells if "." in cell and "," not in cell)
+    point = any(marks_of(cell) == "." for cell in dotted)
+    shown = {marks_of(cell) for cell in cells if "," in cell} & {".", ","}
+    shown |= {"."} if point else set()
+    if shown:
+        return shown.pop() if len(shown) == 1 else None
+    return "" if point_is_usual else None
+
+
+def read_numbers(
+    cells: pa.Array, native: np.ndarray, series: np.ndarray, mark: str | None, given: str | None
+) -> Numbers:
+    """The cells' values, NaN where missing. ``series`` numbers the series that each belongs to."""
+    missing = pc.is_in(cells, _MISSING)
+    if given == "." or (given is None and mark == ".") or (native | flags(missing)).all():
+        try:
+            values = flags(pc.if_else(missing, None, cells).cast(pa.float64()))
+        except pa.ArrowInvalid:
+            pass
+        else:
+            return Numbers(values, _first(np.isinf(values), series, _NO_NUMBER))
+    rows = np.flatnonzero(~flags(missing))
+    found = _dressed(cells.take(rows), native[rows], series[rows], mark, given)
+    values = np.full(len(cells), np.nan)
+    values[rows] = found.values
+    faults = {n: Fault(int(rows[fault.position]), fault.what) for n, fault in found.faults.items()}
+    return Numbers(values, faults, found.percent)
+
+
+def _first(wrong: np.ndarray, series: np.ndarray, what: str) -> dict[int, Fault]:
+    positions = np.flatnonzero(wrong)
+    numbers, first = np.unique(series[positions], return_index=True)
+    return {int(n): Fault(int(p), what) for n, p in zip(numbers, positions[first], strict=True)}
+
+
+def _dressed(
+    cells: pa.Array, native: np.ndarray, series: np.ndarray, mark: str | None, given: str | None
+) -> Numbers:
+    digits, sign, units, names = _undressed(cells)
+    point, comma = (flags(pc.match_substring_regex(digits, _VALID[m])) & (sign != 0) for m in ".,")
+    comma &= ~native
+    points = _per_series(point & ~comma & ~native, series)
+    commas = _per_series(comma & ~point, series)
+    unsettled = (points + commas == 0) & (not given)
+    by_comma = (
+        given == "," if given else np.where(unsettled, mark == ",", commas > points)
+    ) & ~native
+    valid = np.where(by_comma, comma, point)
+    values = sign * _values(digits, valid, by_comma)
+    faults = _first(_odd_unit(units, names, series), series, _UNITS)
+    if not mark and unsettled.any():
+        doubt = point & comma & unsettled & _reads_two_ways(digits, series, mark == "")
+        faults |= _first(doubt, series, _EITHER_WAY)
+    faults |= _first(~valid, series, _NOT_AS_TOLD if given else _MIXED)
+    faults |= _first(~(point | comma) | np.isinf(values), series, _NO_NUMBER)
+    return Numbers(values, faults, "%" in names)
+
+
+def _per_series(chosen: np.ndarray, series: np.ndarray) -> np.ndarray:
+    """For each cell, how many cells of its series are chosen."""
+    return np.bincount(series, chosen)[series]
+
+
+def _reads_two_ways(digits: pa.Array, series: np.ndarray, point_is_usual: bool) -> np.ndarray:
+    """Between commas 1.234 is a decimal, unless its neighbours are the likes of 987."""
+    has_point, has_comma = (flags(pc.match_substring(digits, mark)) for mark in ".,")
+    if not point_is_usual:
+        return has_point | has_comma
+    hundreds = _per_series(flags(pc.match_substring_regex(digits, "^[0-9]{3}$")), series)
+    return has_comma | has_point & (hundreds > 0) & flags(pc.match_substring_regex(digits, r"^.\."))
+
+
+def _undressed(cells: pa.Array) -> tuple[pa.Array, np.ndarray, np.ndarray, list[str]]:
+    """The digits, the sign (0 if the cell is no number), and the unit as a position in a list."""
+    dressed = pc.match_substring_regex(cells, "[^0-9.,]")
+    rows = np.flatnonzero(flags(dressed))
+    sign, units, names = np.ones(len(cells)), np.zeros(len(cells), int), {"": 0}
+    if not len(rows):
+        return cells, sign, units, list(names)
+    before, digits, after = pc.extract_regex(cells.take(rows), _PARTS).flatten()
+    around = pc.binary_join_element_wise(before, after, pa.scalar("0", TEXT))
+    around = around.fill_null("?0").dictionary_encode()
+    meanings = [_meaning(*text.split("0")) or (0, "") for text in around.dictionary.to_pylist()]
+    codes = around.indices.to_numpy()
+    sign[rows] = np.array([meaning[0] for meaning in meanings])[codes]
+    units[rows] = np.array([names.setdefault(unit, len(names)) for _, unit in meanings])[codes]
+    return pc.replace_with_mask(cells, dressed, digits.fill_null("")), sign, units, list(names)
+
+
+def _values(digits: pa.Array, valid: np.ndarray, by_comma: np.ndarray) -> np.ndarray:
+    values = np.full(len(digits), np.nan)
+    for mark, chosen in ((".", valid & ~by_comma), (",", valid & by_comma)):
+        text = pc.replace_substring_regex(digits.filter(chosen), f"[{_OTHER[mark]}{_SPACES}]", "")
+        values[chosen] = flags(pc.replace_substring(text, ",", ".").cast(pa.float64()))
+    return values
+
+
+def _odd_unit(units: np.ndarray, names: list[str], series: np.ndarray) -> np.ndarray:
+    """A series may leave its currency out here and there, but not change it, nor its per cent."""
+    top = np.zeros(series.max(initial=0) + 1, int)
+    np.maximum.at(top, series, units)
+    percent = np.array([name == "%" for name in names])
+    return (units != top[series]) & ((units > 0) | percent[top[series]])

@@ -1,0 +1,172 @@
+"""``Monitor``: does the tie hold today?"""
+
+import math
+import os
+import warnings
+from contextlib import suppress
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxcoint._base.json import jsonable
+from jaxcoint._base.messages import InputError
+from jaxcoint._base.options import real_number
+from jaxcoint._base.runtime import float64
+from jaxcoint._base.text import quoted, shown
+from jaxcoint._monitor.clock import later_time
+from jaxcoint._monitor.state import MonitorState, first_state
+from jaxcoint._monitor.store import read_state, write_state
+from jaxcoint._regimes.jobs import compiled
+from jaxcoint._regimes.result import RegimesResult
+from jaxcoint.kernels.switching._online import advance
+
+LARGEST = 1e100
+
+_OUTGROWN = (
+    "The data have outgrown the monitor's grid, so p_cointegrated may be inaccurate. Fit regimes "
+    "again with the new data, and start a new monitor."
+)
+_NOT_SIGNIFICANT = (
+    "The fit behind this monitor was not significant, so a high p_cointegrated is no evidence."
+)
+_NOT_CONVERGED = "The fit behind this monitor had not converged."
+_JUMP = (
+    "This step is over 14 times the recent ones, so it was not weighed: p_cointegrated does not "
+    "reflect it yet. Check the price, and watch z_score."
+)
+_SKIPPED = "The observation has a missing value and was skipped."
+
+
+@dataclass(frozen=True, kw_only=True)
+class MonitorReading:
+    """What a ``Monitor`` says after one observation."""
+
+    __module__ = "jaxcoint"
+
+    p_cointegrated: float
+    """P(cointegrated) given the observations so far."""
+    spread: float
+    """y − alpha − beta·x − gamma·t; NaN if skipped."""
+    z_score: float
+    """The spread over its root mean square in the fit's cointegrated spells; NaN if skipped."""
+    time: Any
+    skipped: bool
+    outgrown: bool
+    """Whether the data have ever outgrown the grid."""
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The reading as plain data for strict JSON."""
+        return jsonable(self)
+
+
+class Monitor:
+    """A switching fit's filter, carried forward one observation at a time.
+
+    Get one from ``regimes(...).monitor()`` or ``Monitor.load``. Its parameters stay fixed, it
+    never looks ahead, and an update costs the same however long it has run.
+    """
+
+    __module__ = "jaxcoint"
+
+    _state: MonitorState
+
+    def __init__(self) -> None:
+        raise TypeError("Get a Monitor from regimes(y, x).monitor() or Monitor.load(path).")
+
+    def update(self, y: Any, x: Any, time: Any = None) -> MonitorReading:
+        """Take in the next pair of prices, on the scale of the fit's (logged, if those were).
+
+        If either is missing (``None`` or NaN), nothing changes, as if the date were not there.
+        A ``time`` must be later than the last one given, or than the fit's last date. The first
+        reading that outgrows the grid also gives a ``RuntimeWarning``.
+
+        Raises:
+            InputError: For a bad price or time. The monitor is then as it was.
+        """
+        old = self._state
+        y, x = _price("y", y), _price("x", x)
+        time = None if time is None else later_time(time, old.time)
+        if math.isnan(y) or math.isnan(x):
+            return self._reading(math.nan, time)
+        with float64():
+            online, now = jax.device_get(
+                compiled(advance, light=True)(old.model, old.params, old.online, y, x)
+            )
+        if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves((online, now))):
+            raise InputError(f"y = {y:g} and x = {x:g} are too far from the fit's prices to use.")
+        outgrown = old.outgrown or old.exceeded_by(now)
+        last = old.time if time is None else time
+        self._state = old._replace(online=online, time=last, outgrown=outgrown)
+        if outgrown and not old.outgrown:
+            warnings.warn(_OUTGROWN, RuntimeWarning, stacklevel=2)
+        return self._reading(float(now.spread), time, bool(now.jump))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the monitor as versioned JSON, whole or not at all."""
+        write_state(self._state, path)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Monitor":
+        """Continue exactly where a saved monitor stopped.
+
+        Raises:
+            InputError: If the file cannot be read, is damaged, or is from a newer version.
+        """
+        return cls._of(read_state(path))
+
+    @classmethod
+    def _of(cls, state: MonitorState) -> "Monitor":
+        monitor = cls.__new__(cls)
+        monitor._state = state
+        return monitor
+
+    def _reading(self, spread: float, time: Any, jump: bool = False) -> MonitorReading:
+        state, skipped = self._state, math.isnan(spread)
+        doubts = {
+            _NOT_SIGNIFICANT: not state.significant,
+            _NOT_CONVERGED: not state.converged,
+            _OUTGROWN: state.outgrown,
+            _JUMP: jump,
+            _SKIPPED: skipped,
+        }
+        return MonitorReading(
+            p_cointegrated=float(state.online.p_cointegrated),
+            spread=spread,
+            z_score=spread / state.spread_scale,
+            time=time,
+            skipped=skipped,
+            outgrown=state.outgrown,
+            notes=tuple(note for note, holds in doubts.items() if holds),
+        )
+
+    def __repr__(self) -> str:
+        state = self._state
+        return (
+            f"<Monitor {quoted(state.y_name)} on {quoted(state.x_name)}: "
+            f"p_cointegrated={float(state.online.p_cointegrated):.3f}, "
+            f"n_obs={int(state.online.seen)}>"
+        )
+
+
+def monitor_of(result: RegimesResult) -> Monitor:
+    """A monitor that has seen all of the fit's dates."""
+    return Monitor._of(first_state(result))
+
+
+def _price(name: str, value: Any) -> float:
+    """A finite number, or NaN for a missing one."""
+    if value is None or value is pd.NA or value is np.ma.masked:
+        return math.nan
+    number = value if isinstance(value, Decimal) else real_number(value)
+    with suppress(OverflowError, ValueError):
+        if number is not None and not abs(float(number)) > LARGEST:
+            return float(number)
+    raise InputError(
+        f"{name} must be one finite number, below {LARGEST:g} in size, not "
+        f"{shown(value)}. Pass None or NaN for a missing price."
+    )

@@ -1,0 +1,1 @@
+"""``coint`` and ``rolling``: one relation for the whole sample."""

@@ -1,0 +1,1 @@
+"""``regimes``: when a tie held."""

@@ -1,0 +1,110 @@
+"""Plain sentences on what is doubtful about a switching fit."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from jaxcoint._base.messages import InputError
+from jaxcoint._base.text import BAD_TICK, place, quoted, when
+from jaxcoint._data.diagnostics import spikes
+from jaxcoint._data.inputs import Pair
+from jaxcoint._pair.coint import coint
+from jaxcoint._regimes.fit import Fitted
+from jaxcoint._regimes.spells import spell_starts
+from jaxcoint._regimes.stack import Spec
+from jaxcoint.kernels.switching._em import LONGEST_LENGTH, SHORTEST_LENGTH
+
+HALF_LIVES = 4
+"""A spell shorter than this many half-lives is no evidence by itself."""
+
+_STALE = 0.25
+
+
+def verdict_note(p_value: float, level: float) -> str:
+    """What is said first of a fit that is not significant."""
+    return (
+        f"The fit is not significant (p = {p_value:.2g}, level {level:g}): a random walk "
+        "throughout explains the data about as well, so no spell is marked as cointegrated, and "
+        "the hedge ratio and the probabilities may be luck."
+    )
+
+
+def fit_notes(fitted: Fitted, spec: Spec, length: int) -> Iterator[str]:
+    """On the search for the maximum."""
+    if fitted.coarse:
+        yield (
+            "The spread is too large beside its steps for the finest grid, so the fit has not "
+            "converged and its probabilities are approximate. Use model='robust'."
+        )
+    elif not fitted.fit.converged:
+        yield (
+            f"The fit has not converged after {fitted.fit.iterations} iterations, so its figures "
+            "are provisional. Compare it with the other choice of fit=."
+        )
+    if not fitted.settled:
+        yield (
+            "The random walk that the fit is compared with has not converged, so the p-value may "
+            "be too small."
+        )
+    if np.isfinite(fitted.rival.beta):
+        lead = fitted.rival.lead
+        yield (
+            f"Another maximum, with a different beta of {fitted.rival.beta:.4g}, nearly ties: its "
+            f"log-likelihood is {abs(lead):.1f} {'higher' if lead > 0 else 'lower'}. The data do "
+            "not settle the hedge ratio."
+        )
+    for name in ("coint_length", "walk_length") if spec.learn_lengths else ():
+        learned = getattr(fitted.fit.params, name)
+        if not 1.01 * SHORTEST_LENGTH < learned < 0.99 * LONGEST_LENGTH * length:
+            yield f"The learned {name} is at its bound, {learned:,.0f}: the data do not fix it."
+
+
+def spell_notes(spells: pd.DataFrame, cointegrated: np.ndarray) -> Iterator[str]:
+    """On cointegrated spells that are too short to show their own reversion."""
+    if not spells["cointegrated"].any():
+        return
+    lengths = np.diff(spell_starts(cointegrated, True), append=len(cointegrated))
+    weak = spells[spells["cointegrated"] & (HALF_LIVES * spells["half_life"] > lengths)]
+    if len(weak):
+        dates = ", ".join(when(start) for start in weak["start"].iloc[:3])
+        more = f" and {len(weak) - 3:,} more" if len(weak) > 3 else ""
+        yield (
+            f"A spell that lasts under {HALF_LIVES} half-lives is no evidence of cointegration by "
+            f"itself. That goes for the one{'s' * (len(weak) > 1)} from {dates}{more}."
+        )
+
+
+def data_notes(pair: Pair) -> Iterator[str]:
+    """On prices that stand still, and on false ones."""
+    for name, values in ((pair.y_name, pair.y), (pair.x_names[0], pair.x[:, 0])):
+        steps = np.diff(values)
+        stale = np.mean(steps == 0)
+        if stale > _STALE:
+            yield (
+                f"{quoted(name)} is unchanged on {stale:.0%} of the dates, which can pass for a "
+                "regime. Sample less often."
+            )
+        for spike in spikes(_beside_neighbours(steps))[:1]:
+            yield (
+                f"{quoted(name)} is {values[spike]:g} {place(pair.index[spike])}, far from its "
+                f"neighbours. If that is a {BAD_TICK}, mark it as missing and fit again."
+            )
+
+
+def _beside_neighbours(steps: np.ndarray) -> np.ndarray:
+    """Each step over the typical one around it, so that a crisis is not taken for an error."""
+    sizes = pd.Series(np.abs(steps))
+    typical = sizes.where(sizes > 0).rolling(41, min_periods=5, center=True).median()
+    return np.nan_to_num(steps / typical.to_numpy())
+
+
+def leg_notes(pair: Pair, spec: Spec) -> Iterator[str]:
+    """On a series that reverts by itself, which makes any spread with it revert."""
+    with suppress(InputError):
+        if coint(pair.y, pair.x, trend="ct" if spec.has_trend else "c").stationary_leg:
+            yield (
+                "One of the series is stationary by itself, so the spread can revert with no tie "
+                "between them. Pass prices, not returns; coint names the series."
+            )

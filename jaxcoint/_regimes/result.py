@@ -1,0 +1,106 @@
+"""What ``regimes`` returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from jaxcoint._base.json import jsonable
+from jaxcoint._base.text import quoted
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from jaxcoint._data.inputs import Pair
+    from jaxcoint._monitor.monitor import Monitor
+    from jaxcoint.kernels.switching import Parameters
+    from jaxcoint.kernels.switching._models import RobustModel
+
+_DATED = ("filtered", "smoothed", "phi", "spread")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RegimesResult:
+    """When a pair was cointegrated. Made by ``regimes``.
+
+    ``filtered``, ``smoothed``, ``phi`` and ``spread`` have a value for each shared date: a Series
+    for labelled input, else an array. All use parameters fitted on the whole sample, so a backtest
+    on them looks ahead; ``monitor`` does not.
+    """
+
+    __module__ = "jaxcoint"
+
+    model: str
+    trend: str
+    level: float
+    n_obs: int
+    cointegrated: bool
+    """Whether the whole fit is significant: ``p_value <= level``."""
+    p_value: float
+    """Against a spread that is a random walk throughout."""
+    alpha: float
+    beta: float
+    gamma: float
+    """The trend per observation, from the first shared one; 0 unless ``trend="ct"``."""
+    sigma: float
+    """The scale of one step's noise, in the units of y."""
+    coint_length: float
+    walk_length: float
+    log_likelihood: float
+    converged: bool
+    filtered: Any
+    """P(cointegrated) given the prices up to each date; NaN at the first."""
+    smoothed: Any
+    """P(cointegrated) given all the prices; NaN at the first date."""
+    phi: Any
+    """The most probable φ of each date's spell, and 1 where ``smoothed`` is at most ½."""
+    spread: Any
+    """y − alpha − beta·x − gamma·t."""
+    notes: tuple[str, ...]
+    _spells: pd.DataFrame
+    _pair: Pair
+    _params: Parameters
+    _robust: RobustModel
+
+    @property
+    def spells(self) -> pd.DataFrame:
+        """A row a spell: ``start``, ``end``, ``cointegrated``, ``phi`` and ``half_life``.
+
+        A fit that is not significant has one row: a random walk throughout.
+        """
+        return self._spells.copy()
+
+    def summary(self) -> str:
+        """The verdict in a sentence, then the figures, today's state, the spells and the notes."""
+        from jaxcoint._display.regimes_text import regimes_summary
+
+        return regimes_summary(self)
+
+    def plot(self) -> Figure:
+        """The four panels of the paper's Figure 6, with the spells shaded."""
+        from jaxcoint._display.regimes_plot import plot_regimes
+
+        return plot_regimes(self)
+
+    def monitor(self) -> Monitor:
+        """A filter that carries on from the last date, with these parameters fixed."""
+        from jaxcoint._monitor.monitor import monitor_of
+
+        return monitor_of(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything as plain data for strict JSON. The dated values are lists along ``index``."""
+        public = {f.name: getattr(self, f.name) for f in fields(self) if f.name[0] != "_"}
+        dated = {name: pd.Series(public.pop(name)).to_numpy() for name in _DATED}
+        names = {"y": self._pair.y_name, "x": self._pair.x_names[0]}
+        rest = {"spells": self._spells, "index": self._pair.index}
+        return jsonable(names | public | rest | dated)
+
+    def __repr__(self) -> str:
+        return (
+            f"<RegimesResult {quoted(self._pair.y_name)} on {quoted(self._pair.x_names[0])}: "
+            f"model={self.model!r}, cointegrated={self.cointegrated}, p_value={self.p_value:.3g}, "
+            f"beta={self.beta:.6g}, spells={len(self._spells)}, n_obs={self.n_obs}>"
+        )

@@ -1,0 +1,1 @@
+"""``screen``: plan the pairs, score them in tiles, and rank them."""

@@ -1,0 +1,113 @@
+"""The order of a screen's rows, and three ways to hold them: all, the best, or on disk."""
+
+from collections.abc import Iterator
+from typing import IO
+
+import numpy as np
+
+from jaxcoint._pair.batch import concatenated
+from jaxcoint._pair.samples import Status
+
+Rows = dict[str, np.ndarray]
+_RUN = 1 << 19
+"""Rows sorted in memory at a time on their way to and from the disk."""
+
+
+def counts_in_fdr(rows: Rows) -> np.ndarray:
+    return (rows["status"] == Status.OK) & ~rows["stationary_leg"]
+
+
+def _keys(rows: Rows) -> np.ndarray:
+    """Integers that sort by kind of row and then by p-value, whose bits sort as it does."""
+    bits = np.ascontiguousarray(rows["p_value"]).view(np.uint64)
+    keys = bits | (~counts_in_fdr(rows)).astype(np.uint64) << 62
+    failed = np.flatnonzero(rows["status"] > Status.NOT_CONVERGED)
+    y, x = (rows[name][failed].astype(np.uint64) for name in "yx")
+    keys[failed] = 1 << 63 | y << 31 | x
+    return keys
+
+
+def _order(rows: Rows) -> np.ndarray:
+    keys = _keys(rows)
+    order = np.argsort(keys)
+    keys = keys[order]
+    same = np.flatnonzero(keys[1:] == keys[:-1])
+    places = np.union1d(same, same + 1)
+    tied = order[places]
+    by = rows["x"][tied], rows["y"][tied], -rows["log_bayes_factor"][tied], keys[places]
+    order[places] = tied[np.lexsort(by)]
+    return order
+
+
+def _take(rows: Rows, places: np.ndarray) -> Rows:
+    return {name: values[places] for name, values in rows.items()}
+
+
+def best(rows: Rows, count: int | None = None) -> Rows:
+    """The first ``count`` rows, sorted."""
+    if count and count < len(rows["y"]):
+        keys = _keys(rows)
+        rows = _take(rows, np.flatnonzero(keys <= np.partition(keys, count - 1)[count - 1]))
+    return _take(rows, _order(rows)[:count])
+
+
+class InMemory:
+    """Holds all rows, or only the ``keep`` best."""
+
+    def __init__(self, keep: int | None) -> None:
+        self._keep, self._parts, self._count = keep, list[Rows](), 0
+
+    def add(self, rows: Rows) -> None:
+        self._parts.append(rows)
+        self._count += len(rows["y"])
+        if self._keep and self._count > 2 * self._keep + 100_000:
+            self._parts, self._count = [best(concatenated(self._parts), self._keep)], self._keep
+
+    def in_order(self) -> Iterator[Rows]:
+        rows, self._parts = concatenated(self._parts), []
+        rows = best(rows, self._keep)
+        yield rows
+
+
+class OnDisk:
+    """Writes sorted runs to a scratch file, and merges them as it reads them back."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file, self._parts, self._count = file, list[Rows](), 0
+        self._borders, self._record = [0], np.dtype([])
+
+    def add(self, rows: Rows) -> None:
+        self._parts.append(rows)
+        self._count += len(rows["y"])
+        if self._count >= _RUN:
+            self._write_run()
+
+    def _write_run(self) -> None:
+        rows = best(concatenated(self._parts))
+        self._record = np.dtype([(name, values.dtype) for name, values in rows.items()])
+        records = np.rec.fromarrays(list(rows.values()), self._record)
+        self._file.write(records.tobytes())
+        self._borders.append(self._borders[-1] + self._count)
+        self._parts, self._count = [], 0
+
+    def _read(self, start: int, count: int) -> Rows:
+        self._file.seek(start * self._record.itemsize)
+        records = np.frombuffer(self._file.read(count * self._record.itemsize), self._record)
+        return {name: records[name] for name in self._record.names or ()}
+
+    def in_order(self) -> Iterator[Rows]:
+        if self._count:
+            self._write_run()
+        cursors, ends = np.array(self._borders[:-1]), np.array(self._borders[1:])
+        while len(live := np.flatnonzero(cursors < ends)):
+            sizes = np.minimum(ends[live] - cursors[live], max(_RUN // len(live), 256))
+            rows = concatenated(
+                [self._read(*span) for span in zip(cursors[live], sizes, strict=True)]
+            )
+            order = _order(rows)
+            # Rows are final up to the first that is the last one read of an unfinished run.
+            barrier = np.zeros(len(order), bool)
+            barrier[np.cumsum(sizes) - 1] = cursors[live] + sizes < ends[live]
+            final = order[: barrier[order].argmax() + 1] if barrier.any() else order
+            cursors += np.bincount(np.repeat(live, sizes)[final], minlength=len(cursors))
+            yield _take(rows, final)

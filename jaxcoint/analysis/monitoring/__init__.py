@@ -1,1 +1,0 @@
-"""The parts of ``Monitor``: its state, its clock and its file."""

@@ -1,1 +1,0 @@
-"""The machinery under ``screen``: plan the pairs, score them in tiles, rank and report."""

@@ -1,1 +1,0 @@
-"""The parts of ``regimes``: its fits, their batches, and what is read off them."""

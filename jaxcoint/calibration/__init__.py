@@ -1,1 +1,0 @@
-"""Private. Null distributions, p-values and the false discovery rate."""

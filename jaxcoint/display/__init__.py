@@ -1,1 +1,0 @@
-"""Private. Summaries, plots and the HTML report."""

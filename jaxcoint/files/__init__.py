@@ -1,1 +1,0 @@
-"""Private. Price files in, tables out."""

@@ -1,0 +1,1 @@
+"""What the kernels share: sums, tiles, small matrices, quadrature and iteration."""

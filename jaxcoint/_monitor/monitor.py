@@ -3,9 +3,11 @@
 import math
 import os
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cache
 from typing import Any
 
 import jax
@@ -13,32 +15,38 @@ import numpy as np
 import pandas as pd
 
 from jaxcoint._base.json import jsonable
-from jaxcoint._base.messages import InputError
+from jaxcoint._base.messages import InputError, Note, codes
 from jaxcoint._base.options import real_number
-from jaxcoint._base.runtime import float64
-from jaxcoint._base.text import quoted, shown
-from jaxcoint._monitor.clock import later_time
-from jaxcoint._monitor.state import MonitorState, first_state
-from jaxcoint._monitor.store import read_state, write_state
-from jaxcoint._regimes.jobs import compiled
-from jaxcoint._regimes.result import RegimesResult
-from jaxcoint.kernels.switching._online import advance
+from jaxcoint._base.runtime import float64, padded
+from jaxcoint._base.text import quoted, shown, when
+from jaxcoint._data.inputs import Pair
+from jaxcoint._monitor.store import MonitorState, as_time, read_state, write_state
+from jaxcoint.kernels._core.options import compiler_options
+from jaxcoint.kernels.switching import Parameters, grid_size, paper_model
+from jaxcoint.kernels.switching._inference import NODES_PER_SIGMA
+from jaxcoint.kernels.switching._models import PaperModel, RobustModel
+from jaxcoint.kernels.switching._online import advance, catch_up
 
 LARGEST = 1e100
+HEADROOM = 2
+_FEWEST_NODES, _MOST_NODES = 256, 8192
 
-_OUTGROWN = (
+_OUTGROWN = Note(
     "The data have outgrown the monitor's grid, so p_cointegrated may be inaccurate. Fit regimes "
-    "again with the new data, and start a new monitor."
+    "again with the new data, and start a new monitor.",
+    "outgrown",
 )
-_NOT_SIGNIFICANT = (
-    "The fit behind this monitor was not significant, so a high p_cointegrated is no evidence."
+_NOT_SIGNIFICANT = Note(
+    "The fit behind this monitor was not significant, so a high p_cointegrated is no evidence.",
+    "not_significant",
 )
-_NOT_CONVERGED = "The fit behind this monitor had not converged."
-_JUMP = (
+_NOT_CONVERGED = Note("The fit behind this monitor had not converged.", "not_converged")
+_JUMP = Note(
     "This step is over 14 times the recent ones, so it was not weighed: p_cointegrated does not "
-    "reflect it yet. Check the price, and watch z_score."
+    "reflect it yet. Check the price, and watch z_score.",
+    "jump",
 )
-_SKIPPED = "The observation has a missing value and was skipped."
+_SKIPPED = Note("The observation has a missing value and was skipped.", "skipped")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,11 +65,11 @@ class MonitorReading:
     skipped: bool
     outgrown: bool
     """Whether the data have ever outgrown the grid."""
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def to_dict(self) -> dict[str, Any]:
         """The reading as plain data for strict JSON."""
-        return jsonable(self)
+        return jsonable(self) | {"note_codes": codes(self.notes)}
 
 
 class Monitor:
@@ -90,12 +98,12 @@ class Monitor:
         """
         old = self._state
         y, x = _price("y", y), _price("x", x)
-        time = None if time is None else later_time(time, old.time)
+        time = None if time is None else _later_time(time, old.time)
         if math.isnan(y) or math.isnan(x):
             return self._reading(math.nan, time)
         with float64():
             online, now = jax.device_get(
-                compiled(advance, light=True)(old.model, old.params, old.online, y, x)
+                _compiled(advance)(old.model, old.params, old.online, y, x)
             )
         if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves((online, now))):
             raise InputError(f"y = {y:g} and x = {x:g} are too far from the fit's prices to use.")
@@ -153,9 +161,51 @@ class Monitor:
         )
 
 
-def monitor_of(result: RegimesResult) -> Monitor:
-    """A monitor that has seen all of the fit's dates."""
-    return Monitor._of(first_state(result))
+def shared_monitor(
+    pair: Pair,
+    params: Parameters,
+    robust: RobustModel | None,
+    *,
+    spread_scale: float,
+    significant: bool,
+    converged: bool,
+) -> Monitor:
+    """A monitor of one shared relation that has seen all of the pair's dates.
+
+    Without ``robust`` it has the paper's model, on twice the nodes that those dates need. Row
+    numbers are no times: a monitor may count anew.
+    """
+    length = len(pair.y)
+    y, x = (np.pad(v, (0, padded(length) - length), "edge") for v in (pair.y, pair.x[:, 0]))
+    model: PaperModel | RobustModel
+    with float64():
+        if robust is None:
+            nodes = padded(HEADROOM * grid_size(params, pair.y, pair.x[:, 0]), _FEWEST_NODES)
+            model = jax.device_get(paper_model(min(nodes, _MOST_NODES)))
+        else:
+            model = robust
+        online, reach = jax.device_get(_compiled(catch_up)(model, params, y, x, length))
+    count = len(model.weight)
+    limit = count / NODES_PER_SIGMA if robust is None else HEADROOM * max(count, reach)
+    state = MonitorState(
+        model=model,
+        params=params,
+        online=online,
+        y_name=pair.y_name,
+        x_name=pair.x_names[0],
+        spread_scale=spread_scale,
+        max_reach=float(limit),
+        significant=significant,
+        converged=converged,
+        outgrown=bool(reach > limit),
+        time=as_time(pair.index[-1]) if pair.labelled else None,
+    )
+    return Monitor._of(state)
+
+
+@cache
+def _compiled(function: Callable[..., Any]) -> Any:
+    return jax.jit(function, compiler_options=compiler_options("low"))
 
 
 def _price(name: str, value: Any) -> float:
@@ -170,3 +220,32 @@ def _price(name: str, value: Any) -> float:
         f"{name} must be one finite number, below {LARGEST:g} in size, not "
         f"{shown(value)}. Pass None or NaN for a missing price."
     )
+
+
+def _later_time(value: Any, last: Any) -> Any:
+    """``value`` as a time, which must be of the same kind as ``last``, and later."""
+    time = as_time(value)
+    if time is None:
+        raise InputError(
+            "time must be a date, a timestamp, text such as '2024-01-31', or a number, not "
+            f"{shown(value)}."
+        )
+    if last is None:
+        return time
+    if _kind(time) != _kind(last):
+        raise InputError(
+            f"time {when(time)} is {_kind(time)}, and the last one, {when(last)}, was "
+            f"{_kind(last)}. Keep to one kind."
+        )
+    if time <= last:
+        raise InputError(
+            f"time {when(time)} is not later than the last one, {when(last)}. Pass each "
+            "observation once, in order."
+        )
+    return time
+
+
+def _kind(time: Any) -> str:
+    if not isinstance(time, pd.Timestamp):
+        return "a number"
+    return f"a timestamp with{'out' if time.tz is None else ''} a time zone"

@@ -5,16 +5,17 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from jaxcoint._base.json import jsonable
 from jaxcoint._base.text import quoted
+from jaxcoint._monitor.monitor import Monitor, shared_monitor
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from jaxcoint._data.inputs import Pair
-    from jaxcoint._monitor.monitor import Monitor
     from jaxcoint.kernels.switching import Parameters
     from jaxcoint.kernels.switching._models import RobustModel
 
@@ -86,9 +87,16 @@ class RegimesResult:
 
     def monitor(self) -> Monitor:
         """A filter that carries on from the last date, with these parameters fixed."""
-        from jaxcoint._monitor.monitor import monitor_of
-
-        return monitor_of(self)
+        spread, tied = np.asarray(self.spread), np.asarray(self.smoothed) > 0.5
+        used = spread[tied] if self._spells["cointegrated"].any() else spread
+        return shared_monitor(
+            self._pair,
+            self._params,
+            None if self.model == "paper" else self._robust,
+            spread_scale=float(np.sqrt(np.mean(used**2))),
+            significant=self.cointegrated,
+            converged=self.converged,
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Everything as plain data for strict JSON. The dated values are lists along ``index``."""

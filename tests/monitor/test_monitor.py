@@ -239,3 +239,22 @@ def test_a_robust_monitor_saved_as_version_1_goes_on_as_it_did():
     ]
     found = [(reading.p_cointegrated, reading.z_score) for reading in readings]
     np.testing.assert_allclose(found, recorded, rtol=0, atol=1e-8)
+
+
+@both
+@pytest.mark.filterwarnings("ignore:The data have outgrown")
+def test_the_files_of_the_release_give_their_next_hundred_readings(model, tmp_path):
+    """Saved by version 0.1.0, with what it read next. They must never be made anew."""
+    stored = Path(__file__).parents[1] / "stored"
+    monitor = Monitor.load(stored / f"monitor_1_{model}.json")
+    lines = (stored / f"monitor_1_{model}_readings.jsonl").read_text().splitlines()
+    assert len(lines) == 100
+    for n, row in enumerate(map(json.loads, lines)):
+        if n == 50:
+            monitor.save(tmp_path / "m.json")
+            monitor = Monitor.load(tmp_path / "m.json")
+        recorded = row["reading"]
+        found = monitor.update(row["y"], row["x"], recorded["time"]).to_dict()
+        assert found["notes"] == recorded.pop("notes")
+        assert len(found["note_codes"]) == len(found["notes"])
+        assert {key: found[key] for key in recorded} == pytest.approx(recorded, rel=1e-9)

@@ -255,6 +255,6 @@ def test_the_files_of_the_release_give_their_next_hundred_readings(model, tmp_pa
             monitor = Monitor.load(tmp_path / "m.json")
         recorded = row["reading"]
         found = monitor.update(row["y"], row["x"], recorded["time"]).to_dict()
-        assert found["notes"] == recorded.pop("notes")
         assert len(found["note_codes"]) == len(found["notes"])
-        assert {key: found[key] for key in recorded} == pytest.approx(recorded, rel=1e-9)
+        for key, value in recorded.items():
+            assert found[key] == (pytest.approx(value, rel=1e-9) if type(value) is float else value)

@@ -1,6 +1,7 @@
-"""Read a column of dates from text or numbers. The column as a whole settles how it is read."""
+"""Read dates: the ways in which one is written, and then a column, which settles among them."""
 
 import datetime
+import functools
 import re
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,23 +11,164 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxcoint._base.messages import InputError
+from jaxcoint._base.messages import InputError, Note, either
 from jaxcoint._base.text import quoted
-from jaxcoint._data import date_forms as forms
 from jaxcoint._data.align import is_daily
-from jaxcoint._data.fields import kind
+from jaxcoint._data.fields import folded, kind
+
+_MONTH_NAMES = (
+    "january januar janvier janv enero ene gennaio gen janeiro januari janner",
+    "february februar fevrier fevr fev febrero febbraio fevereiro februari",
+    "march marz mrz mars marzo marco maart mrt",
+    "april avril avr abril abr aprile",
+    "may mai mayo maggio mag maio mei",
+    "june juni juin junio giugno giu junho",
+    "july juli juillet juil julio luglio lug julho",
+    "august aout agosto ago augustus",
+    "september sept septembre septiembre settembre set setembro",
+    "october oktober okt octobre octubre ottobre ott outubro out",
+    "november novembre noviembre novembro",
+    "december dezember dez decembre diciembre dic dicembre dezembro",
+)
+_MONTHS = {
+    name: number
+    for number, names in enumerate(_MONTH_NAMES, 1)
+    for name in (names[:3], *names.split())
+}
+_FILLER = re.compile(
+    r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b[.,]?\s*|^(mo|di|mi|do|fr|sa|so)\b[.,]?\s*"
+    r"|(?<=\d)(st|nd|rd|th|er)\b|\b(of|de) "
+)
+_THREE_NUMBERS = re.compile(r"(\d{1,4})(?:[-/.年] ?| )(\d\d?)(?:[-/.月] ?| )(\d{1,4})[.日]?", re.A)
+_YEAR_MONTH = re.compile(
+    r"(?P<y>\d{4})(?:[-/年]|[- ]?m)(?P<m>\d\d?)月?|(?P<m2>\d\d?)[-/](?P<y2>\d{4})"
+)
+_QUARTER = re.compile(r"(?P<y>\d{4})[-/ :]?q(?P<m>[1-4])|q(?P<m2>[1-4])[-/ ]?(?P<y2>\d{4})")
+_CLOCK = re.compile(
+    r"(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,](?P<f>\d+))?)? ?(?:(?P<half>[ap])\.?m\.?)?"
+    r" ?(?:uhr)? ?(?P<zone>[a-z]{1,4})? ?(?:(?P<sign>[-+])(?P<zh>\d\d?)(?::?(?P<zm>\d\d))?)?",
+    re.A,
+)
+_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "est": -5, "edt": -4, "pst": -8, "pdt": -7}
+_ZONE_HOURS |= {"cet": 1, "cest": 2, "mez": 1, "mesz": 2, "jst": 9, "hkt": 8}
+
+# Splits a cell into its date and its time of day. Both Python and Arrow can run it.
+STAMP = r"^(?P<day>.*?)(?:(?:[T_]|,? +)(?P<clock>[0-9][0-9]?:[0-9][0-9].*|[0-9]{6}(?:Z)?))?$"
+_STAMP = re.compile(STAMP)
+
+FIXED = "fixed"
+Readings = dict[str, datetime.date]
+
+
+@functools.lru_cache(maxsize=1 << 15)
+def readings(text: str) -> Readings:
+    """The dates that ``text`` can mean, by order ("dmy", "mdy", "ymd") or under ``FIXED``."""
+    if len(text) > 48:
+        return {}
+    text = _FILLER.sub("", " ".join(text.lower().split()))
+    if re.fullmatch(r"[12]\d{7}", text, re.A):
+        return _valid({FIXED: (text[:4], text[4:6], text[6:])})
+    if match := _THREE_NUMBERS.fullmatch(text):
+        return _valid(_orders(*match.groups()))
+    for pattern, months in ((_YEAR_MONTH, 1), (_QUARTER, 3)):
+        if match := pattern.fullmatch(text):
+            month = (int(match["m"] or match["m2"]) - 1) * months + 1
+            return _valid({FIXED: (match["y"] or match["y2"], str(month), "1")})
+    return _valid(_named_month(text))
+
+
+def _orders(a: str, b: str, c: str) -> dict[str, tuple[str, str, str]]:
+    if len(a) == 4:
+        return {FIXED: (a, b, c)}
+    return {"dmy": (c, b, a), "mdy": (c, a, b)} | ({"ymd": (a, b, c)} if len(c) <= 2 else {})
+
+
+def _named_month(text: str) -> dict[str, tuple[str, str, str]]:
+    tokens = re.findall(r"[0-9]+|[^-/.,' 0-9]+", text)
+    numbers = [token for token in tokens if token.isascii() and token.isdigit()]
+    words = [token for token in tokens if token not in numbers]
+    if len(words) != 1 or not words[0].isalpha() or folded(words[0]) not in _MONTHS:
+        return {}
+    month = str(_MONTHS[folded(words[0])])
+    if len(numbers) == 1 and len(numbers[0]) == 4:
+        return {FIXED: (numbers[0], month, "1")}
+    if len(numbers) != 2:
+        return {}
+    a, b = numbers
+    if len(a) == 4 or len(b) == 4:
+        return {FIXED: (a, month, b) if len(a) == 4 else (b, month, a)}
+    return {"dmy": (b, month, a), "mdy": (b, month, a), "ymd": (a, month, b)}
+
+
+def _valid(candidates: dict[str, tuple[str, str, str]]) -> Readings:
+    found = {}
+    for order, (year, month, day) in candidates.items():
+        if len(day) <= 2 and (len(year) == 2 or (len(year) == 4 and "1000" <= year <= "2999")):
+            try:
+                found[order] = datetime.date(_full_year(year), int(month), int(day))
+            except ValueError:
+                continue
+    return found
+
+
+def _full_year(year: str) -> int:
+    """Prices lie in the past, so "62" is 1962 until 2061."""
+    if len(year) == 4:
+        return int(year)
+    return int(year) + (2000 if 2000 + int(year) <= datetime.date.today().year + 1 else 1900)
+
+
+def clock(text: str) -> tuple[int, float] | None:
+    """Microseconds since midnight and the UTC offset in seconds (NaN if none), if it is a time."""
+    text = " ".join(text.lower().split())
+    if re.fullmatch(r"[0-9]{6}z?", text):
+        text = f"{text[:2]}:{text[2:4]}:{text[4:]}"
+    match = _CLOCK.fullmatch(text)
+    if not match or (match["zone"] and match["zone"] not in _ZONE_HOURS):
+        return None
+    hour, minute, second = int(match["h"]), int(match["m"]), int(match["s"] or 0)
+    if hour > (12 if match["half"] else 23) or minute > 59 or second > 59:
+        return None
+    if match["half"]:
+        hour = hour % 12 + 12 * (match["half"] == "p")
+    offset = 3600.0 * _ZONE_HOURS[match["zone"]] if match["zone"] else float("nan")
+    if match["sign"]:
+        offset = int(match["sign"] + "1") * (3600 * int(match["zh"]) + 60 * int(match["zm"] or 0))
+    if abs(offset) > 18 * 3600:
+        return None
+    fraction = int((match["f"] or "")[:6].ljust(6, "0"))
+    return (hour * 3600 + minute * 60 + second) * 10**6 + fraction, offset
+
+
+def is_date(text: str) -> bool:
+    """Whether ``text`` spells out a date, with or without a time. A bare number does not."""
+    if not 6 <= len(text) <= 80 or text.replace(".", "", 1).isdigit():
+        return False
+    match = _STAMP.match(text)
+    return bool(match and readings(match["day"]))
+
+
+def is_numeric_date(text: str, headed: bool) -> bool:
+    """Whether a number can be a date. Years and spreadsheet day counts need a date's heading."""
+    match = re.fullmatch(r"-?([0-9]{1,19})(\.[0-9]*)?", text)
+    if not match:
+        return False
+    digits = len(match[1])
+    if digits == 8 and readings(match[1]):
+        return True
+    return digits >= 9 or (headed and digits in (4, 5, 6) and (digits == 5 or float(text) % 1 == 0))
+
 
 TIME = "datetime64[us]"
 _DAY = 86_400 * 10**6
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_FLAG = "Say which with --date-order {} (date_order= in Python)."
 
 
 @dataclass(frozen=True)
 class Stamps:
     local: np.ndarray  # the time on the wall; NaT where the cell is no date
     offset: np.ndarray  # seconds ahead of UTC; NaN where none is given
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
     def __getitem__(self, rows: Any) -> "Stamps":
         return replace(self, local=self.local[rows], offset=self.offset[rows])
@@ -36,14 +178,15 @@ class Stamps:
         return pd.DatetimeIndex(self.local - self.offset.astype("timedelta64[s]"), tz="UTC")
 
 
-def parse_dates(cells: pa.Array, order: str | None = None, cure: str = _FLAG) -> Stamps:
+def parse_dates(cells: pa.Array, order: str | None = None, cure: str | None = None) -> Stamps:
     """Read text cells. Raises ``InputError``, ending in ``cure``, if the order is in doubt."""
+    cure = cure or "Say which with --date-order {}" + either(" (date_order= in Python).", ".")
     encoded = cells.dictionary_encode()
-    distinct, codes = encoded.dictionary, encoded.indices.to_numpy()
+    distinct, rows = encoded.dictionary, encoded.indices.to_numpy()
     sample = distinct[:: max(1, len(distinct) // 16)].to_pylist()
-    if sum(forms.is_numeric_date(cell, True) for cell in sample) > sum(map(forms.is_date, sample)):
-        return _from_numbers(distinct)[codes]
-    return (_from_iso(distinct) or _from_text(distinct, order, cure))[codes]
+    if sum(is_numeric_date(cell, True) for cell in sample) > sum(map(is_date, sample)):
+        return _from_numbers(distinct)[rows]
+    return (_from_iso(distinct) or _from_text(distinct, order, cure))[rows]
 
 
 def _from_iso(cells: pa.Array) -> Stamps | None:
@@ -56,34 +199,35 @@ def _from_iso(cells: pa.Array) -> Stamps | None:
 
 
 def _from_text(cells: pa.Array, order: str | None, cure: str) -> Stamps:
-    parts = pc.extract_regex(cells, forms.STAMP)
+    parts = pc.extract_regex(cells, STAMP)
     days, clocks = (part.fill_null("").dictionary_encode() for part in parts.flatten())
     dates, notes = _days(days.dictionary.to_pylist(), order, cure)
-    times = [forms.clock(text) if text else (0, np.nan) for text in clocks.dictionary.to_pylist()]
+    times = [clock(text) if text else (0, np.nan) for text in clocks.dictionary.to_pylist()]
     since = np.array([time[0] if time else "NaT" for time in times], "timedelta64[us]")
     offset = np.array([time[1] if time else np.nan for time in times], float)
     day, time = days.indices.to_numpy(), clocks.indices.to_numpy()
     return Stamps(dates[day] + since[time], offset[time], notes)
 
 
-def _days(texts: list[str], order: str | None, cure: str) -> tuple[np.ndarray, list[str]]:
-    readings = [forms.readings(text) for text in texts]
-    unsure = {t: r for t, r in zip(texts, readings, strict=True) if r and forms.FIXED not in r}
+def _days(texts: list[str], order: str | None, cure: str) -> tuple[np.ndarray, list[Note]]:
+    meanings = [readings(text) for text in texts]
+    unsure = {t: r for t, r in zip(texts, meanings, strict=True) if r and FIXED not in r}
     notes = []
     if unsure:
         order = _checked(order, unsure) if order else _settled(unsure, cure)
         text = next((t for t, r in unsure.items() if len(set(r.values())) > 1), next(iter(unsure)))
         if not re.search(r"\d{4}", text):
-            notes.append(f"years have two digits, and {quoted(text)} is {unsure[text][order]}")
-    dates = [found.get(forms.FIXED) or found.get(order or "") for found in readings]
+            said = f"years have two digits, and {quoted(text)} is {unsure[text][order]}"
+            notes.append(Note(said, "two_digit_years"))
+    dates = [found.get(FIXED) or found.get(order or "") for found in meanings]
     if unsure:
-        _refuse_half_converted([date for date in dates if date], [r for r in readings if r])
+        _refuse_half_converted([date for date in dates if date], [r for r in meanings if r])
     epoch = datetime.date(1970, 1, 1)
     numbers = [(date - epoch).days * _DAY if date else np.iinfo(np.int64).min for date in dates]
     return np.array(numbers, np.int64).view(TIME), notes
 
 
-def _checked(order: str, unsure: dict[str, forms.Readings]) -> str:
+def _checked(order: str, unsure: dict[str, Readings]) -> str:
     for text, found in unsure.items():
         if order not in found:
             raise InputError(
@@ -92,7 +236,7 @@ def _checked(order: str, unsure: dict[str, forms.Readings]) -> str:
     return order
 
 
-def _settled(unsure: dict[str, forms.Readings], cure: str) -> str:
+def _settled(unsure: dict[str, Readings], cure: str) -> str:
     """The one order that fits every date."""
     fits = {
         order: [found[order] for found in unsure.values()]
@@ -121,9 +265,9 @@ def _settled(unsure: dict[str, forms.Readings], cure: str) -> str:
     return first
 
 
-def _refuse_half_converted(dates: list[datetime.date], readings: list[forms.Readings]) -> None:
+def _refuse_half_converted(dates: list[datetime.date], meanings: list[Readings]) -> None:
     """A spreadsheet of another locale swaps the dates that it can, and leaves the rest as text."""
-    fixed = [date for date, found in zip(dates, readings, strict=True) if forms.FIXED in found]
+    fixed = [date for date, found in zip(dates, meanings, strict=True) if FIXED in found]
     ordered = sorted(dates) in (dates, dates[::-1])
     if not ordered and all(d.day <= 12 for d in fixed) and any(d.day != d.month for d in fixed):
         raise InputError(
@@ -145,7 +289,7 @@ def _from_numbers(cells: pa.Array) -> Stamps:
     return Stamps(local, np.full(len(cells), offset), notes)
 
 
-def _numbers(whole: np.ndarray, fraction: np.ndarray) -> tuple[np.ndarray, float, list[str]]:
+def _numbers(whole: np.ndarray, fraction: np.ndarray) -> tuple[np.ndarray, float, list[Note]]:
     """Years, digits run together as in 20200102, spreadsheet day counts, or Unix times."""
     digits = len(str(int(np.median(np.abs(whole)))))
     if digits in (4, 6, 8, 10, 12, 14) and not fraction.any():
@@ -156,7 +300,7 @@ def _numbers(whole: np.ndarray, fraction: np.ndarray) -> tuple[np.ndarray, float
         seconds = (whole * 86_400 + np.round(fraction * 86_400)).astype("timedelta64[s]")
         times = np.datetime64("1899-12-30", "us") + seconds
         times[(whole < 61) | (whole > 99_999)] = "NaT"
-        return times, np.nan, ["read the dates as a spreadsheet's day counts"]
+        return times, np.nan, [Note("read the dates as a spreadsheet's day counts", "day_counts")]
     if digits < 9:
         return np.full(len(whole), "NaT", TIME), np.nan, []
     return _unix(whole, fraction), 0.0, []
@@ -192,11 +336,11 @@ def dates_of(labels: pd.Index) -> pd.DatetimeIndex | None:
     headed = kind(labels.name) == "date"
 
     def dated(label: object) -> bool:
-        return forms.is_date(str(label).strip()) or forms.is_numeric_date(str(label), False)
+        return is_date(str(label).strip()) or is_numeric_date(str(label), False)
 
     if not any(map(dated, present[:: max(1, len(present) // 4)])):
         return None
-    if not headed and not any(forms.is_date(str(label).strip()) for label in present[:8]):
+    if not headed and not any(is_date(str(label).strip()) for label in present[:8]):
         eight = all(len(str(label)) == 8 and dated(label) for label in present[:8])
         if not eight:
             return None

@@ -7,20 +7,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcoint._base.messages import InputError
+from jaxcoint._base.messages import InputError, Note, either, option
+from jaxcoint._base.options import flag
 from jaxcoint._base.text import counted, listed, place, quoted
 from jaxcoint._data.align import is_dated, span
-from jaxcoint._data.degenerate import is_collinear, is_constant
-from jaxcoint._data.joining import ONE_ROW, Joined, join
-from jaxcoint._data.tables import tables_of
+from jaxcoint._data.tables import ONE_ROW, Joined, join, tables_of
 
 MIN_OBSERVATIONS = 20
 MAX_REGRESSORS = 5
+ROUNDING = 256 * float(np.finfo(np.float64).eps)  # 5.7e-14 of the prices' size
+_ODD_COUNT, _ODD_SHARE = 3, 0.02  # a series may lose so many prices, or such a share, to logarithms
 
 
 @dataclass(frozen=True, eq=False)
 class Pair:
-    """``y`` (T,) and ``x`` (T, k) in time order, on the dates where all have a value."""
+    """``y`` (T,) and ``x`` (T, k) in time order, on the dates where all have a value.
+
+    With ``log`` they are the logarithms of the prices that were passed.
+    """
 
     y: np.ndarray
     x: np.ndarray
@@ -28,7 +32,23 @@ class Pair:
     labelled: bool  # the input had one: it was pandas, or a table with a column of dates
     y_name: str
     x_names: tuple[str, ...]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
+    log: bool = False
+
+    @property
+    def y_label(self) -> str:
+        """What ``y`` holds, for formulas and axes: "ASH" or "log ASH"."""
+        return label_of(self.y_name, self.log)
+
+    @property
+    def x_labels(self) -> tuple[str, ...]:
+        return tuple(label_of(name, self.log) for name in self.x_names)
+
+    @property
+    def last_prices(self) -> np.ndarray:
+        """The prices on the last date, (1 + k,) with y first, on the scale they were passed on."""
+        last = np.append(self.y[-1], self.x[-1])
+        return np.exp(last) if self.log else last
 
     def wrap(self, values: Any, name: str) -> Any:
         """A read-only copy of one value a date: a Series for labelled input, else an array."""
@@ -39,17 +59,38 @@ class Pair:
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """``values`` (T, N), read-only, in time order. A column with a problem is all NaN."""
+    """``values`` (T, N), read-only, in time order. A column with a problem is all NaN.
+
+    With ``log`` they are the logarithms of the prices that were passed.
+    """
 
     values: np.ndarray
     names: list[Any]
     index: pd.Index
     problems: dict[int, str]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
+    log: bool = False
+
+    @property
+    def labels(self) -> list[str]:
+        """What each column holds, for formulas and axes: "ASH" or "log ASH"."""
+        return [label_of(name, self.log) for name in self.names]
+
+    @property
+    def last_prices(self) -> np.ndarray:
+        """Each series' last price, (N,), on the scale it was passed on. NaN if it has none."""
+        from_end = np.isfinite(self.values[::-1]).argmax(axis=0)
+        last = self.values[-1 - from_end, np.arange(len(self.names))]
+        return np.exp(last) if self.log else last
 
 
-def prepare_pair(y: Any, x: Any, *, shortest: int = MIN_OBSERVATIONS) -> Pair:
+def label_of(name: object, log: bool) -> str:
+    return f"log {name}" if log else str(name)
+
+
+def prepare_pair(y: Any, x: Any, *, shortest: int = MIN_OBSERVATIONS, log: bool = False) -> Pair:
     """Align ``y`` with one or several ``x``, on at least ``shortest`` shared dates."""
+    log = flag("log", log)
     left, right = tables_of(y, "y"), tables_of(x, "x")
     names = _pair_names(*([name for t in side for name in t.names] for side in (left, right)))
     joined = join(left + right, names)
@@ -63,13 +104,20 @@ def prepare_pair(y: Any, x: Any, *, shortest: int = MIN_OBSERVATIONS) -> Pair:
         shared = ~missing.any(axis=0)
         columns, index = columns.compress(shared, axis=1), index[shared]
         notes.append(_dropped_note(missing, names))
+    if log:
+        logs, refused, said = logarithms(columns.T, index, names)
+        for reason in refused.values():
+            raise InputError(f"Found {reason}. {_cure_for_logs()}")
+        shared = ~np.isnan(logs).any(axis=1)
+        columns, index, notes = logs[shared].T, index[shared], notes + said
     _check_length(len(index), shortest, joined, names)
     values = columns[0].copy(), columns[1:].T.copy()
-    return Pair(*values, index, joined.labelled, names[0], tuple(names[1:]), tuple(notes))
+    return Pair(*values, index, joined.labelled, names[0], tuple(names[1:]), tuple(notes), log)
 
 
-def prepare_panel(prices: Any) -> Panel:
+def prepare_panel(prices: Any, *, log: bool = False) -> Panel:
     """Align many series. One that cannot be used is listed in ``problems`` and stops nothing."""
+    log = flag("log", log)
     tables = tables_of(prices, "prices")
     given = [name for table in tables for name in table.names]
     names = [position if name is None else name for position, name in enumerate(given)]
@@ -88,8 +136,55 @@ def prepare_panel(prices: Any) -> Panel:
     if problems:
         values = values if len(tables) > 1 or tables[0].faults else values.copy(order="K")
         values[:, list(problems)] = np.nan
+    notes = joined.notes
+    if log:
+        values, refused, said = logarithms(values, joined.index, names)
+        problems, notes = problems | refused, notes + said
+        if refused:
+            who = [names[n] for n in refused]
+            text = f"Set aside {listed(who, 3)}, with many values of zero or below. "
+            notes.append(Note(text + _cure_for_logs(), "no_logarithm", who))
     values.flags.writeable = False
-    return Panel(values, names, joined.index, dict(sorted(problems.items())), tuple(joined.notes))
+    return Panel(values, names, joined.index, dict(sorted(problems.items())), tuple(notes), log)
+
+
+def logarithms(
+    prices: np.ndarray, index: pd.Index, names: list[Any]
+) -> tuple[np.ndarray, dict[int, str], list[Note]]:
+    """The logarithms of (T, N) prices, the reason for each column that has none, and a note.
+
+    The odd price of zero or below becomes a missing value. A column with more of them is no price,
+    and leaving them out would keep only its high values, so it becomes all NaN.
+    """
+    wrong = prices <= 0
+    logs = np.log(prices, out=np.full_like(prices, np.nan), where=~wrong)
+    refused, odd = {}, {}
+    for n in np.flatnonzero(wrong.any(axis=0)).tolist():
+        count, known, row = wrong[:, n].sum(), np.isfinite(prices[:, n]).sum(), wrong[:, n].argmax()
+        first = f"{prices[row, n]:g} {place(index[row])}"
+        if count == known or count > max(_ODD_COUNT, _ODD_SHARE * known):
+            logs[:, n] = np.nan
+            refused[n] = (
+                f"no logarithm of {quoted(names[n])}, which is zero or below in {count:,} of "
+                f"{counted(known, 'row')} (first: {first})"
+            )
+        else:
+            more = f" and {counted(count - 1, 'more time')}" if count > 1 else ""
+            odd[names[n]] = f"{quoted(names[n])} is {first}{more}"
+    if not odd:
+        return logs, refused, []
+    places = "; ".join(list(odd.values())[:3])
+    places += f"; and so in {len(odd) - 3:,} more series" * (len(odd) > 3)
+    text = f"A price of zero or below has no logarithm, and was treated as missing: {places}."
+    return logs, refused, [Note(text, "nonpositive_price", odd)]
+
+
+def _cure_for_logs() -> str:
+    marks = either("replace them with NaN", "say so with --missing 0")
+    return (
+        f"Leave out {option('log', True)} for returns, spreads and rates. "
+        f"If zeros stand for missing prices, {marks}."
+    )
 
 
 def _pair_names(y_names: list[Any], x_names: list[Any]) -> list[str]:
@@ -117,11 +212,12 @@ def _infinities(joined: Joined, names: list[Any]) -> dict[int, str]:
     }
 
 
-def _dropped_note(missing: np.ndarray, names: list[str]) -> str:
-    gaps = zip(names, missing.sum(axis=1), strict=True)
-    causes = ", ".join(f"{count:,} in {quoted(name)}" for name, count in gaps if count)
+def _dropped_note(missing: np.ndarray, names: list[str]) -> Note:
+    gaps = {name: count for name, count in zip(names, missing.sum(axis=1), strict=True) if count}
+    causes = ", ".join(f"{count:,} in {quoted(name)}" for name, count in gaps.items())
     dropped = missing.any(axis=0).sum()
-    return f"Dropped {dropped:,} of {missing.shape[1]:,} rows for missing values: {causes}."
+    text = f"Dropped {dropped:,} of {missing.shape[1]:,} rows for missing values: {causes}."
+    return Note(text, "missing_values", gaps)
 
 
 def _check_length(shared: int, needed: int, joined: Joined, names: list[str]) -> None:
@@ -157,3 +253,27 @@ def check_variation(pair: Pair) -> None:
                 f"{quoted(names[n])} is an exact linear function of {listed(names[n + 1 :])}, so "
                 "there is no spread to test. Check that no series was passed twice."
             )
+
+
+def is_constant(values: np.ndarray) -> Any:
+    """Whether max − min ≤ ROUNDING·max|v| down the first axis. Missing values are skipped."""
+    high = np.fmax.reduce(values, axis=0, initial=-np.inf)
+    low = np.fmin.reduce(values, axis=0, initial=np.inf)
+    return high / 2 - low / 2 <= ROUNDING / 2 * np.maximum(abs(high), abs(low))
+
+
+def is_collinear(y: np.ndarray, x: np.ndarray) -> bool:
+    """Whether rms(y − α − xβ) ≤ ROUNDING·(max|y| + Σⱼ|βⱼ| max|xⱼ|) at the least-squares fit.
+
+    ``y`` is (T,) and ``x`` is (T,) or (T, k), finite, and not constant.
+    """
+    columns = np.vstack([y, x.T])
+    columns /= np.abs(columns).max(axis=1, keepdims=True)
+    columns -= columns.sum(axis=1, keepdims=True) / len(y)
+    target, regressors = columns[0], columns[1:]
+    if len(regressors) == 1:
+        beta = regressors @ target / (regressors[0] @ regressors[0])
+    else:
+        beta = np.linalg.lstsq(regressors.T, target, rcond=1e-15)[0]
+    residual = target - np.dot(beta, regressors)
+    return bool(residual @ residual <= len(y) * (ROUNDING * (1 + np.abs(beta).sum())) ** 2)

@@ -1,4 +1,4 @@
-"""Turn whatever container holds the prices into named float64 columns."""
+"""Turn whatever containers hold the prices into named float64 columns on one index."""
 
 import datetime
 import numbers
@@ -6,18 +6,21 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxcoint._base.messages import InputError
-from jaxcoint._base.text import listed, quoted
+from jaxcoint._base.messages import InputError, Note
+from jaxcoint._base.text import counted, listed, place, quoted
 from jaxcoint._data import fields as _fields
-from jaxcoint._data.align import is_dated
+from jaxcoint._data.align import comparable, is_dated, merge_repeats, outer_join
 from jaxcoint._data.dates import dates_of
 
 _DATE_WORDS = {"date", "datetime", "time", "timestamp", "open_time", "year"}
+NUMBERS_ONLY = "Convert it to numbers, with NaN for a missing value."
+ONE_ROW = "Keep one row for each, as with data[~data.index.duplicated(keep='last')]."
 
 
 @dataclass
@@ -28,7 +31,7 @@ class Table:
     names: list[Any]  # None where a column has no name
     index: pd.Index | None = None
     faults: dict[int, tuple[str, int]] = field(default_factory=dict)  # column: (what, first row)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
 
 def tables_of(data: Any, role: str) -> list[Table]:
@@ -115,7 +118,7 @@ def _from_array(data: Any, role: str) -> Table:
 
 def _from_frame(frame: pd.DataFrame, role: str, indexed: bool = True) -> Table:
     index = _time_index(frame.index, role) if indexed else None
-    notes: list[str] = []
+    notes: list[Note] = []
     if index is None or not is_dated(index):
         position, dates = _date_column(frame)
         if dates is not None:
@@ -145,7 +148,7 @@ def _date_column(frame: pd.DataFrame) -> tuple[int, pd.Index | None]:
     return 0, None
 
 
-def _closes(frame: pd.DataFrame, role: str) -> tuple[pd.DataFrame, list[str]]:
+def _closes(frame: pd.DataFrame, role: str) -> tuple[pd.DataFrame, list[Note]]:
     """Of open-high-low-close columns, on one level or beside a level of tickers, the closes."""
     levels = [frame.columns.get_level_values(n) for n in range(frame.columns.nlevels)]
     for number, level in enumerate(levels):
@@ -156,7 +159,8 @@ def _closes(frame: pd.DataFrame, role: str) -> tuple[pd.DataFrame, list[str]]:
         if best is None:
             raise InputError(f"{role} has {listed(fields)} but no close. Pass the price columns.")
         chosen = np.asarray(level == fields[best])
-        notes = [f"Took {quoted(fields[best])} as the price."] if len(fields) > 1 else []
+        took = Note(f"Took {quoted(fields[best])} as the price.", "price_field")
+        notes = [took] if len(fields) > 1 else []
         if len(levels) == 1:
             return frame.loc[:, chosen], notes
         return frame.loc[:, chosen].droplevel(number, axis=1), notes
@@ -218,3 +222,109 @@ def _described(cell: Any) -> str:
     if isinstance(cell, datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64):
         return "a date or time"
     return f"a {type(cell).__name__} value"
+
+
+@dataclass
+class Joined:
+    """Columns on one index. ``values`` may be the caller's own memory: never write to it."""
+
+    values: np.ndarray
+    index: pd.Index
+    labelled: bool
+    problems: dict[int, tuple[str, str]]  # column: (reason, cure)
+    notes: list[Note]
+
+
+def join(tables: list[Table], names: list[Any]) -> Joined:
+    """All the tables' columns, named ``names``, on every date that any of them has."""
+    starts = [0, *accumulate(len(table.names) for table in tables)]
+    titles = [names[start] for start in starts[:-1]]
+    notes = list(dict.fromkeys(note for table in tables for note in table.notes))
+    indexes = _indexes(tables, titles)
+    problems = {
+        start + column: (
+            f"{what} in {quoted(names[start + column])} {place(index[row])}",
+            NUMBERS_ONLY,
+        )
+        for table, start, index in zip(tables, starts, indexes, strict=False)
+        for column, (what, row) in table.faults.items()
+    }
+    blocks = [table.values for table in tables]
+    if all(_same(index, indexes[0]) for index in indexes[1:]):
+        values = blocks[0] if len(blocks) == 1 else np.concatenate([b.T for b in blocks]).T
+        index, values = _tidy(indexes[0], values, names, 0, problems, notes)
+    else:
+        indexes = comparable(indexes, titles, notes)
+        parts = [
+            _tidy(index, block, names, start, problems, notes)
+            for index, block, start in zip(indexes, blocks, starts, strict=False)
+        ]
+        index, values = outer_join(parts, starts, titles)
+    if not is_dated(index) and index.dtype.kind in "iuf" and not index.is_monotonic_increasing:
+        text = "The index is not dates and does not rise: the rows' order is taken as time."
+        notes.append(Note(text, "row_order"))
+    labelled = any(table.index is not None for table in tables)
+    return Joined(values, index, labelled, problems, list(dict.fromkeys(notes)))
+
+
+def _same(one: pd.Index, other: pd.Index) -> bool:
+    if one is other:
+        return True
+    if isinstance(one, pd.DatetimeIndex) and one.dtype == other.dtype:
+        return np.array_equal(one.asi8, other.asi8)
+    return one.dtype == other.dtype and one.equals(other)
+
+
+def _indexes(tables: list[Table], titles: list[Any]) -> list[pd.Index]:
+    """Each table's index. One that has none borrows the others', if that is unambiguous."""
+    own = [table.index for table in tables if table.index is not None]
+    if len(own) == len(tables):
+        return own
+    for table, title in zip(tables, titles, strict=True):
+        if len(table.values) != len(tables[0].values):
+            raise InputError(
+                f"{quoted(titles[0])} has {counted(len(tables[0].values), 'value')} and "
+                f"{quoted(title)} has {len(table.values):,}. Pass equal lengths, or pandas Series "
+                "to align them on their dates."
+            )
+    if not all(_same(index, own[0]) for index in own):
+        raise InputError("Some series have no index and the others' differ. Give each its dates.")
+    return [own[0] if own else pd.RangeIndex(len(tables[0].values))] * len(tables)
+
+
+def _tidy(
+    index: pd.Index,
+    values: np.ndarray,
+    names: list[Any],
+    start: int,
+    problems: dict[int, tuple[str, str]],
+    notes: list[Note],
+) -> tuple[pd.Index, np.ndarray]:
+    """Rows with a label each and no label twice, and in order if the labels are times."""
+    if _rises(index):
+        return index, values
+    if index.hasnans:
+        notes.append(
+            Note(f"Dropped {counted(index.isna().sum(), 'row')} with no date.", "rows_dropped")
+        )
+        index, values = index[index.notna()], values[index.notna()]
+    if not index.is_unique:
+        before = len(index)
+        index, values, clashes = merge_repeats(index, values)
+        text = f"Dropped {counted(before - len(index), 'row')} that repeated a date."
+        notes.append(Note(text, "repeated_dates"))
+        for column, clash in clashes.items():
+            reason = f"two values in {quoted(names[start + column])} {place(clash.label)}"
+            problems[start + column] = (f"{reason} ({clash.first} and {clash.second})", ONE_ROW)
+    if is_dated(index) and not index.is_monotonic_increasing:
+        notes.append(Note("The rows were not in time order, and were sorted by date.", "sorted"))
+        order = index.argsort()
+        index, values = index[order], values[order]
+    return index, values
+
+
+def _rises(index: pd.Index) -> bool:
+    if isinstance(index, pd.DatetimeIndex):  # far quicker than pandas' checks of a new index
+        times = index.asi8  # NaT is the least integer, so it could only be the first
+        return bool((times[1:] > times[:-1]).all()) and pd.NaT.value not in times[:1]
+    return index.is_monotonic_increasing and index.is_unique and not index.hasnans

@@ -1,19 +1,108 @@
-"""Decide which of a table's columns are prices, and whose."""
+"""Stage 4: decide what each column is: a time, an identifier, a field of one asset or a series."""
 
 import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 
+import numpy as np
+import pandas as pd
 import pyarrow.compute as pc
 
-from jaxcoint._base.messages import InputError
-from jaxcoint._base.text import listed, quoted, suggest
+from jaxcoint._base.messages import InputError, Note
+from jaxcoint._base.text import counted, listed, quoted, suggest
 from jaxcoint._data import fields as _fields
-from jaxcoint._data.date_forms import is_numeric_date
-from jaxcoint._files.keys import is_clock
+from jaxcoint._data.dates import clock, is_numeric_date
 from jaxcoint._files.layout import Layout
 from jaxcoint._files.numbers import MISSING, is_number
-from jaxcoint._files.shapes import high_and_low, looks_like_volume
+
+
+def is_clock(cell: str) -> bool:
+    return ":" in cell and clock(cell) is not None
+
+
+def time_column(layout: Layout) -> int | None:
+    """The column of times of day, if the dates have none themselves."""
+    if layout.mostly(layout.date, re.compile("[0-9]{9}|:").search):
+        return None
+    for n in layout.columns[:50]:
+        label = layout.header.labels[n]
+        headed = _fields.is_time(label)
+        if (headed or abs(n - layout.date) == 1) and layout.mostly(n, is_clock):
+            return n
+        if headed and all(cell.isdigit() and len(cell) <= 6 for cell in layout.sample[n]):
+            return n
+    return None
+
+
+def ticker_column(layout: Layout, rows: np.ndarray, times: np.ndarray) -> int | None:
+    """The column that says whose price each row holds, if the table is long."""
+    if layout.header.tickers or len(layout.columns) > 200:
+        return None
+    moments, distinct = pd.factorize(times)
+    repeats = len(distinct) <= 0.9 * len(times)
+    merits = {n: m for n in layout.columns if (m := _merit(layout, n, rows, moments, repeats))}
+    if not merits:
+        return None
+    best = max(merits, key=merits.__getitem__)
+    labels = layout.header.labels
+    others = [labels[n] for n in layout.columns if n != best and layout.mostly(n, is_number)]
+    if repeats or len(others) <= 1 or _fields.are_fields(others) or not layout.header.present:
+        return best
+    return best if _fields.is_ticker(labels[best]) else None  # a wide table with a remark
+
+
+def _merit(
+    layout: Layout, column: int, rows: np.ndarray, moments: np.ndarray, repeats: bool
+) -> tuple[bool, int] | None:
+    """How well a column serves as the ticker: first, whether it tells one date's rows apart."""
+    label, cells = layout.header.labels[column], layout.sample[column]
+    headed = _fields.kind(label) == "ticker"
+    words = layout.mostly(column, lambda cell: not is_number(cell) and not is_clock(cell))
+    coded = headed and any(cells) and all(c.isdigit() or not is_number(c) for c in cells)
+    if not (words or coded) or _fields.kind(label) in _fields.FIELDS or _fields.is_remark(label):
+        return None
+    codes = layout.grid.take(rows, [column]).dictionary_encode().indices.to_numpy()
+    count = int(codes.max()) + 1
+    separates = len(pd.unique(moments * count + codes)) > 0.9 * len(rows)
+    if headed:
+        named = count < len(rows) and (words or repeats or count == 1)
+        fit = named or (repeats and words) or _fields.is_ticker(label)
+    else:
+        fit = (repeats and separates) or (count == 1 and not layout.header.present)
+    return (separates, -_fields.rank(label)) if fit else None
+
+
+def tickers_of(
+    layout: Layout, column: int, dated: np.ndarray, notes: list[Note]
+) -> tuple[np.ndarray, list[str]]:
+    """Each row's series, or -1 where it names none, and the series' names as they first appear."""
+    encoded = layout.grid.take(layout.rows[dated], [column]).dictionary_encode()
+    written = encoded.dictionary.to_pylist()
+    names = [name for name in written if name]
+    number = {name: position for position, name in enumerate(names)}
+    series = np.full(len(dated), -1)
+    series[dated] = np.array([number.get(name, -1) for name in written])[encoded.indices.to_numpy()]
+    unnamed = layout.rows[dated & (series < 0)]
+    if len(unnamed):
+        count, first = counted(len(unnamed), "row"), layout.grid.where(unnamed[0])
+        if len(unnamed) > max(1, 0.1 * dated.sum()) or not names:
+            raise InputError(f"It has {count} with no ticker, from {first} on. Give each its own.")
+        notes.append(Note(f"dropped {count} with no ticker (first: {first})", "rows_dropped"))
+    if any(_fields.kind(name) == "volume" for name in names[:20]) and _fields.are_fields(names):
+        raise InputError(f"Its rows hold the fields {listed(names)}. Keep the prices' rows only.")
+    notes += _case_notes(names)
+    return series, names
+
+
+def _case_notes(names: list[str]) -> list[Note]:
+    """Case can tell two listings apart, as with BCpC and BCPC, so it is pointed out and kept."""
+    spellings: dict[str, str] = {}
+    for name in names:
+        if spellings.setdefault(name.casefold(), name) != name:
+            text = f"kept {quoted(spellings[name.casefold()])} and {quoted(name)} apart"
+            return [Note(text, "tickers_differ_in_case")]
+    return []
+
 
 _COUNTERS = {"index", "id", "no", "nr", "row", "rowid", "obs", "sno", "level0", ""}
 _NO_PRICES = "It has dates but no column of prices beside them. Check the file."
@@ -26,7 +115,7 @@ class Choice:
 
     columns: list[int]
     names: list[str | None]
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     by_field: bool = False  # the prices were picked among fields, so ``field`` had its say
 
 
@@ -52,7 +141,8 @@ def price_columns(
     left = sorted(n for n in set(columns) - set(choice.columns) if any(layout.sample[n]))
     if left:
         names = listed((labels[n] or f"column {n + 1}" for n in left), 4)
-        choice.notes.append(f"left out {names}, as not prices or with no heading")
+        text = f"left out {names}, as not prices or with no heading"
+        choice.notes.append(Note(text, "columns_left_out"))
     return choice
 
 
@@ -85,7 +175,7 @@ def _has_numbers(layout: Layout, column: int) -> bool:
     return pc.sum(pc.match_substring_regex(cells, "^-?[0-9]+[.,][0-9]+$")).as_py() > 2
 
 
-def _pick(layout: Layout, fields: dict[int, str], wanted: str | None) -> tuple[int, list[str]]:
+def _pick(layout: Layout, fields: dict[int, str], wanted: str | None) -> tuple[int, list[Note]]:
     """The one column of an asset's fields that is its price."""
     if wanted:
         chosen = _named(fields, wanted)
@@ -107,7 +197,9 @@ def _pick(layout: Layout, fields: dict[int, str], wanted: str | None) -> tuple[i
             f"{quoted(fields[chosen])} is a volume, not a price. Choose another --field."
         )
     obvious = len(fields) == 1 and _fields.kind(fields[chosen]) in ("price", "value")
-    return chosen, [] if obvious else [f"took {quoted(fields[chosen])} as the price"]
+    return chosen, [] if obvious else [
+        Note(f"took {quoted(fields[chosen])} as the price", "price_field")
+    ]
 
 
 def _named(fields: dict[int, str], wanted: str) -> int:
@@ -181,7 +273,7 @@ def _unheaded(layout: Layout, columns: list[int], long: bool, wanted: str | None
         fields = dict(zip(columns, ("open", "high", "low", "close"), strict=False))
         chosen, _ = _pick(layout, fields, wanted)
         note = f"no header, so took column {chosen + 1}, the {fields[chosen]}, as the price"
-        return Choice([chosen], [None], [note], by_field=True)
+        return Choice([chosen], [None], [Note(note, "price_field")], by_field=True)
     if wanted and len(columns) > 1:
         return Choice([_named(fields, wanted)], [None], by_field=True)
     if len(columns) == 1:
@@ -192,4 +284,40 @@ def _unheaded(layout: Layout, columns: list[int], long: bool, wanted: str | None
             f"Add a header, or give the price's column number, such as --field {columns[0] + 1}."
         )
     note = "no header, so the series go by the file's name and their column numbers"
-    return Choice(columns, [None] * len(columns), [note])
+    return Choice(columns, [None] * len(columns), [Note(note, "no_header")])
+
+
+def _rough(layout: Layout, columns: list[int]) -> np.ndarray:
+    """The sampled cells as numbers, well enough to compare them; NaN where they are none."""
+
+    def value(cell: str) -> float:
+        text = re.sub(r"[^-\d.]", "", cell.replace(",", "" if "." in cell else "."))
+        return float(text) if re.fullmatch(r"-?[0-9]{1,30}\.?[0-9]*", text) else np.nan
+
+    return np.array([[value(cell) for cell in layout.sample[n]] for n in columns])
+
+
+def high_and_low(layout: Layout, columns: list[int]) -> tuple[int, int] | None:
+    """Where the high and the low are, if the first four columns behave as one asset's bars."""
+    values = _rough(layout, columns[:4])
+    values = values[:, np.isfinite(values).all(axis=0)] if len(values) == 4 else values[:0, :0]
+    if values.shape[1] < 2:
+        return None
+    top, bottom = values.max(axis=0), values.min(axis=0)
+    highs, lows = ((values == edge).mean(axis=1) for edge in (top, bottom))
+    high, low = int(highs.argmax()), int(lows.argmax())
+    if high == low or min(highs[high], lows[low]) < 0.95:
+        return None
+    one, other = np.delete(values, [high, low], axis=0)
+    crossing = min((one > other).mean(), (one < other).mean()) >= 0.15
+    return (high, low) if crossing and np.median(top - bottom) < np.ptp(one) else None
+
+
+def looks_like_volume(layout: Layout, column: int) -> bool:
+    """Whether a column is whole numbers that are huge or leap from row to row."""
+    cells = layout.grid.take(layout.rows[:200], [column]).to_pylist()
+    digits = [re.sub(r"\.0*$|[, ]", "", cell) for cell in cells if cell not in MISSING]
+    if len(digits) < 2 or not all(re.fullmatch("[0-9]{1,18}", cell) for cell in digits):
+        return False
+    sizes = np.log1p(np.array(digits, float))
+    return bool(np.median(sizes) > np.log(1e7) or np.median(np.abs(np.diff(sizes))) > 0.1)

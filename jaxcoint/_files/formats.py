@@ -1,4 +1,4 @@
-"""Tell a file's format from its content, and give the cells of each of its sheets."""
+"""Stage 2: tell a file's format from its content, and give the cells of each of its sheets."""
 
 import datetime
 import io
@@ -13,26 +13,26 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from jaxcoint._base.messages import InputError
+from jaxcoint._base.messages import InputError, Note
 from jaxcoint._base.text import quoted, suggest
 from jaxcoint._data import fields as _fields
-from jaxcoint._files import delimited, settings
-from jaxcoint._files.grid import TEXT, Grid
+from jaxcoint._files import sources
+from jaxcoint._files.grid import TEXT, Grid, decode, split, unwrapped
 
 EVERY_SHEET = "*"  # no sheet may have this in its name
 
 
-def grids_of(content: bytes | str, options: settings.Options, notes: list[str]) -> dict[str, Grid]:
+def grids_of(content: bytes | str, options: sources.Options, notes: list[Note]) -> dict[str, Grid]:
     """The grids by sheet name. A file that is no workbook has one, named ""."""
     if isinstance(content, str):
-        return {"": delimited.split(content)}
+        return {"": split(content)}
     if content.startswith(b"PAR1"):
         with _damaged("Parquet file"):
             return {"": _parquet(content)}
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         with _damaged("workbook"):
             return _workbook(content, options.sheet)
-    return {"": delimited.split(delimited.decode(content, options.encoding, notes))}
+    return {"": split(decode(content, options.encoding, notes))}
 
 
 @contextmanager
@@ -71,10 +71,10 @@ def _check_extent(content: bytes) -> None:
         for name in archive.namelist():
             with archive.open(name) as member:
                 found = re.search(rb'dimension ref="\w+:([A-Z]+)(\d+)"', member.read(4096))
-            if found and _column_number(found[1]) * int(found[2]) > settings.MAX_CELLS // 4:
+            if found and _column_number(found[1]) * int(found[2]) > sources.MAX_CELLS // 4:
                 raise InputError(
                     f"A sheet reaches to cell {(found[1] + found[2]).decode()}, past the limit of "
-                    f"{settings.MAX_CELLS // 4:,} cells. Delete far-off cells, or save it as CSV."
+                    f"{sources.MAX_CELLS // 4:,} cells. Delete far-off cells, or save it as CSV."
                 )
 
 
@@ -89,7 +89,7 @@ def _sheet(sheet: Any) -> Grid:
     lines = np.arange(len(rows)) + 1 + (sheet.start or (0, 0))[0]
     widths = np.array([len(row) for row in rows], int)
     grid = Grid.of(pa.array(map(_text, cells), TEXT, size=len(cells)), widths, lines, native=native)
-    return delimited.unwrapped(grid)
+    return unwrapped(grid)
 
 
 def _text(cell: Any) -> str:
@@ -105,7 +105,7 @@ def _parquet(content: bytes) -> Grid:
 
     file = pq.ParquetFile(pa.BufferReader(content))
     cells = file.metadata.num_rows * file.metadata.num_columns
-    settings.check_size(cells, settings.MAX_CELLS, "cells")
+    sources.check_size(cells, sources.MAX_CELLS, "cells")
     table = file.read()
     header = _parquet_header(table)
     columns = list(map(_column_text, table.column_names, table.columns))

@@ -1,5 +1,13 @@
-"""A file's cells as text, whatever its format."""
+"""Stage 2, for text: decode a file and split it into a grid of cells."""
 
+import codecs
+import csv
+import io
+import itertools
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +15,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxcoint._files import settings
+from jaxcoint._base.messages import InputError, Note
+from jaxcoint._data.dates import is_date, is_numeric_date
+from jaxcoint._files import sources
 
 TEXT = pa.large_string()
 _BLANKS = " \t\r\n\v\f\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
@@ -31,7 +41,7 @@ class Grid:
 
     @classmethod
     def of(cls, cells: pa.Array, widths: np.ndarray, lines: np.ndarray, **facts: Any) -> "Grid":
-        settings.check_size(len(cells), settings.MAX_CELLS, "cells")
+        sources.check_size(len(cells), sources.MAX_CELLS, "cells")
         cells = pc.utf8_trim(cells, _BLANKS)
         if pc.any(pc.or_(pc.starts_with(cells, '="'), pc.starts_with(cells, "'"))).as_py():
             # These are the two ways to make a spreadsheet keep a cell as text.
@@ -73,8 +83,149 @@ class Grid:
             spots = np.arange(count - 1) * 0.618034 % 1 * len(rows)
             rows = rows[np.unique([*spots.astype(int), len(rows) - 1])]
         width = int(self.widths[rows].max(initial=0))
-        settings.check_size(width, 10 * settings.MAX_SERIES, "columns")
+        sources.check_size(width, 10 * sources.MAX_SERIES, "columns")
         return list(zip(*(self.row(row, width) for row in rows), strict=True))
 
     def where(self, row: int) -> str:
         return f"{'line' if self.delimiter else 'row'} {self.lines[row]:,}"
+
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_NOT_A_TABLE = "Save the prices as CSV, Excel or Parquet."
+_ENCODING = "Name its encoding with --encoding, such as cp1250, cp1251, shift_jis or gbk."
+
+
+def decode(content: bytes, encoding: str | None, notes: list[Note]) -> str:
+    """Text by the given encoding, else by the byte-order mark, else UTF-8, else Windows-1252."""
+    known = encoding or next((e for mark, e in _MARKS.items() if content.startswith(mark)), None)
+    head = content[:400]
+    if not known and head.count(0) > len(head) / 3:
+        known = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        return content.decode(known or "utf-8")
+    except UnicodeError as error:
+        if known:
+            raise InputError(f"It is not {known} text throughout. {_ENCODING}") from error
+        if b"\0" in content:
+            raise InputError(f"It is not a text file. {_NOT_A_TABLE}") from error
+        if re.search(rb"[\0-\x7f]\xc3[\x80-\xbf][\0-\x7f]", content):  # an accent in UTF-8
+            line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise InputError(f"It is UTF-8, but line {line:,} is not. Retype it.") from error
+    try:
+        text = content.decode("cp1252")
+    except UnicodeError:
+        text = None
+    if text is None or re.search(r"[^\x00-\x7f]{4}", text):  # no Western word looks like that
+        raise InputError(f"It is neither UTF-8 nor Western European text. {_ENCODING}")
+    said = "not UTF-8, so read as Windows-1252 (if names look wrong, use --encoding)"
+    notes.append(Note(said, "encoding_guessed"))
+    return text
+
+
+def split(text: str, unwrap: bool = True) -> Grid:
+    """The cells of comma-, semicolon-, tab-, bar- or space-separated text."""
+    text = text.lstrip("\ufeff").rstrip("\0")
+    if "\r" in text:
+        text = re.sub(r"\r\r\n?", "\n\n", text) if "\r\r" in text else text
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    _refuse_other_formats(text)
+    text = unicodedata.normalize("NFC", text)  # macOS may write é as e and an accent
+    if declared := re.match(r'"?sep=([^\n"])"?[,;\t]*(?=\n)', text, re.IGNORECASE):
+        text, delimiter = text[declared.end() :], declared[1]
+    else:
+        delimiter = _delimiter(text)
+    sources.check_size(text.count(delimiter) + text.count("\n"), sources.MAX_CELLS, "cells")
+    simple = '"' not in text and delimiter != " "
+    cells, widths, lines = (_split_plain if simple else _split_quoted)(text, delimiter)
+    grid = Grid.of(cells, widths, lines, delimiter=delimiter, unfinished=not text.endswith("\n"))
+    return unwrapped(grid) if unwrap and not simple else grid
+
+
+def unwrapped(grid: Grid) -> Grid:
+    """Split again where a spreadsheet of another locale has put each whole line in one cell."""
+    if not len(grid) or grid.widths.max() > 1:
+        return grid
+    lines = [""] * int(grid.lines[-1])
+    for line, cell in zip(
+        grid.lines, grid.take(np.arange(len(grid)), [0]).to_pylist(), strict=True
+    ):
+        lines[line - 1] = cell
+    return split("\n".join(lines) + "\n", unwrap=False)
+
+
+def _refuse_other_formats(text: str) -> None:
+    if "\0" in text or (not text.isascii() and re.search("[\ud800-\udfff]", text)):
+        raise InputError(f"It is not a text file, or it is damaged. {_NOT_A_TABLE}")
+    head = text[:1000].lstrip().lower()
+    if head.startswith(("<!doctype", "<html", "<?xml", "<table")):
+        raise InputError(f"It is a web page or XML, as a failed download can be. {_NOT_A_TABLE}")
+    if re.match(r'\{\s*"|\[\s*[\[{]', head):
+        raise InputError(f"It is JSON. {_NOT_A_TABLE}")
+
+
+def _delimiter(text: str) -> str:
+    """The delimiter that sets a date apart in most lines, else that gives most lines one width."""
+    spots = [len(text) * step // 24 for step in range(24)]
+    starts = sorted({text.rfind("\n", 0, spot) + 1 for spot in spots})
+    lines = [text[start : start + 500].partition("\n")[0] for start in starts]
+    scores = {delimiter: _score(lines, delimiter) for delimiter in "\t;|,"}
+    best = max(scores, key=scores.__getitem__)
+    if 2 * scores[best][1] < len(lines) and _score(lines, " ")[0] > 2 * scores[best][0]:
+        return " "
+    return best if scores[best][1] else ","
+
+
+def _score(lines: list[str], delimiter: str) -> tuple[int, int]:
+    readers = (csv.reader([line], delimiter=delimiter, skipinitialspace=True) for line in lines)
+    rows = [row for reader in readers for row in reader if len(row) > 1]
+    dated = sum(
+        any(is_date(cell) or is_numeric_date(cell, False) for cell in map(str.strip, row))
+        for row in rows
+    )
+    return dated, len(rows) if dated else max(Counter(map(len, rows)).values(), default=0)
+
+
+def _split_plain(text: str, delimiter: str) -> tuple[pa.Array, np.ndarray, np.ndarray]:
+    rows = pc.split_pattern(pc.split_pattern(pa.array([text], TEXT), "\n").flatten(), delimiter)
+    return rows.flatten(), rows.value_lengths().to_numpy(), np.arange(1, len(rows) + 1)
+
+
+def _split_quoted(text: str, delimiter: str) -> tuple[pa.Array, np.ndarray, np.ndarray]:
+    widths: list[int] = []
+    lines: list[int] = []
+    cells = itertools.chain.from_iterable(_records(text, delimiter, widths, lines))
+    chunks = [pa.array([], TEXT)]
+    while chunk := list(itertools.islice(cells, 1 << 16)):
+        chunks.append(pa.array(chunk, TEXT))
+    return pa.concat_arrays(chunks), np.array(widths, int), np.array(lines, int)
+
+
+def _records(text: str, delimiter: str, widths: list[int], lines: list[int]) -> Iterator[list[str]]:
+    stream = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="\n")
+    source = (line.strip(" \n") + "\n" for line in stream) if delimiter == " " else stream
+    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for record in reader:
+            if reader.line_num > line:
+                _refuse_swallowed_rows(record, delimiter)
+            widths.append(len(record))
+            lines.append(line)
+            line = reader.line_num + 1
+            yield record
+    except csv.Error as error:
+        raise InputError(
+            f"A quotation mark on line {line:,} is not closed. Close or remove it."
+        ) from error
+
+
+def _refuse_swallowed_rows(record: list[str], delimiter: str) -> None:
+    inner = [line[:500] for cell in record for line in cell.split("\n")[1:]]
+    if _score(inner[:50], delimiter)[0]:
+        raise csv.Error("a cell holds whole rows")

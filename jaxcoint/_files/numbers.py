@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from jaxcoint._base.messages import either
 from jaxcoint._files.grid import TEXT, flags
 
 _MISSING_WORDS = (
@@ -55,10 +56,6 @@ class Numbers(NamedTuple):
 
 
 _NO_NUMBER = "which is not a number. Correct the cell or leave it empty."
-_EITHER_WAY = (
-    "where the mark may be decimal or separate thousands. "
-    "Name the decimal mark with --decimal . or --decimal , (decimal= in Python)."
-)
 _MIXED = "whose decimal mark differs from the rest of the series. Write all one way."
 _NOT_AS_TOLD = "which is not a number with the decimal mark given. Correct it, or --decimal."
 _UNITS = "whose unit differs from the rest of the series. Write all in one unit."
@@ -143,7 +140,11 @@ def _dressed(
     faults = _first(_odd_unit(units, names, series), series, _UNITS)
     if not mark and unsettled.any():
         doubt = point & comma & unsettled & _reads_two_ways(digits, series, mark == "")
-        faults |= _first(doubt, series, _EITHER_WAY)
+        what = (
+            "where the mark may be decimal or separate thousands. Name the decimal mark with "
+            f"--decimal . or --decimal ,{either(' (decimal= in Python)', '')}."
+        )
+        faults |= _first(doubt, series, what)
     faults |= _first(~valid, series, _NOT_AS_TOLD if given else _MIXED)
     faults |= _first(~(point | comma) | np.isinf(values), series, _NO_NUMBER)
     return Numbers(values, faults, "%" in names)

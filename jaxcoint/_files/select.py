@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxcoint._base.messages import InputError
 from jaxcoint._base.text import quoted, when
-from jaxcoint._data import date_forms as forms
+from jaxcoint._data import dates as forms
 from jaxcoint._data.align import span
 
 

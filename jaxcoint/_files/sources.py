@@ -1,6 +1,7 @@
-"""Turn paths, folders, file objects and standard input into named bytes."""
+"""Stage 1: from paths, folders and open files to named bytes. Also the options and limits."""
 
 import bz2
+import codecs
 import gzip
 import io
 import lzma
@@ -9,14 +10,68 @@ import sys
 import unicodedata
 import zipfile
 import zlib
+import zoneinfo
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from jaxcoint._base.messages import InputError
+from jaxcoint._base.messages import InputError, Note, option
 from jaxcoint._base.text import listed, printable, quoted, suggest
-from jaxcoint._files import settings
+
+MAX_BYTES = 2**30  # of one file, unpacked
+MAX_CELLS = 200_000_000  # of one file, and of the joined table
+MAX_SERIES = 100_000
+
+CHOICES = {
+    "date_order": ("dmy", "mdy", "ymd"),
+    "decimal": (".", ","),
+    "duplicates": ("first", "last"),
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """What settles a file that could be read in two ways. ``None`` lets the file decide."""
+
+    field: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    duplicates: str | None = None
+    timezone: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if value is None:
+                continue
+            if not isinstance(value, str) or value not in CHOICES.get(name, [value]) or not value:
+                wanted = " or ".join(map(repr, CHOICES.get(name, ()))) or "a name"
+                raise InputError(f"{option(name)} must be {wanted}, not {quoted(value)}.")
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+            "".encode(self.encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise InputError(
+                f"There is no encoding {quoted(self.encoding)}. Use a name such as cp1252."
+            ) from None
+        try:
+            if self.timezone:
+                zoneinfo.ZoneInfo(self.timezone)
+        except (LookupError, ValueError, OSError):
+            raise InputError(
+                f"There is no time zone {quoted(self.timezone)}. Use a name such as Europe/Berlin."
+            ) from None
+
+
+def check_size(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise InputError(
+            f"The data come to more than the limit of {limit:,} {what}. "
+            "Use fewer series or a shorter period."
+        )
+
 
 _TABLES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".prn", ".parquet", ".pq"}
 _TABLES |= {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
@@ -34,7 +89,7 @@ class Source:
         """The whole content, unpacked. It is text only if the file object gives text."""
         try:
             if isinstance(self.place, Path):
-                settings.check_size(self.place.stat().st_size, settings.MAX_BYTES, "bytes a file")
+                check_size(self.place.stat().st_size, MAX_BYTES, "bytes a file")
                 with self.place.open("rb") as file:
                     content = _limited(file)
             else:
@@ -55,7 +110,7 @@ def _limited(file: Any) -> Any:
     while piece := file.read(1 << 22):
         pieces.append(piece)
         size += len(piece)
-        settings.check_size(size, settings.MAX_BYTES, "bytes a file")
+        check_size(size, MAX_BYTES, "bytes a file")
     return pieces[0][:0].join(pieces) if pieces else b""
 
 
@@ -68,7 +123,7 @@ def _unpacked(content: bytes) -> bytes:
         return content
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         size = sum(member.file_size for member in archive.infolist())
-        settings.check_size(size, settings.MAX_BYTES, "bytes a file")
+        check_size(size, MAX_BYTES, "bytes a file")
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
             return content  # a workbook
         names = [name for name in archive.namelist() if _is_table(Path(name))]
@@ -89,22 +144,23 @@ def _stem(name: str) -> str:
     return unicodedata.normalize("NFC", path.name)
 
 
-def sources_of(paths: Iterable[Any]) -> tuple[list[Source], list[str]]:
+def sources_of(paths: Iterable[Any]) -> tuple[list[Source], list[Note]]:
     """Each file once, in the order given, a folder's by name; and notes on what was passed over."""
     sources: dict[object, Source] = {}
-    notes: list[str] = []
+    notes: list[Note] = []
     for given in paths:
         for item in given if isinstance(given, list | tuple) else [given]:
             for source in _expand(item, notes, len(sources) + 1):
                 key = source.place.resolve() if isinstance(source.place, Path) else id(source.place)
                 if sources.setdefault(key, source) is not source:
-                    notes.append(f"{source.label} was given twice, and was read once.")
+                    text = f"{source.label} was given twice, and was read once."
+                    notes.append(Note(text, "given_twice", [source.label]))
     if not sources:
         raise InputError("No file was given. Name a price file, a folder, or - for standard input.")
     return list(sources.values()), notes
 
 
-def _expand(item: Any, notes: list[str], number: int) -> list[Source]:
+def _expand(item: Any, notes: list[Note], number: int) -> list[Source]:
     if isinstance(item, str) and item == "-":
         if sys.stdin is None:
             raise InputError("Standard input is closed. Name a file instead of -.")
@@ -133,7 +189,7 @@ def _absent(given: str, path: Path) -> InputError:
     return InputError(f"There is no file {quoted(given, 200)}.{hint if 'mean' in hint else ''}")
 
 
-def _folder(folder: Path, notes: list[str]) -> list[Path]:
+def _folder(folder: Path, notes: list[Note]) -> list[Path]:
     entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith((".", "~$")))
     files, others = [], []
     for entry in entries:
@@ -146,7 +202,8 @@ def _folder(folder: Path, notes: list[str]) -> list[Path]:
             f"The folder {quoted(folder, 200)} has no CSV, Excel or Parquet file. "
             "Name the folder that holds the files itself."
         )
-    settings.check_size(len(files), settings.MAX_SERIES, "files")
+    check_size(len(files), MAX_SERIES, "files")
     if others:
-        notes.append(f"{printable(folder)}: passed over {listed(others, 3)}.")
+        text = f"{printable(folder)}: passed over {listed(others, 3)}."
+        notes.append(Note(text, "files_passed_over", others))
     return files

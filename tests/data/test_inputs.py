@@ -9,8 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxcoint import InputError, coint
-from jaxcoint._data.degenerate import is_collinear, is_constant
-from jaxcoint._data.inputs import prepare_pair
+from jaxcoint._data.inputs import is_collinear, is_constant, prepare_pair
 
 DAYS = pd.bdate_range("2020-01-01", periods=40)
 Y, X, Z = (np.round(4 * np.random.default_rng(0).normal(size=(3, 40)).cumsum(axis=1)) + 400) / 4

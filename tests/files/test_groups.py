@@ -1,7 +1,7 @@
 import pytest
 
 from jaxcoint import InputError
-from jaxcoint._files.groups import read_groups
+from jaxcoint._files.lists import read_groups
 
 
 @pytest.mark.parametrize(

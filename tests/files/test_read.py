@@ -15,7 +15,7 @@ import polars as pl
 import pytest
 
 from jaxcoint import InputError, read_prices
-from jaxcoint._files import settings
+from jaxcoint._files import sources
 from jaxcoint._files.read import load
 
 D, E, F = "2020-01-13", "2020-01-14", "2020-01-15"
@@ -200,7 +200,7 @@ def test_bad_arguments(save, paths, options, message):
     ],
 )
 def test_limits(read, monkeypatch, limit, size, pack):
-    monkeypatch.setattr(settings, limit, size)
+    monkeypatch.setattr(sources, limit, size)
     with pytest.raises(InputError, match=f"limit of {size} "):
         read(pack(b"date,A,B\n" + b"2020-01-13,1,2\n" * 50))
 

@@ -11,8 +11,7 @@ from statsmodels.tsa.stattools import coint
 
 from experiments.harness import hardware, start
 from experiments.regime_designs import Pairs, markov_regression, switching_pairs
-from jaxcoint._regimes.batch import fit_pairs
-from jaxcoint._regimes.stack import Spec
+from jaxcoint._regimes.shared import Spec, fit_pairs
 
 
 class Reading(NamedTuple):

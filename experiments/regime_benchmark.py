@@ -15,7 +15,7 @@ import jaxcoint
 from experiments.footprint import peak_bytes
 from experiments.harness import hardware, start
 from experiments.regime_designs import Pairs, markov_regression, switching_pairs
-from jaxcoint._regimes.batch import current_states
+from jaxcoint._regimes.regimes import current_states
 
 PEERS = {"MarkovRegression": "c", "MarkovRegression, no constant": "n"}
 

@@ -10,8 +10,7 @@ import pandas as pd
 from scipy.signal import lfilter
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
-from jaxcoint._regimes.batch import fit_pairs
-from jaxcoint._regimes.stack import Spec
+from jaxcoint._regimes.shared import Spec, fit_pairs
 from jaxcoint.kernels import switching
 
 Pairs = list[tuple[np.ndarray, np.ndarray]]

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from experiments.harness import Run, hardware, start
 from experiments.regime_designs import Pairs, null_pairs, real_null_pairs, statistics
 from jaxcoint._calibration.regime_null import regime_p_value
-from jaxcoint._regimes.stack import Spec
+from jaxcoint._regimes.shared import Spec
 
 LEVEL = 0.05
 

@@ -11,7 +11,7 @@ import numpy as np
 from experiments.harness import start
 from experiments.regime_designs import null_pairs, statistics
 from jaxcoint._calibration.regime_null import FORMAT_VERSION
-from jaxcoint._regimes.stack import Spec
+from jaxcoint._regimes.shared import Spec
 
 SURVIVAL = [1.0, 0.95, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.15, 0.1]
 

@@ -1,7 +1,5 @@
 """A switching fit as the four panels of the paper's Figure 6."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection
@@ -9,45 +7,42 @@ from matplotlib.figure import Figure
 
 from jaxcoint._display import canvas
 from jaxcoint._display.canvas import BLUE, GREEN, GREY, RED
-from jaxcoint._display.regimes_text import verdict
-
-if TYPE_CHECKING:
-    from jaxcoint._regimes.result import RegimesResult
+from jaxcoint._display.regimes_text import RegimesView, verdict
 
 
-def plot_regimes(result: "RegimesResult") -> Figure:
+def plot_regimes(view: RegimesView) -> Figure:
     """Prices and spread on the left; the chance of a random walk and φ on the right."""
-    figure = canvas.picture(verdict(result), (12, 6.5))
+    figure = canvas.picture(verdict(view), (12, 6.5))
     panels = figure.subplots(2, 2, sharex=True).ravel()
     prices, chance, spread, phi = panels
-    time = canvas.time_axis(spread, result._pair.index)
-    canvas.draw_prices(prices, time, result._pair)
+    time = canvas.time_axis(spread, view.pair.index)
+    canvas.draw_prices(prices, time, view.pair)
 
     spread.axhline(0, color=GREY, linewidth=0.8)
-    canvas.line(spread, time, result.spread, BLUE)
-    canvas.dress(spread, "Spread", canvas.units_of_y(result._pair))
+    canvas.line(spread, time, view.spread, BLUE)
+    canvas.dress(spread, "Spread", canvas.units_of_y(view.pair))
 
-    filtered = canvas.line(chance, time[1:], 1 - np.asarray(result.filtered)[1:], BLUE, alpha=0.7)
-    smoothed = canvas.line(chance, time[1:], 1 - np.asarray(result.smoothed)[1:], RED)
+    filtered = canvas.line(chance, time[1:], 1 - view.filtered[1:], BLUE, alpha=0.7)
+    smoothed = canvas.line(chance, time[1:], 1 - view.smoothed[1:], RED)
     chance.set_ylim(-0.03, 1.03)
     canvas.legend(chance, [filtered, smoothed], ["filtered", "smoothed"])
     canvas.dress(chance, "Probability of a random walk")
 
     phi.axhline(1, color=GREY, linewidth=0.8)
-    canvas.line(phi, time[1:], np.asarray(result.phi)[1:], BLUE, drawstyle="steps-mid")
+    canvas.line(phi, time[1:], view.phi[1:], BLUE, drawstyle="steps-mid")
     canvas.dress(phi, "Most probable φ, which is 1 in a random walk")
 
-    spans = _cointegrated_spans(result, time)
+    spans = _cointegrated_spans(view, time)
     if spans:
         shades = [_shade(axes, spans) for axes in panels]
         canvas.legend(spread, shades[:1], ["cointegrated"])
     return figure
 
 
-def _cointegrated_spans(result: "RegimesResult", time: np.ndarray) -> list[tuple[float, float]]:
+def _cointegrated_spans(view: RegimesView, time: np.ndarray) -> list[tuple[float, float]]:
     """The start and the length of each cointegrated spell, which meets the next halfway."""
     borders = np.hstack([time[0], (time[1:] + time[:-1]) / 2, time[-1]])
-    spells, index = result.spells.query("cointegrated"), result._pair.index
+    spells, index = view.spells.query("cointegrated"), view.pair.index
     starts = borders[index.get_indexer_for(spells["start"])]
     ends = borders[index.get_indexer_for(spells["end"]) + 1]
     return list(zip(starts, ends - starts, strict=True))

@@ -23,9 +23,8 @@ from jaxcoint._data.inputs import Pair
 from jaxcoint._monitor.store import MonitorState, as_time, read_state, write_state
 from jaxcoint.kernels._core.options import compiler_options
 from jaxcoint.kernels.switching import Parameters, grid_size, paper_model
-from jaxcoint.kernels.switching._inference import NODES_PER_SIGMA
-from jaxcoint.kernels.switching._models import PaperModel, RobustModel
-from jaxcoint.kernels.switching._online import advance, catch_up
+from jaxcoint.kernels.switching._inference import NODES_PER_SIGMA, advance, catch_up
+from jaxcoint.kernels.switching._model import PaperModel, RobustModel
 
 LARGEST = 1e100
 HEADROOM = 2

@@ -20,10 +20,15 @@ import pandas as pd
 from jaxcoint._base.atomic import atomic_path
 from jaxcoint._base.messages import InputError
 from jaxcoint._base.text import printable
-from jaxcoint.kernels.switching._grid_filter import Belief, LogBelief
-from jaxcoint.kernels.switching._models import PaperModel, Parameters, RobustModel, ShortRun
-from jaxcoint.kernels.switching._online import Online, Reading
-from jaxcoint.kernels.switching._volatility import Volatility
+from jaxcoint.kernels.switching._filter import Belief, LogBelief
+from jaxcoint.kernels.switching._inference import Online, OnlineStep
+from jaxcoint.kernels.switching._model import (
+    PaperModel,
+    Parameters,
+    RobustModel,
+    ShortRun,
+    Volatility,
+)
 
 FORMAT = "jaxcoint.Monitor"
 FORMAT_VERSION = 1
@@ -78,7 +83,7 @@ class MonitorState(NamedTuple):
     outgrown: bool
     time: Any
 
-    def exceeded_by(self, reading: Reading) -> bool:
+    def exceeded_by(self, reading: OnlineStep) -> bool:
         """Whether the nodes are too far apart for this spread, or for φ's posterior.
 
         The robust model's nodes are its prior, so they may well hold all of the posterior.
@@ -179,7 +184,7 @@ def _lists(tree: Any) -> Any:
 
 def _body(state: MonitorState) -> dict[str, Any]:
     model, params, online = state.model, state.params, state.online
-    grid: dict[str, Any] = {"gap": model.gap, "weight": model.weight}
+    grid: dict[str, Any] = {"gap": model.kappa, "weight": model.weight}
     belief = {"walk": online.belief.walk, "mass": online.belief.mass}
     if isinstance(model, RobustModel):
         v = model.volatility

@@ -1,17 +1,15 @@
 """``regimes``: when did the tie between two series hold, and does it hold today?"""
 
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from jaxcoint._base.messages import InputError
+from jaxcoint._base.messages import InputError, option
 from jaxcoint._base.options import flag, one_of, probability, real_number
 from jaxcoint._base.runtime import float64
 from jaxcoint._base.text import listed, quoted, shown
 from jaxcoint._calibration.regime_null import regime_p_value
 from jaxcoint._data.inputs import Pair, check_variation, prepare_pair
-from jaxcoint._regimes.fit import Fitted, fit_stack
-from jaxcoint._regimes.jobs import compiled, rows
 from jaxcoint._regimes.notes import (
     data_notes,
     fit_notes,
@@ -19,15 +17,25 @@ from jaxcoint._regimes.notes import (
     spell_notes,
     verdict_note,
 )
-from jaxcoint._regimes.obstacles import obstacle
-from jaxcoint._regimes.paper import MAX_EXACT_LENGTH
-from jaxcoint._regimes.result import RegimesResult
-from jaxcoint._regimes.spells import spell_table
-from jaxcoint._regimes.stack import Spec, stack_of, width_for
+from jaxcoint._regimes.result import RegimesResult, spell_starts, spell_table
+from jaxcoint._regimes.shared import (
+    MAX_EXACT_LENGTH,
+    Fitted,
+    Pairs,
+    Spec,
+    compiled,
+    fit_pairs,
+    fit_stack,
+    obstacle,
+    rows,
+    stack_of,
+    width_for,
+)
 from jaxcoint.kernels.switching import exact_model, point_estimates
-from jaxcoint.kernels.switching._frame import spread
+from jaxcoint.kernels.switching._model import spread
 
 LONGEST_SPELL = 1e12
+_BATCH_LEVEL = 0.05
 
 
 def regimes(
@@ -73,7 +81,10 @@ def regimes(
     )
     level = probability("level", level)
     if spec.method == "exact" and spec.model != "paper":
-        raise InputError("method='exact' exists only for model='paper'. Use method='grid'.")
+        raise InputError(
+            f"{option('method', 'exact')} exists only for {option('model', 'paper')}. "
+            f"Use {option('method', 'grid')}."
+        )
     pair = prepare_pair(y, x)
     check_variation(pair)
     _check_pair(pair, spec)
@@ -94,8 +105,8 @@ def _spell_length(name: str, value: Any) -> float | None:
     if number is not None and 1 < number <= LONGEST_SPELL:
         return float(number)
     raise InputError(
-        f"{name} must be a number of observations above 1 and at most {LONGEST_SPELL:g}, not "
-        f"{shown(value)}. Leave it out for a quarter of the series."
+        f"{option(name)} must be a number of observations above 1 and at most "
+        f"{LONGEST_SPELL:g}, not {shown(value)}. Leave it out for a quarter of the series."
     )
 
 
@@ -107,8 +118,9 @@ def _check_pair(pair: Pair, spec: Spec) -> None:
         )
     if spec.method == "exact" and len(pair.y) > MAX_EXACT_LENGTH:
         raise InputError(
-            f"method='exact' takes at most {MAX_EXACT_LENGTH:,} observations, as its memory grows "
-            f"with their square, and there are {len(pair.y):,}. method='grid' gives the same fit."
+            f"{option('method', 'exact')} takes at most {MAX_EXACT_LENGTH:,} observations, as its "
+            f"memory grows with their square, and there are {len(pair.y):,}. "
+            f"{option('method', 'grid')} gives the same fit."
         )
     problem = obstacle(pair.y, pair.x[:, 0], quoted(pair.y_name), quoted(pair.x_names[0]))
     if problem:
@@ -164,5 +176,34 @@ def _result(
         _spells=spells,
         _pair=pair,
         _params=params,
-        _robust=fitted.robust,
+        _robust=fitted.robust if spec.model == "robust" else None,
     )
+
+
+class CurrentState(NamedTuple):
+    """A pair's state at its last date. All but ``converged`` are NaN if it cannot be fitted."""
+
+    p_cointegrated: float
+    spell_start: float
+    """The position in the pair's arrays at which its last spell began, an ``int`` unless NaN."""
+    p_value: float
+    converged: bool
+
+
+_FAILED = CurrentState(np.nan, np.nan, np.nan, False)
+
+
+def current_states(pairs: Pairs, *, model: str = "robust", trend: str = "c") -> list[CurrentState]:
+    """What ``regimes`` says of each pair's last date, with the default lengths and level."""
+    spec = Spec(one_of("model", model, ("robust", "paper")), one_of("trend", trend, ("c", "ct")))
+    states = [_FAILED] * len(pairs)
+    for n, fitted in fit_pairs(pairs, spec):
+        length, fit = len(pairs[n][0]), fitted.fit
+        p_value = regime_p_value(fitted.statistic, length, model, trend)
+        if np.isfinite([fit.log_likelihood, p_value]).all():
+            start = spell_starts(fit.smoothed[: length - 1] > 0.5, p_value <= _BATCH_LEVEL)[-1] + 1
+            converged = fitted.converged
+            states[n] = CurrentState(
+                float(fit.filtered[length - 2]), int(start), p_value, converged
+            )
+    return states

@@ -9,15 +9,18 @@ import numpy as np
 import pandas as pd
 
 from jaxcoint._base.json import jsonable
+from jaxcoint._base.messages import Note, codes
 from jaxcoint._base.text import quoted
+from jaxcoint._display.regimes_text import RegimesView, summary
 from jaxcoint._monitor.monitor import Monitor, shared_monitor
+from jaxcoint._pair.spread import half_lives
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from jaxcoint._data.inputs import Pair
     from jaxcoint.kernels.switching import Parameters
-    from jaxcoint.kernels.switching._models import RobustModel
+    from jaxcoint.kernels.switching._model import RobustModel
 
 _DATED = ("filtered", "smoothed", "phi", "spread")
 
@@ -59,11 +62,11 @@ class RegimesResult:
     """The most probable φ of each date's spell, and 1 where ``smoothed`` is at most ½."""
     spread: Any
     """y − alpha − beta·x − gamma·t."""
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     _spells: pd.DataFrame
     _pair: Pair
     _params: Parameters
-    _robust: RobustModel
+    _robust: RobustModel | None
 
     @property
     def spells(self) -> pd.DataFrame:
@@ -75,15 +78,13 @@ class RegimesResult:
 
     def summary(self) -> str:
         """The verdict in a sentence, then the figures, today's state, the spells and the notes."""
-        from jaxcoint._display.regimes_text import regimes_summary
-
-        return regimes_summary(self)
+        return summary(self._view())
 
     def plot(self) -> Figure:
         """The four panels of the paper's Figure 6, with the spells shaded."""
         from jaxcoint._display.regimes_plot import plot_regimes
 
-        return plot_regimes(self)
+        return plot_regimes(self._view())
 
     def monitor(self) -> Monitor:
         """A filter that carries on from the last date, with these parameters fixed."""
@@ -92,7 +93,7 @@ class RegimesResult:
         return shared_monitor(
             self._pair,
             self._params,
-            None if self.model == "paper" else self._robust,
+            self._robust,
             spread_scale=float(np.sqrt(np.mean(used**2))),
             significant=self.cointegrated,
             converged=self.converged,
@@ -103,8 +104,12 @@ class RegimesResult:
         public = {f.name: getattr(self, f.name) for f in fields(self) if f.name[0] != "_"}
         dated = {name: pd.Series(public.pop(name)).to_numpy() for name in _DATED}
         names = {"y": self._pair.y_name, "x": self._pair.x_names[0]}
-        rest = {"spells": self._spells, "index": self._pair.index}
+        rest = {"note_codes": codes(self.notes), "spells": self._spells, "index": self._pair.index}
         return jsonable(names | public | rest | dated)
+
+    def _view(self) -> RegimesView:
+        shown = {f.name: getattr(self, f.name) for f in fields(RegimesView) if f.name != "pair"}
+        return RegimesView(self._pair, **shown | {name: np.asarray(shown[name]) for name in _DATED})
 
     def __repr__(self) -> str:
         return (
@@ -112,3 +117,22 @@ class RegimesResult:
             f"model={self.model!r}, cointegrated={self.cointegrated}, p_value={self.p_value:.3g}, "
             f"beta={self.beta:.6g}, spells={len(self._spells)}, n_obs={self.n_obs}>"
         )
+
+
+def spell_starts(cointegrated: np.ndarray, significant: bool) -> np.ndarray:
+    """The step at which each spell begins. A fit that is not significant is one long walk."""
+    labels = cointegrated & significant
+    return np.flatnonzero(np.diff(labels, prepend=~labels[:1]))
+
+
+def spell_table(
+    index: pd.Index, cointegrated: np.ndarray, phi: np.ndarray, significant: bool
+) -> pd.DataFrame:
+    """A row a spell, with its first and last date. The arrays begin at the second date."""
+    first = spell_starts(cointegrated, significant)
+    last = np.append(first[1:], len(phi)) - 1
+    tied = cointegrated[first] & significant
+    rates = np.where(tied, phi[first], 1.0)
+    columns = index[first + 1], index[last + 1], tied, rates, half_lives(np.abs(rates))
+    names = "start", "end", "cointegrated", "phi", "half_life"
+    return pd.DataFrame(dict(zip(names, columns, strict=True)))

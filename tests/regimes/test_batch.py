@@ -13,9 +13,9 @@ from scipy.signal import lfilter
 
 from jaxcoint import regimes
 from jaxcoint._base.runtime import float64
-from jaxcoint._regimes import jobs
-from jaxcoint._regimes.batch import current_states
-from jaxcoint.kernels.switching._queue import fit_jobs
+from jaxcoint._regimes import shared
+from jaxcoint._regimes.regimes import current_states
+from jaxcoint.kernels.switching._fit import fit_jobs
 
 
 def pairs(count=5):
@@ -51,8 +51,8 @@ def test_no_pairs_give_no_states():
 
 
 def test_the_batchs_own_program_lowers_for_cuda(monkeypatch):
-    calls, layout = [], jobs.layout
-    monkeypatch.setattr(jobs, "layout", lambda *a: calls.append(layout(*a)) or calls[-1])
+    calls, layout = [], shared.layout
+    monkeypatch.setattr(shared, "layout", lambda *a: calls.append(layout(*a)) or calls[-1])
     for model in ("robust", "paper"):
         calls.clear()
         current_states(pairs(), model=model)
@@ -66,10 +66,10 @@ def test_the_batchs_own_program_lowers_for_cuda(monkeypatch):
 ON_THREE_DEVICES = """
 import json, pickle, sys
 import numpy as np
-from jaxcoint._regimes import batch
-from jaxcoint._regimes import jobs
+from jaxcoint._regimes.regimes import current_states
+from jaxcoint._regimes import shared
 
-busy, rows = [], jobs.rows
+busy, rows = [], shared.rows
 
 def spy(tree, which):
     if hasattr(getattr(tree, "iterations", None), "addressable_shards"):
@@ -77,8 +77,8 @@ def spy(tree, which):
         busy.append([part.device.id for part in parts if part.data.any()])
     return rows(tree, which)
 
-jobs.rows = spy
-print(json.dumps([batch.current_states(pickle.load(sys.stdin.buffer)), busy]))
+shared.rows = spy
+print(json.dumps([current_states(pickle.load(sys.stdin.buffer)), busy]))
 """
 
 

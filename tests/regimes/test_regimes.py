@@ -10,7 +10,7 @@ import pytest
 
 import jaxcoint
 from jaxcoint import InputError, regimes
-from jaxcoint._regimes import paper, stack
+from jaxcoint._regimes import shared
 
 MODELS = ["robust", "paper"]
 EXACT_ON_YIELDS = 1628.9616051  # by method="exact", which is too slow to repeat here
@@ -87,8 +87,8 @@ def test_the_default_model_matches_history(load, name, monkeypatch):
     (y, x, first, last, coint, walk), (low, high), periods = HISTORY[name]
     table = load(f"pairs/{name}.csv")[first:last].dropna()
     table = np.log(table) if name == "brent_wti" else table
-    usual = stack.padded
-    monkeypatch.setattr(stack, "padded", lambda size: usual(size, 512))  # compiles less
+    usual = shared.padded
+    monkeypatch.setattr(shared, "padded", lambda size: usual(size, 512))  # compiles less
     for lengths in ({"coint_length": coint, "walk_length": walk}, {}):
         g = regimes(table[y], table[x], **lengths)
         assert g.converged
@@ -205,7 +205,7 @@ def test_p_start_is_the_prior_at_the_second_date():
 
 
 def test_a_fit_that_has_not_converged_says_so(monkeypatch):
-    monkeypatch.setitem(stack.Stack.climb.__kwdefaults__, "limit", 2)
+    monkeypatch.setitem(shared.Stack.maximise.__kwdefaults__, "limit", 2)
     g = regimes(*broken_pair())
     assert not g.converged
     assert "has not converged" in g.notes[0]
@@ -213,8 +213,8 @@ def test_a_fit_that_has_not_converged_says_so(monkeypatch):
 
 
 def test_a_grid_that_cannot_be_made_fine_enough_says_so(monkeypatch):
-    monkeypatch.setattr(paper, "MAX_NODES", 96)
-    monkeypatch.setattr(paper, "MAX_EXACT_LENGTH", 100)
+    monkeypatch.setattr(shared, "MAX_NODES", 96)
+    monkeypatch.setattr(shared, "MAX_EXACT_LENGTH", 100)
     y, x = broken_pair()
     g = regimes(y + np.clip(np.arange(400) - 200, 0, None), x, model="paper")
     assert not g.converged

@@ -1,28 +1,32 @@
 """The switching models: the paper's (§5) and its robust extension.
 
-Choose a model, then pass it to any kernel with ``Parameters`` and the pair:
+One relation serves the whole sample, and its spread reverts in some spells and wanders in others.
+Choose a model (``exact_model``, ``paper_model`` or ``robust_model``), then pass it to any kernel
+with ``Parameters`` and the pair. The kernels take one pair; ``vmap`` them for many. They need
+64-bit mode, and do not check their input.
 
-    start = ols_start(y, x)
-    model = paper_model(256)  # or exact_model(), or robust_model(y, x)
-    fit = fit_em(model, start, y, x)
-    posterior = infer(model, fit.params, y, x)
-
-The kernels take one pair; ``vmap`` them for many. They do not check their input.
+The files read in the order ``_model``, ``_design``, ``_filter``, ``_inference``, ``_em``, ``_fit``.
 """
 
 from jaxcoint.kernels.switching._em import em_step
-from jaxcoint.kernels.switching._fit import Fit, fit_em, fit_gradient
-from jaxcoint.kernels.switching._inference import Posterior, grid_size, infer, log_likelihood
-from jaxcoint.kernels.switching._models import (
+from jaxcoint.kernels.switching._fit import Fit, fit_em, fit_gradient, ols_start, robust_starts
+from jaxcoint.kernels.switching._inference import (
+    PointEstimates,
+    Posterior,
+    grid_size,
+    infer,
+    log_likelihood,
+    point_estimates,
+)
+from jaxcoint.kernels.switching._model import (
     Parameters,
     ShortRun,
+    Simulation,
     exact_model,
     paper_model,
     robust_model,
+    simulate,
 )
-from jaxcoint.kernels.switching._point import PointEstimates, point_estimates
-from jaxcoint.kernels.switching._simulate import Simulation, simulate
-from jaxcoint.kernels.switching._starts import ols_start, robust_starts
 
 __all__ = [
     "Fit",

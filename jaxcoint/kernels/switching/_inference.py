@@ -1,25 +1,66 @@
-"""The likelihood (§5.2) and the posteriors (§5.1) at given parameters."""
+"""What the model says at given parameters.
+
+The likelihood (§5.2), the posteriors (§5.1), the point estimates (§5.4), and the filter taken one
+observation at a time.
+"""
 
 import math
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
-from jaxcoint.kernels.switching._exact import exact_filter, exact_sweep
-from jaxcoint.kernels.switching._frame import Frame, frame_of, origin_position, spread
-from jaxcoint.kernels.switching._grid import grid_filter, grid_sweep
-from jaxcoint.kernels.switching._models import ExactModel, Model, Parameters
-from jaxcoint.kernels.switching._steps import Chain, Steps, chain_at, log_constant, steps_at
-from jaxcoint.kernels.switching._sweep import Sweep
+from jaxcoint.kernels._core.precision import f64
+from jaxcoint.kernels.switching._design import (
+    Design,
+    chain_at,
+    design_of,
+    log_constant,
+    noise_weight,
+    origin_theta,
+    square,
+    steps_at,
+)
+from jaxcoint.kernels.switching._filter import (
+    AnyBelief,
+    exact_filter,
+    filter_step,
+    first_belief,
+    forward_backward,
+    grid_filter,
+)
+from jaxcoint.kernels.switching._model import (
+    ExactModel,
+    GridModel,
+    Model,
+    Parameters,
+    RobustModel,
+    ShortRun,
+    moved,
+    moving_means,
+    spread,
+)
 
 NODES_PER_SIGMA = 3.4
+_REWEIGHTINGS = 50
 
 
 class Posterior(NamedTuple):
-    """The posteriors at each date after the first, and the log-likelihood."""
+    """The posteriors at each date after the first, and the log-likelihood.
+
+    Examples
+    --------
+    >>> import jax
+    >>> from jaxcoint.kernels import switching
+    >>> truth = switching.Parameters(1.0, 2.0, 0.5, coint_length=100, walk_length=50)
+    >>> y, x, tied, phi = switching.simulate(jax.random.key(0), truth, 300)
+    >>> model = switching.paper_model(128)
+    >>> switching.infer(model, truth, y, x).smoothed.shape
+    (299,)
+    """
 
     filtered: Float[Array, "*batch steps"]
     """p(iₜ = 0 | ε₁:ₜ), the probability of cointegration given the past."""
@@ -31,21 +72,14 @@ class Posterior(NamedTuple):
     log_likelihood: Float[Array, "*batch"]
 
 
-def sweep_of(model: Model, chain: Chain, steps: Steps) -> Sweep:
-    """Filter and smooth by the model's method."""
-    if isinstance(model, ExactModel):
-        return exact_sweep(chain, steps)
-    return grid_sweep(model, chain, steps)
-
-
-def log_likelihood_at(model: Model, frame: Frame, position: Array) -> Array:
-    """Σₜ log Zₜ at ``position``."""
-    chain, steps = chain_at(frame, position), steps_at(frame, position)
+def log_likelihood_at(model: Model, design: Design, theta: Array) -> Array:
+    """Σₜ log Zₜ at ``theta``."""
+    chain, steps = chain_at(design, theta), steps_at(design, theta)
     if isinstance(model, ExactModel):
         log_z = exact_filter(chain, steps).log_z
     else:
         log_z = grid_filter(model, chain, steps)[1]
-    return log_z.sum() + log_constant(frame, position)
+    return log_z.sum() + log_constant(design, theta)
 
 
 @jax.jit
@@ -60,10 +94,39 @@ def log_likelihood(
     """log p(ε₂:T | ε₁) = Σₜ log Zₜ, with the regimes and φ summed out (§5.2).
 
     The robust model explains x too, so its likelihood is the density of both series.
-    Here and in every switching kernel, dates after the first ``length`` are padding.
+
+    Parameters
+    ----------
+    model : model
+        From ``exact_model``, ``paper_model`` or ``robust_model``.
+    params : Parameters
+        θ.
+    y, x : array of shape (T,)
+        The two series.
+    length : int, optional
+        Dates after the first ``length`` are padding.
+
+    Returns
+    -------
+    array of shape ()
+        Differentiable in the parameters and the data.
+
+    References
+    ----------
+    Bracegirdle and Barber (2012), Bayesian Conditional Cointegration, ICML, §5.2.
+
+    Examples
+    --------
+    >>> import jax
+    >>> from jaxcoint.kernels import switching
+    >>> truth = switching.Parameters(1.0, 2.0, 0.5, coint_length=100, walk_length=50)
+    >>> y, x, tied, phi = switching.simulate(jax.random.key(0), truth, 300)
+    >>> model = switching.paper_model(128)
+    >>> round(float(switching.log_likelihood(model, truth, y, x)), 1)
+    -252.5
     """
-    frame = frame_of(model, params, y, x, length)
-    return log_likelihood_at(model, frame, origin_position(frame))
+    design = design_of(model, params, y, x, length)
+    return log_likelihood_at(model, design, origin_theta(design))
 
 
 @jax.jit
@@ -75,13 +138,47 @@ def infer(
     *,
     length: ArrayLike | None = None,
 ) -> Posterior:
-    """Filter and smooth: p(φₜ, iₜ | ε₁:ₜ) and p(φₜ, iₜ | ε₁:T) for t = 2, …, T (§5.1)."""
-    frame = frame_of(model, params, y, x, length)
-    position = origin_position(frame)
-    sweep = sweep_of(model, chain_at(frame, position), steps_at(frame, position))
-    gap, square = sweep.moments
-    total = sweep.log_z.sum() + log_constant(frame, position)
-    return Posterior(sweep.filtered, sweep.smoothed, 1 - gap, 1 - 2 * gap + square, total)
+    """Filter and smooth: p(φₜ, iₜ | ε₁:ₜ) and p(φₜ, iₜ | ε₁:T) for t = 2, …, T (§5.1).
+
+    Parameters
+    ----------
+    model : model
+        From ``exact_model``, ``paper_model`` or ``robust_model``.
+    params : Parameters
+        θ.
+    y, x : array of shape (T,)
+        The two series.
+    length : int, optional
+        Dates after the first ``length`` are padding.
+
+    Returns
+    -------
+    Posterior
+        P(cointegrated) and the moments of φ at each date, and the log-likelihood.
+
+    References
+    ----------
+    Bracegirdle and Barber (2012), Bayesian Conditional Cointegration, ICML, §5.1.
+
+    Examples
+    --------
+    >>> import jax
+    >>> from jaxcoint.kernels import switching
+    >>> truth = switching.Parameters(1.0, 2.0, 0.5, coint_length=100, walk_length=50)
+    >>> y, x, tied, phi = switching.simulate(jax.random.key(0), truth, 300)
+    >>> model = switching.paper_model(128)
+    >>> posterior = switching.infer(model, truth, y, x)
+    >>> round(float(((posterior.smoothed > 0.5) == tied).mean()), 2)
+    0.98
+    """
+    design = design_of(model, params, y, x, length)
+    theta = origin_theta(design)
+    marginals = forward_backward(model, chain_at(design, theta), steps_at(design, theta))
+    kappa, square = marginals.moments
+    total = marginals.log_z.sum() + log_constant(design, theta)
+    return Posterior(
+        marginals.filtered, marginals.smoothed, 1 - kappa, 1 - 2 * kappa + square, total
+    )
 
 
 def nodes_needed(length: int, reach: float) -> int:
@@ -95,7 +192,193 @@ def grid_size(
     """K = 3.4·√(T + max ε²/σ²), the nodes that ``paper_model`` needs at these parameters.
 
     The result sets a shape, so call this outside ``jit``.
+
+    Parameters
+    ----------
+    params : Parameters
+        θ.
+    y, x : array of shape (T,)
+        The two series.
+
+    Returns
+    -------
+    int
+        K.
+
+    Examples
+    --------
+    >>> import jax
+    >>> from jaxcoint.kernels import switching
+    >>> truth = switching.Parameters(1.0, 2.0, 0.5, coint_length=100, walk_length=50)
+    >>> y, x, tied, phi = switching.simulate(jax.random.key(0), truth, 300)
+    >>> switching.grid_size(truth, y, x)
+    87
     """
     params, y, x = jax.tree.map(lambda a: np.asarray(a, float), (params, y, x))
     eps = spread(params, y, x, np.arange(np.size(y)))
     return nodes_needed(len(eps), float(np.abs(eps).max() / params.sigma))
+
+
+class PointEstimates(NamedTuple):
+    """One regime and one φ for each date after the first.
+
+    Examples
+    --------
+    >>> import jax
+    >>> from jaxcoint.kernels import switching
+    >>> truth = switching.Parameters(1.0, 2.0, 0.5, coint_length=100, walk_length=50)
+    >>> y, x, tied, phi = switching.simulate(jax.random.key(0), truth, 300)
+    >>> model = switching.paper_model(128)
+    >>> smoothed = switching.infer(model, truth, y, x).smoothed
+    >>> point = switching.point_estimates(model, truth, y, x, smoothed)
+    >>> bool((point.phi[~point.cointegrated] == 1).all())
+    True
+    """
+
+    cointegrated: Bool[Array, "*batch steps"]
+    phi: Float[Array, "*batch steps"]
+
+
+@jax.jit
+def point_estimates(
+    model: Model,
+    params: Parameters,
+    y: Float[ArrayLike, " time"],
+    x: Float[ArrayLike, " time"],
+    smoothed: Float[ArrayLike, " time-1"],
+    *,
+    length: ArrayLike | None = None,
+) -> PointEstimates:
+    """îₜ = argmax p(iₜ | ε₁:T), and φ̂ₜ = argmax p(φₜ | î₂:T, ε₁:T), which is 1 in a walk.
+
+    In a spell φ̂ is Σεₜεₜ₋₁/Σε²ₜ₋₁, kept within [−1, 1]. The robust model takes the maximum of
+    its own likelihood, by reweighted least squares, and reports the long-run rate, in which the
+    lagged steps have played out. Neither is tied to the grid's nodes.
+
+    Parameters
+    ----------
+    model : model
+        From ``exact_model``, ``paper_model`` or ``robust_model``.
+    params : Parameters
+        θ.
+    y, x : array of shape (T,)
+        The two series.
+    smoothed : array of shape (T − 1,)
+        p(iₜ = 0 | ε₁:T), from ``infer`` or a fit.
+    length : int, optional
+        Dates after the first ``length`` are padding.
+
+    Returns
+    -------
+    PointEstimates
+        A regime and a φ for each date after the first.
+
+    References
+    ----------
+    Bracegirdle and Barber (2012), Bayesian Conditional Cointegration, ICML, §5.4.
+
+    Examples
+    --------
+    >>> import jax
+    >>> from jaxcoint.kernels import switching
+    >>> truth = switching.Parameters(1.0, 2.0, 0.5, coint_length=100, walk_length=50)
+    >>> y, x, tied, phi = switching.simulate(jax.random.key(0), truth, 300)
+    >>> model = switching.paper_model(128)
+    >>> smoothed = switching.infer(model, truth, y, x).smoothed
+    >>> point = switching.point_estimates(model, truth, y, x, smoothed)
+    >>> round(float(abs(point.phi - phi).mean()), 1)
+    0.1
+    """
+    design = design_of(model, params, y, x, length)
+    steps = steps_at(design, origin_theta(design))
+    cointegrated = (f64(smoothed) > 0.5) & design.real
+    spell = jnp.cumsum(jnp.diff(cointegrated, prepend=cointegrated[:1]))
+
+    def spell_sum(values: Array) -> Array:
+        return jax.ops.segment_sum(values, spell, len(spell), indices_are_sorted=True)[spell]
+
+    def kappa_for(weight: Array) -> Array:
+        curvature = spell_sum(weight * steps.lag)
+        slope = -spell_sum(weight * steps.cross)
+        return jnp.clip(slope / jnp.where(curvature > 0, curvature, 1), 0, 2)
+
+    def reweight(_: ArrayLike, kappa: Array) -> Array:
+        return kappa_for(noise_weight(model, square(steps, kappa)))
+
+    kappa = kappa_for(jnp.ones_like(steps.lag))
+    if isinstance(model, RobustModel):
+        kappa = jax.lax.fori_loop(0, _REWEIGHTINGS, reweight, kappa)
+        kappa = jnp.minimum(kappa * _long_run(design.origin.short_run), 2)
+    return PointEstimates(cointegrated, jnp.where(cointegrated, 1 - kappa, 1))
+
+
+def _long_run(s: ShortRun) -> Array:
+    """The first entry of (I − Γ)⁻¹(1, −pull), for the lags' matrix Γ, kept within [0.1, 10]."""
+    own, other = 1 - s.spread_on_spread, 1 - s.x_on_x
+    ratio = (other - s.spread_on_x * s.pull) / (own * other - s.spread_on_x * s.x_on_spread)
+    return jnp.clip(ratio, 0.1, 10)
+
+
+class Online(NamedTuple):
+    """All that the filter remembers."""
+
+    belief: AnyBelief
+    y: Array
+    """The last three values."""
+    x: Array
+    means: Array
+    """The robust model's m at the first of their steps."""
+    seen: Array
+    p_cointegrated: Array
+
+
+class OnlineStep(NamedTuple):
+    """The newest spread, and what tells whether the grid still serves."""
+
+    spread: Array
+    reach: Array
+    """|εₜ|/(σ√vₜ)."""
+    peak: Array
+    """The largest probability on one node."""
+    jump: Array
+    """Whether the step was too large to be weighed."""
+
+
+@jax.jit
+def advance(
+    model: GridModel, params: Parameters, state: Online, y: ArrayLike, x: ArrayLike
+) -> tuple[Online, OnlineStep]:
+    """Take in one observation: the batch filter's last step on a window of four."""
+    ys, xs, means = jnp.append(state.y, y), jnp.append(state.x, x), state.means
+    if isinstance(model, RobustModel):
+        model = model._replace(volatility=model.volatility._replace(first=means))
+        means = moving_means(model.volatility, jnp.diff(ys), jnp.diff(xs))[0][:, 1]
+    shifted = params._replace(alpha=params.alpha + params.gamma * (state.seen - 3))
+    design = design_of(model, shifted, ys, xs, None)
+    theta = origin_theta(design)
+    step = jax.tree.map(lambda a: a[-1], steps_at(design, theta))
+    belief, filtered = filter_step(model, chain_at(design, theta), state.belief, step)
+    eps = spread(params, y, x, state.seen)
+    reach = jnp.abs(eps) / (params.sigma * jnp.sqrt(design.variance[0, -1]))
+    jump = ~design.live[-1] & moved(ys[-1] - ys[-2], xs[-1] - xs[-2])
+    state = Online(belief, ys[1:], xs[1:], means, state.seen + 1, filtered.coint)
+    return state, OnlineStep(eps, reach, filtered.nodes.max() / filtered.total, jump)
+
+
+@jax.jit
+def catch_up(
+    model: GridModel, params: Parameters, y: ArrayLike, x: ArrayLike, length: ArrayLike
+) -> tuple[Online, Array]:
+    """The state after the first ``length`` dates, and the largest reach among them."""
+    y, x = f64(y), f64(x)
+    design = design_of(model, params, y[:2], x[:2], None)
+    belief = first_belief(model, chain_at(design, origin_theta(design)))
+    means = model.volatility.first if isinstance(model, RobustModel) else jnp.zeros(2)
+    # Repeating the first date makes the steps before it holidays, which leave no trace.
+    first = Online(belief, y[:1].repeat(3), x[:1].repeat(3), means, f64(1), f64(params.p_start))
+
+    def step(t: ArrayLike, carry: tuple[Online, Array]) -> tuple[Online, Array]:
+        state, reading = advance(model, params, carry[0], y[t], x[t])
+        return state, jnp.maximum(carry[1], reading.reach)
+
+    return jax.lax.fori_loop(1, length, step, (first, f64(0)))

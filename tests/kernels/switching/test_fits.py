@@ -9,7 +9,7 @@ from jax.flatten_util import ravel_pytree
 
 from jaxcoint.kernels import switching
 from jaxcoint.kernels.switching import Parameters, ShortRun
-from jaxcoint.kernels.switching._models import as_float64
+from jaxcoint.kernels.switching._model import as_float64
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
 

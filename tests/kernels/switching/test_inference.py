@@ -13,7 +13,7 @@ from scipy.stats import multivariate_t
 
 from jaxcoint.kernels import switching
 from jaxcoint.kernels.switching import Parameters, ShortRun
-from jaxcoint.kernels.switching._models import ScaledModel
+from jaxcoint.kernels.switching._model import ScaledModel
 
 SHORT = Parameters(0.0, 0.0, 0.7, 6.0, 3.0, 0.3)
 
@@ -119,7 +119,7 @@ def test_the_scaled_filter_holds_up_to_its_largest_step():
 def robust_twin(model, p, y, x):
     """The robust model as a dense hidden Markov chain, one date at a time."""
     s, v = p.short_run, jax.tree.map(np.asarray, model.volatility)
-    gap, weight = np.append(model.gap, 0), np.asarray(model.weight)
+    kappa, weight = np.append(model.kappa, 0), np.asarray(model.weight)
     delta = np.append(np.full(len(weight), s.delta_coint), s.delta_walk)
     moves = np.diag(np.append(np.full(len(weight), 1 - 1 / p.coint_length), 1 - 1 / p.walk_length))
     moves[:-1, -1], moves[-1, :-1] = 1 / p.coint_length, weight / p.walk_length
@@ -128,15 +128,18 @@ def robust_twin(model, p, y, x):
     for t in range(1, len(y)):
         dy, dx = y[t] - y[t - 1], x[t] - x[t - 1]
         square = (np.array([dy - v.slope * dx, dx]) - v.centre) ** 2
-        u = dx - s.drift - gap * s.pull * eps[t - 1] - last @ [s.x_on_spread, s.x_on_x]
-        own = eps[t] - (1 - gap) * eps[t - 1] - last @ [s.spread_on_spread, s.spread_on_x]
+        u = dx - s.drift - kappa * s.pull * eps[t - 1] - last @ [s.x_on_spread, s.x_on_x]
+        own = eps[t] - (1 - kappa) * eps[t - 1] - last @ [s.spread_on_spread, s.spread_on_x]
         noise = multivariate_t(shape=np.diag(p.sigma**2 * (whole + v.floor) / v.unit), df=4)
         live = (dy or dx) and (square <= 200 * (whole + v.floor)).all()
-        densities.append(noise.pdf(np.c_[own - delta * u, u]) if live else np.ones(len(gap)))
+        densities.append(noise.pdf(np.c_[own - delta * u, u]) if live else np.ones(len(kappa)))
         last = live * np.array([eps[t] - eps[t - 1], dx - s.drift])
         capped = np.minimum(square, 200 * (mean + v.floor))
         mean, whole = (0.94 * mean + 0.06 * q if dy or dx else mean for q in (capped, square))
-    forward, backward = [np.append(p.p_start * weight, 1 - p.p_start) * densities[0]], [gap * 0 + 1]
+    forward, backward = (
+        [np.append(p.p_start * weight, 1 - p.p_start) * densities[0]],
+        [kappa * 0 + 1],
+    )
     for ahead, behind in zip(densities[1:], densities[:0:-1], strict=True):
         forward.append(forward[-1] @ moves * ahead)
         backward.insert(0, moves @ (behind * backward[0]))
@@ -146,7 +149,7 @@ def robust_twin(model, p, y, x):
     return np.log(total), [
         filtered,
         1 - smoothed[:, -1],
-        *(smoothed @ (1 - gap) ** n for n in (1, 2)),
+        *(smoothed @ (1 - kappa) ** n for n in (1, 2)),
     ]
 
 

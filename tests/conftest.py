@@ -1,7 +1,10 @@
 import atexit
+import json
 import os
 import shutil
+import sys
 import tempfile
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
@@ -40,3 +43,18 @@ def shared():
 def load(shared):
     """Read a plain file of the real data by its path inside the folder."""
     return lambda name: pd.read_csv(shared / name, index_col=0, parse_dates=True)
+
+
+@pytest.fixture
+def experiment(tmp_path, monkeypatch):
+    """Run an experiment at its quick setting, into ``tmp_path``, and give its numbers."""
+
+    def run(name):
+        monkeypatch.setattr(sys, "argv", [name, "--quick", "--out", str(tmp_path)])
+        try:
+            import_module(f"experiments.{name}").main()
+        finally:
+            import_module("jax").config.update("jax_enable_x64", False)
+        return json.loads((tmp_path / "numbers.json").read_text(encoding="utf-8"))
+
+    return run

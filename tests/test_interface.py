@@ -11,7 +11,7 @@ from pathlib import Path
 import typer
 
 import jaxcoint
-from jaxcoint._cli.commands import app
+from jaxcoint._cli.main import app
 
 PINNED = Path(__file__).with_name("interface.txt")
 

@@ -1,13 +1,48 @@
 """How the user layer calls JAX: in float64, on a few shapes, leaving its settings alone."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import copy_context
+from typing import Any, ParamSpec, TypeVar
 
 import jax
 
+from jaxcoint._base.messages import Note
+
 IMPORTED_IN = os.getpid()
 """The process that may have started JAX. In a fork of it, JAX hangs."""
+
+_WITHOUT_FLOAT64 = {"metal", "tpu"}
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+def _wanted_devices() -> list[Any]:
+    default = jax.config.jax_default_device  # type: ignore[attr-defined]
+    if default is None or isinstance(default, str):
+        return jax.local_devices(backend=default)
+    return [default]
+
+
+def _has_float64(device: Any) -> bool:
+    return device.platform.lower() not in _WITHOUT_FLOAT64
+
+
+def devices() -> list[Any]:
+    """Where to compute: the caller's default device, else all; the CPU if they lack float64."""
+    wanted = _wanted_devices()
+    return wanted if _has_float64(wanted[0]) else jax.local_devices(backend="cpu")
+
+
+def device_notes() -> tuple[Note, ...]:
+    """A note if the work leaves the caller's device for the CPU."""
+    device = _wanted_devices()[0]
+    if _has_float64(device):
+        return ()
+    text = f"The {device.platform} device has no 64-bit arithmetic, so this ran on the CPU."
+    return (Note(text, "cpu_fallback"),)
 
 
 @contextmanager
@@ -18,8 +53,26 @@ def float64() -> Iterator[None]:
         jax.numpy_rank_promotion("allow"),
         jax.numpy_dtype_promotion("standard"),
         jax.debug_nans(False),
+        jax.debug_infs(False),
+        jax.disable_jit(False),
+        jax.transfer_guard("allow"),
     ):
-        yield
+        if _has_float64(_wanted_devices()[0]):
+            yield
+        else:
+            with jax.default_device("cpu"):
+                yield
+
+
+def for_another_thread(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """``function`` under ``float64``, with this thread's default device and its wording."""
+    default, context = jax.config.jax_default_device, copy_context()  # type: ignore[attr-defined]
+
+    def carried(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        with jax.default_device(default), float64():
+            return context.copy().run(function, *arguments, **options)
+
+    return carried
 
 
 def padded(size: int, smallest: int = 32) -> int:

@@ -37,6 +37,12 @@ def listed(names: Iterable[object], limit: int = 6) -> str:
     return ", ".join(map(quoted, names[:limit])) + more
 
 
+def and_list(names: Iterable[object]) -> str:
+    """Such as "A, B and C"."""
+    *others, last = map(printable, names)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def suggest(name: object, choices: Iterable[object]) -> str:
     """A sentence to append to a message: the nearest of the choices, or else a few of them."""
     choices = list(choices)

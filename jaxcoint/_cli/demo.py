@@ -1,18 +1,15 @@
 """``jaxcoint demo``: a simulated market, so that the truth is known."""
 
 import shlex
-
-import numpy as np
-import pandas as pd
+from typing import TYPE_CHECKING, Annotated
 
 import jaxcoint
-from jaxcoint._base.text import printable, when
+from jaxcoint._base.text import and_list, printable, when
 from jaxcoint._cli import terminal
-from jaxcoint._cli.outputs import check_outputs, save_table
-from jaxcoint._cli.pair import for_display
-from jaxcoint._display import words
-from jaxcoint._display.progress import progress_reporter
-from jaxcoint._display.screen_text import screen_summary
+from jaxcoint._cli.flags import output
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 TREES = (
     *("ALDER", "ASH", "ASPEN", "BEECH", "BIRCH", "CEDAR", "CHERRY", "ELM", "FIR", "HAZEL"),
@@ -24,8 +21,11 @@ BROKEN, BREAK = ("ELM", "YEW"), 650
 DAYS = 1000
 
 
-def simulated_prices() -> pd.DataFrame:
+def simulated_prices() -> "pd.DataFrame":
     """Random walks with a common market factor, some of them tied in their logarithms."""
+    import numpy as np
+    import pandas as pd
+
     random = np.random.default_rng(0)
     steps = random.normal(0, 0.012, (DAYS, len(TREES))) + random.normal(0, 0.007, (DAYS, 1))
     dates = pd.bdate_range("2021-01-04", periods=DAYS, name="date")
@@ -41,7 +41,19 @@ def simulated_prices() -> pd.DataFrame:
     return (np.exp(logs) * random.uniform(20, 200, len(TREES))).round(3)
 
 
-def run_demo(out: str | None) -> None:
+def demo(
+    out: Annotated[
+        str | None, output("Save the prices, to try the other commands on.", "CSV")
+    ] = None,
+) -> None:
+    """Simulate a small market, find its planted pairs, and date a break."""
+    import numpy as np
+
+    from jaxcoint._cli.outputs import check_outputs, for_display, save_table
+    from jaxcoint._display import words
+    from jaxcoint._display.progress import progress_reporter
+    from jaxcoint._display.screen_text import screen_summary
+
     displaced = check_outputs({"--out": out}, [], json=False)
     prices = simulated_prices()
     if out is not None:
@@ -61,15 +73,15 @@ def run_demo(out: str | None) -> None:
     terminal.conclude([text], [], displaced)
 
 
-def _truth(dates: pd.Index) -> str:
-    planted = words.and_list("/".join(pair) for pair in PLANTED)
+def _truth(dates: "pd.Index") -> str:
+    planted = and_list("/".join(pair) for pair in PLANTED)
     return (
         f"Simulated {len(TREES)} stocks over {DAYS:,} trading days. {planted} are tied throughout, "
         f"{'/'.join(BROKEN)} breaks on {when(dates[BREAK])}, and the rest are random walks."
     )
 
 
-def _check(result: "jaxcoint.RegimesResult", dates: pd.Index) -> str:
+def _check(result: "jaxcoint.RegimesResult", dates: "pd.Index") -> str:
     last, truth = result.spells.iloc[-1], f"The true break was on {when(dates[BREAK])}"
     if last["cointegrated"] or not result.cointegrated:
         return f"{truth}, and the fit missed it."

@@ -26,6 +26,8 @@ Model = Annotated[
 Trend = Annotated[Literal["c", "ct"], modelling("A constant, or a constant and a linear trend.")]
 Lags = Annotated[str, modelling("Lagged differences: 0 to 8, or auto to choose by AIC.", "N")]
 Level = Annotated[float, modelling("Significant means a p-value of at most this.", "P")]
+Seasons = Annotated[int | None, modelling("Take out a cycle of N seasons, such as 4 or 12.", "N")]
+Seed = Annotated[int, modelling("The seed of the bootstrap's draws.", "N")]
 Plot = Annotated[str | None, output("Draw the result to a .png, .svg or .pdf file.", "FILE")]
 Json = Annotated[bool, output("Print strict JSON instead of text.", "", "--json")]
 

@@ -1,29 +1,55 @@
-"""The entry point: set the process up, run a command, and turn its failures into exit statuses."""
+"""The entry point: set the process up, run a command, and turn its failures into exit statuses.
+
+Each command imports its work only when it runs, which keeps ``--help`` instant.
+"""
 
 import gc
 import os
 import sys
 from collections import Counter
 from collections.abc import Sequence
+from typing import Annotated
 
 import typer
 
+from jaxcoint import __version__
 from jaxcoint._base.messages import InputError, on_command_line
-from jaxcoint._cli import terminal
-from jaxcoint._cli.cache import use_compilation_cache
-from jaxcoint._cli.commands import app
+from jaxcoint._cli import demo, pair, process, regimes, screen, terminal
 from jaxcoint._cli.messages import with_flags
-from jaxcoint._cli.signals import end_on_interrupt
 
 BAD_INPUT, CLOSED_PIPE = 2, 141
 
 (_UsageError,) = typer.BadParameter.__bases__  # Typer has no name for it that all versions share
 
+app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["--help", "-h"]})
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        terminal.answer([f"jaxcoint {__version__}"])
+        raise typer.Exit
+
+
+@app.callback()
+def jaxcoint(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", help="Show the version.", metavar="", callback=_show_version, is_eager=True
+        ),
+    ] = False,
+) -> None:
+    """Bayesian cointegration: test a pair, screen a market, date the breaks."""
+
+
+for _command in (demo.demo, pair.test, regimes.regimes, screen.screen):
+    app.command()(_command)
+
 
 def main() -> None:
-    end_on_interrupt()
+    process.end_on_interrupt()
     terminal.accept_any_text()
-    use_compilation_cache()
+    process.use_compilation_cache()
     gc.set_threshold(200_000)  # the imports make many objects, and almost no garbage
     status = run(sys.argv[1:])
     gc.freeze()  # spares the search for cycles at exit

@@ -6,6 +6,7 @@ import stat
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,7 +15,9 @@ import pandas as pd
 from jaxcoint._base.atomic import atomic_path, check_writable, is_stream
 from jaxcoint._base.messages import InputError
 from jaxcoint._base.text import quoted
-from jaxcoint._cli.signals import tidy_ending
+from jaxcoint._cli import terminal
+from jaxcoint._cli.messages import flagged_notes
+from jaxcoint._cli.process import tidy_ending
 from jaxcoint._files.sources import sources_of
 from jaxcoint._files.write import check_table_path, write_table
 
@@ -81,11 +84,38 @@ def save_bytes(content: bytes, path: str) -> None:
         temp.write_bytes(content)
 
 
-def save_plot(result: Any, path: str) -> None:
+def save_figure(figure: Any, path: str) -> None:
     from jaxcoint._display.canvas import rendered
 
     suffix = Path(path).suffix.lower()
-    save_bytes(rendered(result.plot(), suffix[1:] if suffix in _ENDINGS["--plot"] else "png"), path)
+    save_bytes(rendered(figure, suffix[1:] if suffix in _ENDINGS["--plot"] else "png"), path)
+
+
+def present(
+    result: Any,
+    text: str,
+    file_notes: list[Any],
+    plot: str | None,
+    json: bool,
+    displaced: bool,
+    logs: bool = False,
+) -> None:
+    """Save a result's plot, print its JSON or else ``text``, and then all the notes."""
+    notes = [*flagged_notes(result.notes, logs), *file_notes]
+    if plot is not None:
+        save_figure(for_display(result, logs).plot(), plot)
+    if json:
+        text = terminal.strict_json({"log": logs} | result.to_dict() | {"notes": notes})
+    terminal.conclude([text], notes, displaced)
+
+
+def for_display(result: Any, logs: bool) -> Any:
+    """The result with logarithms named as such."""
+    if not logs:
+        return result
+    pair = result._pair
+    x_names = tuple(f"log {name}" for name in pair.x_names)
+    return replace(result, _pair=replace(pair, y_name=f"log {pair.y_name}", x_names=x_names))
 
 
 @contextmanager

@@ -3,21 +3,21 @@
 import io
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from contextlib import suppress
+from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import dates
+from matplotlib import dates, font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.text import Text
 
-from jaxcoint._base.text import quoted
-from jaxcoint._display.lettering import write
+from jaxcoint._base.text import printable, quoted
+from jaxcoint._data.inputs import Pair
 from jaxcoint._display.thinning import extremes
-
-if TYPE_CHECKING:
-    from jaxcoint._data.inputs import Pair
 
 BLUE, ORANGE, GREEN, RED, GREY = "#1f5fa8", "#e08214", "#2a9160", "#c8352e", "#6b7280"
 _SERIES = (BLUE, ORANGE, GREEN, RED, "#7b52ab", GREY)
@@ -54,14 +54,14 @@ def short(name: object) -> str:
     return quoted(name, 32)[1:-1]
 
 
-def _room(text: str) -> int:
+def _width(text: str) -> int:
     """How many letters wide the text is at most, if a font lacks its rarer ones."""
     return len(text.encode("latin-1", "backslashreplace"))
 
 
-def units_of_y(pair: "Pair") -> str:
+def units_of_y(pair: Pair) -> str:
     name = short(pair.y_name)
-    return f"units of {name if _room(name) <= 18 else 'the first series'}"
+    return f"units of {name if _width(name) <= 18 else 'the first series'}"
 
 
 def dress(axes: Axes, title: str, unit: str = "") -> None:
@@ -93,13 +93,13 @@ def time_axis(axes: Axes, index: pd.Index) -> np.ndarray:
 
 def line(axes: Axes, time: np.ndarray, values: Any, colour: str, **style: Any) -> Line2D:
     values = np.asarray(values, float)
-    kept = extremes(values, 4000)
-    return axes.plot(time[kept], values[kept], color=colour, linewidth=1, **style)[0]
+    shown = extremes(values, 4000)
+    return axes.plot(time[shown], values[shown], color=colour, linewidth=1, **style)[0]
 
 
 def legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
     """Above the panel if it fits beside the title, where it hides no data."""
-    above = sum(_room(label) + 6 for label in labels) < 56
+    above = sum(_width(label) + 6 for label in labels) < 56
     place: dict[str, Any] = {"loc": "best", "framealpha": 0.7}
     if above:
         place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 6, "frameon": False}
@@ -109,7 +109,7 @@ def legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
         write(artist, label)
 
 
-def draw_prices(axes: Axes, time: np.ndarray, pair: "Pair") -> None:
+def draw_prices(axes: Axes, time: np.ndarray, pair: Pair) -> None:
     """On one scale if that flattens none. Otherwise a pair gets two, and a basket is rescaled."""
     series = np.vstack([pair.y, pair.x.T])
     names = [short(name) for name in (pair.y_name, *pair.x_names)]
@@ -126,3 +126,43 @@ def draw_prices(axes: Axes, time: np.ndarray, pair: "Pair") -> None:
     drawn = zip(homes, series, _SERIES, strict=False)
     legend(homes[1], [line(home, time, values, colour) for home, values, colour in drawn], names)
     dress(axes, title)
+
+
+def write(artist: Text, text: str) -> None:
+    """Set users' text as it is: never as mathematics, and never as empty boxes.
+
+    What its font lacks comes from another font, or is spelled as ``\\u4e2d``.
+    """
+    artist.set(parse_math=False, usetex=False)
+    own = font_manager.findfont(artist.get_fontproperties())
+    families, letters = list(artist.get_fontfamily()), []
+    for letter in "\n".join(map(printable, text.split("\n"))):
+        if letter.isascii() or _has(own, letter):
+            letters.append(letter)
+        elif family := _family_with(letter):
+            letters.append(letter)
+            families.append(family)
+        else:
+            letters.append(letter.encode("unicode_escape").decode())
+    artist.set(text="".join(letters), fontfamily=list(dict.fromkeys(families)))
+
+
+def _has(path: str, letter: str) -> bool:
+    with suppress(OSError, RuntimeError):  # a font that was removed, or is damaged
+        return bool(font_manager.get_font(path).get_char_index(ord(letter)))
+    return False
+
+
+@cache
+def _family_with(letter: str) -> str | None:
+    plain = {
+        font.name
+        for font in font_manager.fontManager.ttflist
+        if (font.style, font.weight) == ("normal", 400)
+        # Last Resort has a box for every letter, and these two have other signs in its place.
+        and not font.name.startswith(("Last", "cm", "STIXNon"))
+    }
+    for name in sorted(plain):
+        if _has(font_manager.findfont(font_manager.FontProperties(family=[name])), letter):
+            return name
+    return None

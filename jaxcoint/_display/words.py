@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from rich.cells import cell_len
 
+from jaxcoint._base.text import and_list as and_list
 from jaxcoint._base.text import printable, when
 
 if TYPE_CHECKING:
@@ -57,11 +58,6 @@ def p_clause(p: float, level: float, smallest: float = _SMALLEST_P) -> str:
     """Such as "p = 0.003" or "p < 1e-09"."""
     figure = p_figure(p, level, smallest)
     return f"p {figure}" if figure.startswith("<") else f"p = {figure}"
-
-
-def and_list(names: Iterable[object]) -> str:
-    *others, last = map(printable, names)
-    return f"{', '.join(others)} and {last}" if others else last
 
 
 def time_unit(index: pd.Index) -> str:

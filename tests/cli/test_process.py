@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import jaxcoint
-from jaxcoint._cli.cache import private_folder
+from jaxcoint._cli.process import private_folder
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals and file modes")
 
@@ -37,19 +37,19 @@ WRITING = """
 import sys
 import pandas as pd
 from jaxcoint._cli import outputs
-from jaxcoint._cli import signals
+from jaxcoint._cli import process
 
 def parts():
     yield pd.DataFrame({"a": [1]})
     print("ready", flush=True)
     sys.stdin.read()
 
-signals.end_on_interrupt()
+process.end_on_interrupt()
 outputs.save_table(parts(), "table.csv")
 """
 
 CACHED = """
-from jaxcoint._cli.cache import use_compilation_cache
+from jaxcoint._cli.process import use_compilation_cache
 use_compilation_cache()
 import jax
 print(jax.jit(lambda x: 2 * x)(21))

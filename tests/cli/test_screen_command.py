@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 import jaxcoint
-from jaxcoint._cli import cluster, screen
+from jaxcoint._cli import cluster
+from jaxcoint._cli import screen_run as screen
 from jaxcoint._screen import limits, ranking, run
 
 

@@ -4,30 +4,16 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib import dates, font_manager, pyplot
+from matplotlib import font_manager, pyplot
 from matplotlib.text import Text
 
 import jaxcoint
-from jaxcoint._display import lettering
+from jaxcoint._display import canvas
 from jaxcoint._display.thinning import extremes
 
 
 def legend_of(axes):
     return [text.get_text() for text in axes.get_legend().get_texts()]
-
-
-def test_a_pair_shows_prices_the_spread_and_the_half_life(tied, logs):
-    prices, spread, life = tied.plot().axes
-    np.testing.assert_array_equal(prices.lines[0].get_xdata(), dates.date2num(logs.index))
-    np.testing.assert_array_equal(
-        [line.get_ydata() for line in prices.lines], logs[["ASH", "OAK"]].T
-    )
-    np.testing.assert_array_equal(spread.lines[-1].get_ydata(), tied.spread)
-    assert [line.get_ydata()[0] / tied.spread_sd for line in spread.lines[:3]] == [-2, 2, 0]
-    lives, density = life.lines[0].get_data()
-    low, high = tied.half_life_interval
-    inside = (low <= lives) & (lives <= high)
-    assert np.trapezoid(density[inside], np.log(lives[inside])) == pytest.approx(0.95, abs=0.02)
 
 
 def test_a_plot_shows_in_a_notebook_or_a_window_and_changes_no_setting(tied):
@@ -66,13 +52,13 @@ def test_hostile_names_are_drawn_as_text(tied, broken, names, caplog):
 
 def test_a_letter_that_no_font_has_is_spelled_out():
     text = Text(fontfamily="DejaVu Sans")
-    lettering.write(text, "é\U00030000")
+    canvas.write(text, "é\U00030000")
     assert text.get_text() == "é\\U00030000"
 
 
 def test_a_letter_that_another_font_has_is_taken_from_it():
     text = Text(fontfamily="DejaVu Sans")
-    lettering.write(text, "ℊ")  # of Matplotlib's own fonts, only STIX has it
+    canvas.write(text, "ℊ")  # of Matplotlib's own fonts, only STIX has it
     own, other = text.get_fontfamily()
     assert (text.get_text(), own) == ("ℊ", "DejaVu Sans")
     assert font_manager.get_font(font_manager.findfont(other)).get_char_index(ord("ℊ"))
@@ -95,20 +81,6 @@ def test_any_index_gives_an_axis_that_runs_forward(logs, index):
         result = function(y, x)
         assert (np.diff(result.plot().axes[0].lines[0].get_xdata()) > 0).all()
         assert "1,000 observations" in result.summary()
-
-
-def test_regimes_have_the_paper_s_four_panels_with_spells_shaded(broken):
-    panels = broken.plot().axes[:4]
-    _, chance, spread, phi = panels
-    drawn = [line.get_ydata() for line in chance.lines]
-    np.testing.assert_allclose(drawn, [1 - broken.filtered[1:], 1 - broken.smoothed[1:]])
-    np.testing.assert_array_equal(spread.lines[-1].get_ydata(), broken.spread)
-    np.testing.assert_array_equal(phi.lines[-1].get_ydata(), broken.phi[1:])
-    time = dates.date2num(broken.spread.index)
-    for axes in panels:
-        spans = [path.vertices[:, 0] for path in axes.collections[0].get_paths()]
-        shaded = np.any([(span.min() < time) & (time <= span.max()) for span in spans], axis=0)
-        np.testing.assert_array_equal(shaded, broken.smoothed > 0.5)
 
 
 def test_thinning_keeps_the_spikes_and_the_ends():

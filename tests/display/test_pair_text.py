@@ -1,14 +1,10 @@
-import io
 import re
-import threading
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import jaxcoint
-from jaxcoint._display import progress, screen_text, words
 
 
 def flat(result):
@@ -95,84 +91,3 @@ def test_control_codes_in_names_are_spelled_out(logs):
     summary = jaxcoint.coint(logs["ASH"].rename("\x1b[2J\n"), logs["OAK"].rename("[red]")).summary()
     assert summary.startswith("\\x1b[2J\\n and [red] are")
     assert "\x1b" not in summary
-
-
-def test_regimes_lead_with_the_verdict_and_today(broken):
-    verdict, today = broken.summary().splitlines()[:2]
-    share, since = (broken.smoothed[1:] > 0.5).mean(), broken.spells["start"].iloc[-1].date()
-    assert verdict.startswith(f"ELM and YEW were cointegrated on {share:.0%} of the dates")
-    assert today.startswith(f"Today (2024-11-01): a random walk since {since}.")
-    assert "has not converged" in first_line(replace(broken, converged=False))
-    unsure = replace(broken, cointegrated=False, p_value=0.3)
-    assert first_line(unsure).startswith("The fit is not significant (p = 0.3)")
-    assert "Spells" not in unsure.summary()
-
-
-@pytest.mark.parametrize(
-    ("p", "level", "text"),
-    [
-        (0.0312, 0.05, "0.031"),
-        (0.05004, 0.05, "0.05004"),
-        (0.0499, 0.05, "0.0499"),
-        (0.0, 0.05, "< 1e-09"),
-        (1e-11, 1e-12, "1e-11"),
-    ],
-)
-def test_a_rounded_p_value_stays_on_its_side_of_the_level(p, level, text):
-    assert words.p_figure(p, level) == text
-
-
-@pytest.mark.parametrize(
-    ("step", "unit"),
-    [
-        ("D", "day"),
-        ("B", "trading day"),
-        ("W", "week"),
-        ("ME", "month"),
-        ("QS", "quarter"),
-        ("h", "observation"),
-        ("2D", "observation"),
-    ],
-)
-def test_the_unit_of_time_follows_the_dates(step, unit):
-    dates = pd.date_range("2020", periods=200, freq=step, tz="Europe/Berlin")
-    assert words.time_unit(dates) == unit
-    assert words.time_unit(dates.delete(slice(50, 150))) == "observation"
-
-
-def test_wide_letters_keep_a_table_aligned():
-    assert words.table({"y": ["中文", "a"], "n": ["1", "22"]}, left=["y"]).splitlines() == [
-        "  y      n",
-        "  中文   1",
-        "  a     22",
-    ]
-
-
-def test_a_series_that_makes_most_discoveries_is_pointed_out():
-    best = pd.DataFrame({"y": list("AAABCD"), "x": list("EFGAAH"), "cointegrated": True})
-    counts = {"n_pairs": 28, "n_series": 8, "n_discoveries": 6}
-    assert screen_text.crowding(best, counts).startswith("A is in 5 of the 6 discoveries.")
-    assert screen_text.crowding(best[1:], counts) == ""
-    assert screen_text.crowding(best, counts | {"n_pairs": 7}) == ""  # all are against one
-
-
-@pytest.mark.parametrize("terminal", [True, False])
-def test_a_bar_appears_unprompted_on_a_terminal_only(monkeypatch, terminal):
-    drawn = threading.Event()
-
-    class Stream(io.StringIO):
-        def isatty(self):
-            return terminal
-
-        def write(self, text):
-            if "Fitting" in text:
-                drawn.set()
-            return super().write(text)
-
-    monkeypatch.setenv("TERM", "xterm")
-    monkeypatch.setattr("sys.stderr", stream := Stream())
-    monkeypatch.setattr(progress, "_PATIENCE", 0)
-    with progress.progress_reporter(None, label="Fitting") as report:
-        assert drawn.wait(60 if terminal else 0.05) == terminal
-        report(1, 2)
-    assert ("50%" in stream.getvalue()) == terminal

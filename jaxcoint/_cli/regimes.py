@@ -1,0 +1,81 @@
+"""``jaxcoint regimes``."""
+
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import jaxcoint
+from jaxcoint._base.messages import InputError
+from jaxcoint._cli import flags
+from jaxcoint._cli.flags import Reading, modelling, output, reads_prices, series
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@reads_prices
+def regimes(
+    reading: Reading,
+    y: flags.Y = None,
+    x: Annotated[list[str] | None, series("The series that hedges it.", "NAME")] = None,
+    model: flags.Model = "robust",
+    trend: flags.Trend = "c",
+    level: flags.Level = 0.05,
+    coint_length: Annotated[
+        float | None, modelling("Expected observations in a cointegrated spell.", "N")
+    ] = None,
+    walk_length: Annotated[
+        float | None, modelling("Expected observations in a random-walk spell.", "N")
+    ] = None,
+    p_start: Annotated[float, modelling("P(cointegrated) at the start.", "P")] = 0.5,
+    learn_lengths: Annotated[
+        bool, modelling("Fit the two lengths too.", "", "--learn-lengths")
+    ] = False,
+    fit: Annotated[Literal["em", "gradient"], modelling("EM, or its cross-check.")] = "em",
+    method: Annotated[
+        Literal["grid", "exact"], modelling("Exact is the paper model's own, slower, recursion.")
+    ] = "grid",
+    plot: flags.Plot = None,
+    out: Annotated[
+        str | None, output("Write each date's figures to a .csv or .parquet file.", "FILE")
+    ] = None,
+    json: flags.Json = False,
+) -> None:
+    """When did the tie hold, when did it break, and does it hold today?"""
+    from jaxcoint._cli import outputs, prices
+    from jaxcoint._display.progress import progress_reporter
+    from jaxcoint._display.regimes_text import regimes_summary
+
+    if x and len(x) > 1:
+        raise InputError(
+            "Regimes are for a pair. Give one --x, or try a basket with 'jaxcoint test'."
+        )
+    displaced = outputs.check_outputs({"--plot": plot, "--out": out}, reading.files, json)
+    frame, notes = prices.read_series(reading, y, x or [])
+    with progress_reporter(None, label="Fitting"):
+        result = jaxcoint.regimes(
+            frame.iloc[:, 0],
+            frame.iloc[:, 1],
+            model=model,
+            trend=trend,
+            level=level,
+            coint_length=coint_length,
+            walk_length=walk_length,
+            p_start=p_start,
+            learn_lengths=learn_lengths,
+            fit=fit,
+            method=method,
+        )
+    if out is not None:
+        outputs.save_table(_by_date(result), out)
+    text = regimes_summary(outputs.for_display(result, reading.log), notes=False)
+    outputs.present(result, text, notes, plot, json, displaced, reading.log)
+
+
+def _by_date(result: "jaxcoint.RegimesResult") -> "pd.DataFrame":
+    import pandas as pd
+
+    names = ("filtered", "smoothed", "phi", "spread")
+    table = pd.DataFrame({name: getattr(result, name) for name in names})
+    spells = result.spells
+    spell = spells["start"].searchsorted(table.index, side="right") - 1  # the first date has none
+    tied = pd.array(spells["cointegrated"], "boolean").take(spell, allow_fill=True)
+    return table.assign(cointegrated=tied)

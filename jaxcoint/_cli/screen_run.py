@@ -1,0 +1,154 @@
+"""``jaxcoint screen``."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import pandas as pd
+
+from jaxcoint._base.json import jsonable
+from jaxcoint._base.messages import InputError
+from jaxcoint._base.text import counted, printable
+from jaxcoint._cli import terminal
+from jaxcoint._cli.cluster import client_at
+from jaxcoint._cli.flags import Reading
+from jaxcoint._cli.messages import flagged_notes
+from jaxcoint._cli.outputs import check_outputs, save_bytes, save_table, scratch_beside
+from jaxcoint._cli.prices import read_panel
+from jaxcoint._display.progress import progress_reporter
+from jaxcoint._display.screen_text import screen_summary
+from jaxcoint._display.words import paragraphs
+from jaxcoint._files.groups import read_groups
+from jaxcoint._files.pairs import read_pairs
+
+_SHOWN = 20
+_JSON_ROWS = 10_000
+"""Rows turned into JSON at a time."""
+
+
+@dataclass(frozen=True)
+class Request:
+    reading: Reading
+    options: dict[str, Any]
+    """Those that go to the library as they are."""
+    groups: str | None
+    pairs: str | None
+    holdout: str | None
+    scheduler: str | None
+    out: str | None
+    report: str | None
+    json: bool
+
+
+def run_screen(request: Request) -> None:
+    reading, out = request.reading, request.out
+    inputs = [*reading.files, request.groups, request.pairs]
+    displaced = check_outputs({"--out": out, "--report": request.report}, inputs, request.json)
+    prices, set_aside, notes = read_panel(reading)
+    with scratch_beside(out) as scratch, scratch_beside(out if request.json else None) as spool:
+        best, rest = _screened(request, prices, set_aside, scratch)
+        notes = [*flagged_notes(best.attrs["notes"], reading.log), *notes]
+        counts, best.attrs = best.attrs | {"log": reading.log, "notes": notes}, {}
+        written, rows = "", _json_rows(best)
+        if out is not None:
+            parts = _counted(itertools.chain([best], rest), counts["n_pairs"])
+            size = save_table(_spooled(parts, spool) if spool else parts, out)
+            written = f"Wrote {counted(size, 'row')} to {printable(out)}."
+            rows = _read_back(spool) if spool else rows
+        if request.report is not None:
+            _save_report(request.report, best, counts, prices, reading)
+        answer = _json(counts, rows) if request.json else _text(request, best, counts, written)
+        terminal.conclude(answer, notes, displaced)
+
+
+def _screened(
+    request: Request, prices: pd.DataFrame, set_aside: dict[str, str], scratch: IO[bytes] | None
+) -> tuple[pd.DataFrame, Iterator[pd.DataFrame]]:
+    """The table's first part, with which all the testing is done, and the others."""
+    options = request.options | {"holdout": holdout_of(request.holdout, prices.index)}
+    if request.groups is not None:
+        options["groups"] = read_groups(request.groups, request.reading.encoding)
+    if request.pairs is not None:
+        options["pairs"] = read_pairs(request.pairs, prices.columns, request.reading.encoding)
+    with client_at(request.scheduler) as client, progress_reporter(None) as report:
+        from jaxcoint._screen.run import checked_screen  # slow, so after the checks
+
+        screen = checked_screen(
+            prices, **options, set_aside=set_aside, executor=client, progress=report
+        )
+        parts = screen.parts(scratch)
+        return next(parts), parts
+
+
+def holdout_of(text: str | None, index: pd.DatetimeIndex) -> float | str | None:
+    """A share or a count as a number, and anything else as the date that it should be."""
+    if text is None:
+        return None
+    try:
+        number = float(text)
+    except ValueError:
+        return text
+    if text.strip().isdigit() and index[0].year <= number <= index[-1].year:
+        raise InputError(
+            f"--holdout {number:.0f} could be a year or a number of rows. "
+            f"Write {number:.0f}-01-01 for the year, or {number:.1f} for the rows."
+        )
+    return number
+
+
+def _counted(parts: Iterable[pd.DataFrame], total: int) -> Iterator[pd.DataFrame]:
+    done = 0
+    with progress_reporter(None, label="Writing") as report:
+        for part in parts:
+            yield part
+            done += len(part)
+            report(done, total)
+
+
+def _save_report(
+    path: str, best: pd.DataFrame, counts: dict[str, Any], prices: pd.DataFrame, reading: Reading
+) -> None:
+    from jaxcoint._display.report import screen_report
+
+    files = ["standard input" if name == "-" else Path(name).name or name for name in reading.files]
+    save_bytes(screen_report(best, counts, prices, files, reading.log).encode(), path)
+
+
+def _text(request: Request, best: pd.DataFrame, counts: dict[str, Any], written: str) -> list[str]:
+    shown = max(_SHOWN, request.options["regimes"] or 0)
+    if request.out is None:
+        shown = request.options["top"] or shown
+    summary = screen_summary(best, shown, counts, counts["log"])
+    if request.report is not None:
+        written = f"{written} Wrote the report to {printable(request.report)}.".strip()
+    if not written and shown < counts["n_pairs"]:
+        written = "See more with --top N, --out pairs.csv or --report pairs.html."
+    return [paragraphs(summary, written)]
+
+
+def _json(counts: dict[str, Any], rows: Iterable[str]) -> Iterator[str]:
+    """One object, in pieces, since its rows may not fit in memory as text."""
+    yield terminal.strict_json(jsonable(counts)).removesuffix("}") + ', "rows": ['
+    for at, piece in enumerate(rows):
+        yield ", " * bool(at) + piece
+    yield "]}"
+
+
+def _json_rows(part: pd.DataFrame) -> Iterator[str]:
+    for start in range(0, len(part), _JSON_ROWS):
+        yield terminal.strict_json(jsonable(part.iloc[start : start + _JSON_ROWS]))[1:-1]
+
+
+def _spooled(parts: Iterable[pd.DataFrame], spool: IO[bytes]) -> Iterator[pd.DataFrame]:
+    """Keep the JSON aside while the file is written, so that a failure prints none of it."""
+    for part in parts:
+        spool.writelines(f"{piece}\n".encode() for piece in _json_rows(part))
+        spool.flush()
+        yield part
+
+
+def _read_back(spool: IO[bytes]) -> Iterator[str]:
+    spool.seek(0)
+    return (line.decode().rstrip() for line in spool)

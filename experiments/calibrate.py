@@ -15,13 +15,20 @@ import numpy as np
 
 from experiments.harness import start
 from experiments.splitting import tail_quantiles
-from jaxcoint._calibration.null import CENTRING, MOST_LAGS, SIZES, TAILS, setting, shortest
-from jaxcoint.kernels._core.lags import project_each
-from jaxcoint.kernels._core.options import compiler_options
+from jaxcoint._calibration.null import (
+    CENTRING,
+    MOST_LAGS,
+    SIZES,
+    TAILS,
+    fingerprint,
+    setting,
+    shortest,
+)
+from jaxcoint.kernels._core.lags import dickey_fuller, project_each
 from jaxcoint.kernels._core.sums import MOST_AUTO_LAGS, Sums, series_sums
-from jaxcoint.kernels._core.unit_root import dickey_fuller
-from jaxcoint.kernels.robust._evidence import evidence
-from jaxcoint.kernels.static._verdict import verdict
+from jaxcoint.kernels._core.xla import compiler_options
+from jaxcoint.kernels.robust._posterior import integrate
+from jaxcoint.kernels.static._em import verdict
 
 BATCH = 128
 AUTO_SIZES = {1: (28, 47), 2: (47, 66), 3: (66, 85), 4: (85, SIZES[-1])}
@@ -42,7 +49,7 @@ class Row(NamedTuple):
 def _lagged(projected: Any, basis: Any, count: Any, trend: bool) -> Any:
     if len(basis) == 1:
         return dickey_fuller(projected, count, trend=trend).statistic
-    return evidence(projected, basis, count, trend=trend).log_bayes_factor
+    return integrate(projected, basis, count, trend=trend).log_bayes_factor
 
 
 def _paper(sums: Sums, trend: bool, stationary: bool) -> Any:
@@ -167,6 +174,8 @@ def main() -> None:
             tables[name] = np.full(shape, np.nan, np.float32)
             for row, quantiles in found.items():
                 tables[name][setting(row.lags, row.auto), SIZES.searchsorted(row.steps)] = quantiles
+        names = {row.statistic for found in groups.values() for row in found}
+        tables |= {f"{name}_fingerprint": np.array(fingerprint(name)) for name in names}
         np.savez_compressed(run.out / f"static_{series}.npz", **tables)
         jax.clear_caches()
     run.report({"rms of the regression's residuals at a tail of 1e-9, in the statistic": misfit})

@@ -5,11 +5,23 @@ quantiles of statistic + c·log n, which has a limit as n grows. Between quantil
 p is a monotone cubic in the statistic, and between sizes it is linear in 1/n.
 """
 
+import hashlib
+import json
 from functools import cache
 from importlib.resources import files
+from itertools import pairwise
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
+from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
+
+from jaxcoint.kernels._core import lags as lag_choice
+from jaxcoint.kernels._core.xla import vector_log
+from jaxcoint.kernels.robust import _posterior as robust
+from jaxcoint.kernels.static import _em as paper
 
 MOST_LAGS = 8
 SIZES = np.array([19, 23, 28, 36, 47, 66, 85, 130, 250, 600, 2000])
@@ -21,6 +33,7 @@ TAILS = np.array(
 CENTRING = {"robust": 1.0, "stationary": 1.5, "flat": 1.0, "unit_root": 0.0}
 """c for each statistic: the robust model, the paper's two forms, and Dickey–Fuller."""
 _LADDER = -1 / SIZES, np.arange(len(SIZES), dtype=float)
+_PIECES = 32
 _LOG_ODDS = np.log(TAILS / (1 - TAILS))
 
 
@@ -44,41 +57,41 @@ def setting(lags: int, auto: bool) -> int:
     return MOST_LAGS + lags if auto and lags else lags
 
 
+def fingerprint(statistic: str) -> str:
+    """A digest of the constants behind a statistic's tables, which are stored with it."""
+    own = {
+        "robust": robust.CONSTANTS | lag_choice.CONSTANTS,
+        "unit_root": lag_choice.CONSTANTS,
+        "stationary": paper.CONSTANTS,
+        "flat": paper.CONSTANTS,
+    }[statistic]
+    layout = [SIZES.tolist(), TAILS.tolist(), MOST_LAGS, CENTRING[statistic]]
+    return hashlib.sha256(json.dumps([own, layout], sort_keys=True).encode()).hexdigest()[:16]
+
+
 @cache
-def _tables(series: int) -> dict[str, np.ndarray]:
+def tables(series: int) -> dict[str, np.ndarray]:
+    """The shipped quantiles, (setting, size, tail) by statistic and trend, and fingerprints."""
     path = files("jaxcoint._calibration") / "tables" / f"static_{series}.npz"
     with path.open("rb") as file, np.load(file) as data:
         return dict(data)
 
 
-class _Curve:
-    """The log-odds of p for one table and size, continued in a straight line at both ends.
-
-    This is SciPy's PCHIP but for the ends. Importing that would add a tenth to a command's time.
-    """
-
-    def __init__(self, quantiles: np.ndarray) -> None:
-        width = np.diff(quantiles)
-        chord = np.diff(_LOG_ODDS) / width
-        before, after = 2 * width[1:] + width[:-1], width[1:] + 2 * width[:-1]
-        inner = (before + after) / (before / chord[:-1] + after / chord[1:])
-        far = (_LOG_ODDS[-1] - _LOG_ODDS[-4]) / (quantiles[-1] - quantiles[-4])
-        slope = np.concatenate([chord[:1], inner, [far]])
-        bend = (slope[:-1] + slope[1:] - 2 * chord) / width
-        curved = np.pad([(chord - slope[:-1]) / width - bend, bend / width], ((0, 0), (1, 1)))
-        straight = np.pad([quantiles, _LOG_ODDS, slope], ((0, 0), (1, 0)), "edge")
-        self.knots, self.pieces = quantiles, np.vstack([straight, curved])
-
-    def __call__(self, value: np.ndarray) -> np.ndarray:
-        start, a, b, c, d = self.pieces.take(self.knots.searchsorted(value), axis=1)
-        offset = value - start
-        return a + offset * (b + offset * (c + offset * d))
+def _quantiles(null: Null, lags: int, size: int) -> np.ndarray:
+    table = tables(null.series)[f"{null.statistic}_{'ct' if null.trend else 'c'}"]
+    return table[setting(lags, null.auto), size].astype(float)
 
 
 @cache
-def _curve(null: Null, lags: int, size: int) -> _Curve:
-    table = _tables(null.series)[f"{null.statistic}_{'ct' if null.trend else 'c'}"]
-    return _Curve(table[setting(lags, null.auto), size].astype(float))
+def _curve(null: Null, lags: int, size: int) -> CubicHermiteSpline:
+    """The log-odds of p for one table and size, continued in a straight line at both ends."""
+    knots, odds = _quantiles(null, lags, size), _LOG_ODDS
+    slopes = PchipInterpolator(knots, odds)(knots, 1)
+    slopes[[0, -1]] = (odds[[1, -1]] - odds[[0, -4]]) / (knots[[1, -1]] - knots[[0, -4]])
+    curve = CubicHermiteSpline(knots, odds, slopes)
+    curve.extend([[0], [0], [slopes[0]], [odds[0] - slopes[0]]], knots[:1] - 1)
+    curve.extend([[0], [0], [slopes[-1]], [odds[-1]]], knots[-1:] + 1)
+    return curve
 
 
 def p_values(null: Null, statistic: np.ndarray, count: np.ndarray, lags: np.ndarray) -> np.ndarray:
@@ -98,3 +111,48 @@ def p_values(null: Null, statistic: np.ndarray, count: np.ndarray, lags: np.ndar
         odds[own] = found
     small = np.exp(-np.abs(odds))
     return np.where(odds < 0, small, 1) / (1 + small)
+
+
+class Curves(NamedTuple):
+    """A null's cubics as arrays, for ``device_p_values``. A cell is a number of lags and a size."""
+
+    knots: np.ndarray
+    """(cells, 32): where each piece starts, padded with infinities."""
+    pieces: np.ndarray
+    """(4, cells · 32): the pieces' coefficients, the highest power first."""
+    centring: np.ndarray
+
+
+@cache
+def curves(null: Null, most_lags: int) -> Curves:
+    """The cubics for up to ``most_lags`` lags. A cell that is never offered holds NaN."""
+    shape = (most_lags + 1, len(SIZES), _PIECES)
+    knots, pieces = np.full(shape, np.inf), np.full((4, *shape), np.nan)
+    for lags, size in np.ndindex(shape[:2]):
+        if np.isfinite(_quantiles(null, lags, size)).all():
+            curve = _curve(null, lags, size)
+            used = len(curve.x) - 1
+            knots[lags, size, :used], pieces[:, lags, size, :used] = curve.x[:-1], curve.c
+    centring = np.array(CENTRING[null.statistic])
+    return Curves(knots.reshape(-1, _PIECES), pieces.reshape(4, -1), centring)
+
+
+def device_p_values(null: Curves, statistic: Array, count: Array, lags: Array) -> Array:
+    """``p_values`` in JAX, for use inside a compiled program. NaN gives NaN."""
+    knots, pieces = jnp.ravel(null.knots), jnp.asarray(null.pieces)
+    value = statistic + null.centring * vector_log(count * 1.0)
+    rungs, place = _LADDER[0], -1 / count
+    position = sum(jnp.clip((place - a) / (b - a), 0, 1) for a, b in pairwise(rungs))
+    size = jnp.minimum(jnp.floor(position), len(SIZES) - 2)
+
+    def log_odds(cell: Array) -> Array:
+        at = cell * _PIECES
+        for stride in (16, 8, 4, 2, 1):
+            at = jnp.where(knots.at[at + stride].get(mode="clip") <= value, at + stride, at)
+        offset = value - knots.at[at].get(mode="clip")
+        d, c, b, a = (row.at[at].get(mode="clip") for row in pieces)
+        return a + offset * (b + offset * (c + offset * d))
+
+    cell = (size + len(SIZES) * lags).astype(jnp.int32)
+    low, high, blend = log_odds(cell), log_odds(cell + 1), position - size
+    return jax.nn.sigmoid(jnp.where(blend > 0, low + blend * (high - low), low))

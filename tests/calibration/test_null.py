@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pytest
 from hypothesis import given
@@ -6,9 +7,10 @@ from scipy.stats import false_discovery_control, norm
 from statsmodels.tsa.adfvalues import mackinnoncrit
 
 from experiments.splitting import tail_quantiles
-from jaxcoint._calibration import fdr
+from jaxcoint._calibration import fdr, null
 from jaxcoint._calibration.null import MOST_LAGS, SIZES
 from jaxcoint._pair.model import Model
+from jaxcoint.kernels._core.sums import auto_lags
 
 MODELS = [Model("paper", trend, first=f) for trend in (False, True) for f in ("stationary", "flat")]
 MODELS += [
@@ -56,6 +58,31 @@ def test_the_unit_root_table_agrees_with_mackinnon(trend, length):
     points = -mackinnoncrit(1, trend, length - 1)
     found = Model(trend=trend == "ct", lags=0).unit_root_p_values(points, np.full(3, length))
     np.testing.assert_allclose(found, [0.01, 0.05, 0.1], rtol=0.1)
+
+
+@pytest.mark.parametrize("series", range(1, 7))
+def test_the_tables_were_made_with_the_constants_in_use(series):
+    stored = null.tables(series)
+    for name in {key.rpartition("_")[0] for key in stored}:
+        assert stored[f"{name}_fingerprint"] == null.fingerprint(name), "run experiments.calibrate"
+
+
+def test_a_changed_prior_changes_only_its_own_fingerprint(monkeypatch):
+    before = {name: null.fingerprint(name) for name in null.CENTRING}
+    monkeypatch.setitem(null.robust.CONSTANTS, "feedback", (0.0, 1.0))
+    changed = {name for name in before if null.fingerprint(name) != before[name]}
+    assert "robust" in changed and not changed & {"stationary", "flat", "unit_root"}
+
+
+@pytest.mark.parametrize("auto", [False, True])
+def test_the_device_gives_the_p_values_of_the_host(auto):
+    rng, which = np.random.default_rng(0), null.Null("robust", False, 2, auto)
+    length = np.append([20, 29, 30, 90, 2005, 10**6], rng.integers(20, 300, 500))
+    lags = auto_lags(length) if auto else np.minimum((length - 20) // 5, 4)
+    arguments = rng.uniform(-15, 60, len(length)), length - 1 - lags, lags
+    with jax.enable_x64(True):
+        found = jax.jit(null.device_p_values)(null.curves(which, 4), *arguments)
+    np.testing.assert_allclose(found, null.p_values(which, *arguments), rtol=1e-9)
 
 
 def test_splitting_finds_the_far_tail_of_a_normal():

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxcoint.kernels import robust
-from jaxcoint.kernels._core.log import vector_log
+from jaxcoint.kernels._core.xla import vector_log
 from tests.twins import pair, robust_log_bayes_factor
 
 pytestmark = pytest.mark.usefixtures("quick_compile")

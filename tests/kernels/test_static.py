@@ -12,7 +12,7 @@ from jax.flatten_util import ravel_pytree
 from scipy.stats import norm
 
 from jaxcoint.kernels import static
-from jaxcoint.kernels.static._moments import is_stationary
+from jaxcoint.kernels.static._em import is_stationary
 from tests.twins import pair
 
 pytestmark = pytest.mark.usefixtures("quick_compile")

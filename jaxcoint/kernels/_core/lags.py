@@ -1,8 +1,12 @@
-"""From sums to the moments of an error-correction regression, with its lags projected out."""
+"""From sums to the moments of an error-correction regression, with its lags projected out.
+
+Of one series, that is the augmented Dickey–Fuller regression, which ends the file.
+"""
 
 from itertools import accumulate
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
@@ -11,13 +15,17 @@ from jaxcoint.kernels._core.small import (
     blocks,
     column,
     diagonal,
-    kept,
     outer,
     partial_out,
     total,
     transpose,
 )
-from jaxcoint.kernels._core.sums import Sums, less_line, time_sums
+from jaxcoint.kernels._core.sums import MOST_AUTO_LAGS, Sums, combine, less_line, time_sums
+from jaxcoint.kernels._core.xla import materialise
+
+_FACTOR_RANGE = (0.1, 10.0)
+CONSTANTS = {"auto lags": MOST_AUTO_LAGS, "factor": _FACTOR_RANGE}
+"""What the null tables depend on."""
 
 
 class Projected(NamedTuple):
@@ -69,7 +77,7 @@ def _level_moments(sums: Sums, steps: list[list[Array]], trend: bool) -> tuple[A
 def _full_matrix(sums: Sums, trend: bool) -> Array:
     """Moments of (lag 1, …, lag P, 1, [τ], levels, steps), and the k lag-summing columns."""
     steps = _step_moments(sums)
-    levels, with_steps = kept(_level_moments(sums, steps, trend))
+    levels, with_steps = materialise(_level_moments(sums, steps, trend))
     k, batch = len(sums.level), sums.level.shape[1:]
     lags = range(1, len(steps))
 
@@ -95,22 +103,22 @@ def project_each(sums: Sums, *, trend: bool, first: int = 0) -> Projected:
     """
     k, most = len(sums.level), len(sums.auto) - 1
     drift = (sums.tail[0] - sums.head[0]) / sums.count if trend else None
-    matrix = _full_matrix(kept(less_line(sums, sums.head[0], drift)), trend)
+    matrix = _full_matrix(materialise(less_line(sums, sums.head[0], drift)), trend)
     size = 1 + trend + 2 * k
     step_size = diagonal(sums.auto[0])
-    stages, worst = [matrix[-size:, -size - k :]], [jnp.ones_like(step_size[0])]
+    orders, worst = [matrix[-size:, -size - k :]], [jnp.ones_like(step_size[0])]
     for _ in range(most):
         matrix, pivots = partial_out(matrix, k)
-        stages.append(matrix[-size:, -size - k :])
+        orders.append(matrix[-size:, -size - k :])
         worst.append(jnp.minimum(worst[-1], jnp.min(jnp.stack(pivots) / step_size, axis=0)))
-    stacked = kept(jnp.stack(stages[first:], axis=2))
+    stacked = materialise(jnp.stack(orders[first:], axis=2))
     pivots = partial_out(stacked[:, :size], size)[1][1 + trend :]
     scale = jnp.concatenate([diagonal(sums.square), step_size])[:, None]
     shares = jnp.stack(pivots) / scale
     lags = column(range(first, most + 1), step_size.ndim - 1)
     aic = sums.count * jnp.log(jnp.prod(shares[k:], axis=0)) + 2 * k * k * lags
     condition = jnp.minimum(jnp.stack(worst[first:]), jnp.min(shares, axis=0))
-    return Projected(stacked, jnp.broadcast_to(lags, aic.shape), kept(aic), condition)
+    return Projected(stacked, jnp.broadcast_to(lags, aic.shape), materialise(aic), condition)
 
 
 def choose(each: Projected, most: Array) -> Projected:
@@ -121,13 +129,51 @@ def choose(each: Projected, most: Array) -> Projected:
     for p in range(1, len(allowed)):
         better = allowed[p] & (each.aic[p] < aic)
         lags, aic = jnp.where(better, each.lags[p], lags), jnp.where(better, each.aic[p], aic)
-    lags, matrix = kept(lags), each.matrix[:, :, 0]
+    lags, matrix = materialise(lags), each.matrix[:, :, 0]
     for p in range(1, len(allowed)):
         matrix = jnp.where(lags == each.lags[p], each.matrix[:, :, p], matrix)
-    return Projected(kept(matrix), lags, aic, condition)
+    return Projected(materialise(matrix), lags, aic, condition)
 
 
 def project(sums: Sums, *, trend: bool, auto: bool) -> Projected:
     """Project out the lags that AIC picks, or all P of them."""
     first = 0 if auto else len(sums.auto) - 1
     return choose(project_each(sums, trend=trend, first=first), sums.lead)
+
+
+class UnitRoot(NamedTuple):
+    statistic: Array
+    """Minus the t ratio of the lagged level, so that large means stationary."""
+    phi: Array
+    """The long-run autoregressive coefficient."""
+    condition: Array
+
+
+def lag_factor(entry: Array) -> Array:
+    """a = 1 − the sum of a series' own lag coefficients, clipped to [0.1, 10].
+
+    ``entry`` is the lag-summing column's value once every regressor is projected out.
+    """
+    return jnp.clip(1 + entry, *_FACTOR_RANGE)
+
+
+def dickey_fuller(projected: Projected, count: Array, *, trend: bool) -> UnitRoot:
+    """Regress Δε on its lags, 1, [τ] and ε₋."""
+    matrix = partial_out(projected.matrix, 1 + trend)[0]
+    rest = partial_out(matrix, 1)[0]
+    kappa = -matrix[0, 1] / matrix[0, 0]
+    variance = rest[0, 0] / (count - projected.lags - 2 - trend)
+    statistic = kappa * jnp.sqrt(matrix[0, 0] / variance)
+    return UnitRoot(statistic, 1 - kappa / lag_factor(rest[0, 1]), projected.condition)
+
+
+def unit_root(sums: Sums, *, trend: bool, auto: bool) -> UnitRoot:
+    return dickey_fuller(project(sums, trend=trend, auto=auto), sums.count, trend=trend)
+
+
+def leg_unit_roots(sums: Sums, *, trend: bool, auto: bool) -> UnitRoot:
+    """The test of each series by itself, on a new first axis."""
+    k, batch = len(sums.level), sums.count.shape
+    widened = jax.tree.map(lambda a: jnp.expand_dims(a, a.ndim - len(batch)), sums)
+    legs = combine(widened, jnp.asarray(np.eye(k).reshape((k, k) + (1,) * len(batch))))
+    return unit_root(legs._replace(count=widened.count), trend=trend, auto=auto)

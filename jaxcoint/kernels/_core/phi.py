@@ -17,7 +17,7 @@ class PhiNodes(NamedTuple):
     The integral is ``exp(log_scale) * weight.sum(0)``.
     """
 
-    gap: Float[Array, "nodes *batch"]
+    kappa: Float[Array, "nodes *batch"]
     """κ = 1 − φ, which keeps its digits where φ is nearly 1."""
     weight: Float[Array, "nodes *batch"]
     log_scale: Float[Array, "*batch"]
@@ -27,8 +27,12 @@ class PhiIntegral(NamedTuple):
     """The logarithm of the integral, and the mean and variance of κ = 1 − φ under it."""
 
     log_mass: Float[Array, "*batch"]
-    gap: Float[Array, "*batch"]
+    kappa: Float[Array, "*batch"]
     variance: Float[Array, "*batch"]
+
+    @property
+    def gap(self) -> Array:
+        return self.kappa
 
 
 def phi_nodes(
@@ -54,20 +58,20 @@ def phi_nodes(
     shape = (nodes,) + (1,) * a.ndim
     points, weights = (v.reshape(shape) for v in np.polynomial.legendre.leggauss(nodes))
     if stationary:
-        gap, width = _substituted(low, high, (points + 1) / 2)
+        kappa, width = _substituted(low, high, (points + 1) / 2)
     else:
-        gap, width = low + (high - low) * (points + 1) / 2, high - low
-    offset = gap - mode
+        kappa, width = low + (high - low) * (points + 1) / 2, high - low
+    offset = kappa - mode
     exponent = offset * (slope - curvature * (mode + offset / 2))
     weight = jnp.exp(exponent) * width * (weights / 4)
-    return PhiNodes(gap, weight, mode * (slope - curvature * mode / 2))
+    return PhiNodes(kappa, weight, mode * (slope - curvature * mode / 2))
 
 
 def _substituted(low: Array, high: Array, unit: np.ndarray) -> tuple[Array, Array]:
     """κ at each node and √(1 − φ²)·dκ/d(unit), for nodes even in v = tan(¼ arccos φ)."""
 
-    def v_of(gap: Array) -> Array:
-        return jnp.sqrt(gap / 2) / (1 + jnp.sqrt(1 - gap / 2))
+    def v_of(kappa: Array) -> Array:
+        return jnp.sqrt(kappa / 2) / (1 + jnp.sqrt(1 - kappa / 2))
 
     first, last = v_of(low), v_of(high)
     v = first + (last - first) * unit
@@ -88,8 +92,8 @@ def phi_integral(
     For residuals ε, curvature = Σε²ₜ₋₁/σ² and slope = −Σεₜ₋₁Δεₜ/σ² make the integral the
     likelihood ratio of the cointegrated model to the random walk, given ε₁.
     """
-    gap, weight, log_scale = phi_nodes(curvature, slope, stationary=stationary, nodes=nodes)
+    kappa, weight, log_scale = phi_nodes(curvature, slope, stationary=stationary, nodes=nodes)
     mass = weight.sum(0)
-    mean = (weight * gap).sum(0) / mass
-    variance = (weight * (gap - mean) ** 2).sum(0) / mass
+    mean = (weight * kappa).sum(0) / mass
+    variance = (weight * (kappa - mean) ** 2).sum(0) / mass
     return PhiIntegral(log_scale + jnp.log(mass), mean, variance)

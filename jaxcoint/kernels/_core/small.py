@@ -7,23 +7,14 @@ vector operation over the whole batch, which is many times faster at these sizes
 from collections.abc import Iterable
 from functools import reduce
 from operator import add
-from typing import TypeVar
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-Tree = TypeVar("Tree")
+from jaxcoint.kernels._core.xla import materialise
 
-
-def kept(values: Tree) -> Tree:
-    """The same values, computed once and stored.
-
-    Left alone, XLA fuses a small array's formula into each of its many users, and the result is
-    slow to compile and too long to vectorise.
-    """
-    return jax.lax.optimization_barrier(values)
+kept = materialise
 
 
 def total(terms: Iterable[Array] | Array) -> Array:
@@ -51,7 +42,7 @@ def dot(left: Array, right: Array) -> Array:
 
 def product(left: Array, right: Array) -> Array:
     """``left′ right`` for two matrices."""
-    return kept(total(outer(left[i], right[i]) for i in range(len(right))))
+    return materialise(total(outer(left[i], right[i]) for i in range(len(right))))
 
 
 def diagonal(matrix: Array) -> Array:
@@ -60,7 +51,7 @@ def diagonal(matrix: Array) -> Array:
 
 def blocks(rows: list[list[Array]]) -> Array:
     """``np.block`` on the first two axes."""
-    return kept(jnp.concatenate(kept([jnp.concatenate(row, axis=1) for row in rows])))
+    return materialise(jnp.concatenate(materialise([jnp.concatenate(row, axis=1) for row in rows])))
 
 
 def partial_out(matrix: Array, count: int) -> tuple[Array, list[Array]]:
@@ -72,7 +63,7 @@ def partial_out(matrix: Array, count: int) -> tuple[Array, list[Array]]:
     pivots = []
     for _ in range(count):
         pivots.append(matrix[0, 0])
-        matrix = kept(matrix[1:, 1:] - outer(matrix[1:, 0], matrix[0, 1:]) / matrix[0, 0])
+        matrix = materialise(matrix[1:, 1:] - outer(matrix[1:, 0], matrix[0, 1:]) / matrix[0, 0])
     return matrix, pivots
 
 
@@ -83,5 +74,5 @@ def solve(matrix: Array, right: Array) -> Array:
     for i in range(size):
         row = work[i, 1:] * (1 / work[i, 0])
         is_pivot = column(range(size), work.ndim - 1) == i
-        work = kept(jnp.where(is_pivot, row, work[:, 1:] - outer(work[:, 0], row)))
+        work = materialise(jnp.where(is_pivot, row, work[:, 1:] - outer(work[:, 0], row)))
     return work

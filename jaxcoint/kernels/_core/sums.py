@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike
 
-from jaxcoint.kernels._core.precision import f64
 from jaxcoint.kernels._core.small import column, dot, outer, total, transpose
+from jaxcoint.kernels._core.xla import f64
 
 MOST_AUTO_LAGS = 4
 

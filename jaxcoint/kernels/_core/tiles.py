@@ -10,8 +10,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxcoint.kernels._core.small import kept
 from jaxcoint.kernels._core.sums import Sums
+from jaxcoint.kernels._core.xla import materialise
 
 _CHUNK = 640
 """Steps multiplied at a time, which bounds the memory however long the series are."""
@@ -56,18 +56,18 @@ def _columns(
     Matrix products are fastest with the left block as (series, time) and the right one as
     (time, series).
     """
-    levels, size = kept(block.levels[rows]), len(time)
+    levels, size = materialise(block.levels[rows]), len(time)
     mask = (time[:, None] > block.start + lags) & (time[:, None] <= block.end)
     if left:
         # Flattened, or XLA would keep the old order in memory and transpose each column.
-        levels, mask = kept(levels.T.ravel()).reshape(levels.shape[::-1]), mask.T
+        levels, mask = materialise(levels.T.ravel()).reshape(levels.shape[::-1]), mask.T
 
     def since(at: int) -> Array:
         return jax.lax.slice_in_dim(levels, at, at + size, axis=int(left))
 
     columns = [*(since(lags + 1 - h) - since(lags - h) for h in range(lags + 1)), since(lags)]
-    mask = kept(mask * 1.0)
-    return kept([column * mask for column in columns]), mask
+    mask = materialise(mask * 1.0)
+    return materialise([column * mask for column in columns]), mask
 
 
 def _own_terms(columns: list[Array], time: Array, trend: bool) -> list[tuple[Array, Array]]:
@@ -155,7 +155,7 @@ def tile_sums(
         ends.append(
             jnp.where(binds, tile.own_ends[side][..., mine], tile.ends[side][..., other, mine])
         )
-    behind, square, own, ends = kept((tile.behind[:, i, j], tile.square[i, j], own, ends))
+    behind, square, own, ends = materialise((tile.behind[:, i, j], tile.square[i, j], own, ends))
     steps, cross = jnp.zeros((2, lags + 1, len(i))).at[:, 0].set(behind[0]), behind[-1]
     if tile.ahead.size:
         steps = steps.at[:, 1:].set(jnp.stack([tile.ahead[:, i, j], behind[1:-1]]))

@@ -7,10 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxcoint.kernels._core.lags import project
 from jaxcoint.kernels._core.sums import Sums, auto_lags, pair_sums
-from jaxcoint.kernels.robust._estimates import posterior
-from jaxcoint.kernels.robust._evidence import evidence
+from jaxcoint.kernels.robust._posterior import estimate, evidence
 
 
 class Fit(NamedTuple):
@@ -50,8 +48,7 @@ def log_bayes_factor(
     where AIC changes its choice, so give a number when you follow the gradient.
     """
     sums = _sums(jnp.asarray(y), jnp.asarray(x), trend, lags)
-    projected = project(sums, trend=trend, auto=lags == "auto")
-    return evidence(projected, sums.basis, sums.count, trend=trend).log_bayes_factor
+    return evidence(sums, trend=trend, auto=lags == "auto").log_bayes_factor
 
 
 @partial(jax.jit, static_argnames=("trend", "lags"))
@@ -64,7 +61,7 @@ def fit(
 ) -> Fit:
     """``log_bayes_factor`` with the estimates that ``jaxcoint.coint`` reports."""
     sums = _sums(jnp.asarray(y), jnp.asarray(x), trend, lags)
-    found = posterior(sums, trend=trend, auto=lags == "auto")
+    found = estimate(sums, trend=trend, auto=lags == "auto")
     beta = found.beta.reshape(jnp.shape(x)[1:])
     return Fit(
         found.log_bayes_factor, found.alpha, beta, found.gamma, found.phi, found.lags.astype(int)

@@ -8,28 +8,30 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from jaxcoint.kernels._core.precision import f64
-from jaxcoint.kernels.static._filter import Posterior
-from jaxcoint.kernels.static._gradient import climb, differentiable
-from jaxcoint.kernels.static._maximise import MAX_ITERATIONS, maximise
-from jaxcoint.kernels.static._model import (
-    Moments,
-    Parameters,
-    log_unit,
-    params_of,
-    posterior,
-    weights_of,
-)
-from jaxcoint.kernels.static._moments import (
+from jaxcoint.kernels._core.xla import f64
+from jaxcoint.kernels.static._em import (
+    MAX_ITERATIONS,
     First,
     best_weights,
+    differentiable,
     energy_matrix,
     expectation,
     forms_of,
     is_stationary,
     least_squares,
+    maximise,
+    maximise_by_gradient,
     quadratic,
     walk_likelihood,
+)
+from jaxcoint.kernels.static._model import (
+    Moments,
+    Parameters,
+    Posterior,
+    log_unit,
+    params_of,
+    posterior,
+    weights_of,
 )
 
 
@@ -70,9 +72,11 @@ def em_step(
     """
     stationary = is_stationary(first)
     old = forms_of(sample.sums, trend=True, stationary=stationary)[0]
-    _, gap, variance = expectation(old, weights_of(params, sample, True), stationary)[1]
+    _, kappa, variance = expectation(old, weights_of(params, sample, True), stationary)[1]
     forms = forms_of(sample.sums, trend=trend, stationary=stationary)[0]
-    return params_of(best_weights(energy_matrix(forms, gap, gap**2 + variance), forms.size), sample)
+    return params_of(
+        best_weights(energy_matrix(forms, kappa, kappa**2 + variance), forms.size), sample
+    )
 
 
 @partial(jax.jit, static_argnames=("first", "trend", "method"))
@@ -95,7 +99,7 @@ def fit(
     if method == "em":
         u, *_, iterations, converged = maximise(forms, u, stationary, limit)
     elif method == "gradient":
-        u, iterations, converged = climb(forms, u, stationary, limit)
+        u, iterations, converged = maximise_by_gradient(forms, u, stationary, limit)
     else:
         raise ValueError(f"method must be 'em' or 'gradient', not {method!r}.")
     params = params_of(differentiable(forms, u, stationary), sample)

@@ -1,0 +1,118 @@
+"""Working with XLA: float64, what it stores and vectorises, and how hard it optimises.
+
+Apart from the demand for float64, all of this changes speed and not results.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, Literal, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.experimental.xla_metadata import set_xla_metadata
+from jaxtyping import Array
+
+Tree = TypeVar("Tree")
+
+
+def require_x64() -> None:
+    """Raise unless JAX is in 64-bit mode.
+
+    The kernels cannot switch it on themselves: a context entered inside a function has no hold
+    on a caller's ``jit`` or ``grad``, which would round the inputs without a word.
+    """
+    if jax.dtypes.canonicalize_dtype(float) != jnp.float64:
+        raise RuntimeError(
+            "jaxcoint.kernels needs 64-bit mode: call "
+            'jax.config.update("jax_enable_x64", True) first, or set JAX_ENABLE_X64=1.'
+        )
+
+
+def f64(value: Any) -> Array:
+    """Return ``value`` as a float64 array, or raise if 64-bit mode is off."""
+    require_x64()
+    return jnp.asarray(value, dtype=jnp.float64)
+
+
+def materialise(values: Tree) -> Tree:
+    """The same values, computed once and stored.
+
+    Left alone, XLA fuses a small array's formula into each of its many users, and the result is
+    slow to compile and too long to vectorise.
+    """
+    return jax.lax.optimization_barrier(values)
+
+
+_ROOT_HALF = int(np.sqrt(0.5).view(np.int64))
+
+
+@jax.custom_jvp
+def vector_log(value: Array) -> Array:
+    """log of a positive normal number, to a few units in the last place.
+
+    On a CPU ``jnp.log`` calls the C library once an element, which takes half the time of a
+    quadrature. Here value = 2ᵉ·m with m in [√½, √2), and log m = 2 atanh((m − 1)/(m + 1)).
+    """
+    bits = jax.lax.bitcast_convert_type(value, jnp.int64)
+    exponent = (bits - _ROOT_HALF) >> 52
+    mantissa = jax.lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
+    z = (mantissa - 1) / (mantissa + 1)
+    series = jnp.full_like(z, 2 / 19)
+    for odd in range(17, 0, -2):
+        series = series * (z * z) + 2 / odd
+    return exponent.astype(jnp.int32).astype(float) * np.log(2) + z * series
+
+
+vector_log.defjvps(lambda tangent, _, value: tangent / value)
+
+Effort = Literal["low", "medium", "high"]
+"""For tiny programs; for large ones that mostly move data; and for the quadratures."""
+
+_SHARED = {
+    "xla_cpu_prefer_vector_width": 512,
+    # JAX 0.10 drops ``materialise``'s barriers before it fuses, unless this pass is off.
+    "xla_disable_hlo_passes": "cse_barrier_expander",
+}
+_QUICK_EMITTERS = {"xla_cpu_use_fusion_emitters": False}
+_EFFORTS: dict[Effort, dict[str, Any]] = {
+    "low": _QUICK_EMITTERS | {"xla_backend_optimization_level": 0},
+    "medium": _QUICK_EMITTERS | {"xla_backend_optimization_level": 2},
+    "high": {"xla_backend_optimization_level": 2},
+}
+
+
+@cache
+def _is_known(name: str, value: Any) -> bool:
+    try:
+        jax.jit(lambda a: a).lower(np.float32(0)).compile({name: value})
+    except (jax.errors.JaxRuntimeError, ValueError):
+        return False
+    return True
+
+
+def compiler_options(effort: Effort) -> dict[str, Any]:
+    """Options that trade the time to compile against the time to run.
+
+    XLA's options come and go between versions, so each is tried first.
+    """
+    if jax.default_backend() != "cpu":
+        return {}
+    wanted = _SHARED | _EFFORTS[effort]
+    return {name: value for name, value in wanted.items() if _is_known(name, value)}
+
+
+def as_one_kernel(function: Callable[[jax.Array], jax.Array]) -> Any:
+    """``jit`` for a CPU and tiny arrays, where starting each kernel costs more than its work.
+
+    XLA compiles a call that is marked as small into one piece, as it does its own small loops.
+    Such a piece can hold neither a LAPACK call nor a barrier.
+    """
+
+    def marked(values: jax.Array) -> jax.Array:
+        found = jax.jit(function)(values)
+        return set_xla_metadata(found, xla_cpu_small_call="true", inlineable="false")
+
+    options = compiler_options("low")
+    options.pop("xla_disable_hlo_passes", None)
+    return jax.jit(marked, compiler_options=options)

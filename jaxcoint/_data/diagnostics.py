@@ -1,38 +1,73 @@
 """Signs that a result is not what it seems: bad ticks, rounding noise and changing volatility."""
 
+from typing import NamedTuple
+
 import numpy as np
+import pandas as pd
 
 _JUMP = 10
-"""A tick is suspect if the series jumps by this many mean steps, and straight back."""
+"""A tick is suspect if the series jumps by this many ordinary steps, and straight back."""
 _LONGEST_RUN = 3
 
 
-def has_jump(steps: np.ndarray) -> np.ndarray:
-    """Whether each row of steps holds one of ``_JUMP`` times the mean of the ordinary ones."""
+class Spikes(NamedTuple):
+    """Suspect values, the one with the largest jump first."""
+
+    series: np.ndarray
+    at: np.ndarray
+    isolation: np.ndarray
+    """The distance to the nearer neighbour, in ordinary steps. 0 at an end of the series."""
+
+
+def find_spikes(values: np.ndarray, *, local: bool = False) -> Spikes:
+    """The values of (series, time) that are far from both neighbours, or from the only one.
+
+    A run of up to three counts too. NaN is skipped. With ``local``, each step is first divided by
+    the typical one around it, so that a crisis is not taken for an error.
+    """
+    steps = values[:, 1:] - values[:, :-1]
+    known, count = steps == steps, steps.shape[1]
+    if local:
+        typical = pd.DataFrame(np.where(steps == 0, np.nan, np.abs(steps)).T)
+        steps = steps / typical.rolling(41, min_periods=5, center=True).median().to_numpy().T
+    steps[steps != steps] = 0
     sizes = np.abs(steps)
-    return sizes.max(-1) > _jump_size(sizes)
+    total, largest = sizes.sum(1), sizes.max(1)
+    ordinary = np.maximum(total - 2 * largest, total / 1e6) / np.maximum(known.sum(1) - 2, 1)
+    rows = np.flatnonzero(largest > _JUMP * ordinary)
+    if not len(rows):
+        return Spikes(rows, rows, np.zeros(0))
+    steps = np.pad(steps[rows] / ordinary[rows, None], ((0, 0), (1, _LONGEST_RUN)))
+    jumps = np.abs(steps) > _JUMP
+    jumps[jumps.sum(1) > 20 + count // 50] = False  # a stale or jumpy series, not a few errors
+    row, start = np.nonzero(jumps)  # steps[row, t] leads to values[row, t]
+    order = np.argsort(-np.abs(steps[row, start]), kind="stable")
+    row, start = row[order], start[order]
+    path = np.abs(steps[row[:, None], start[:, None] + np.arange(_LONGEST_RUN + 1)].cumsum(1))
+    run = (path < path[:, :1] / 3).argmax(1)
+    at_an_end = (run == 0) & ((start == 1) | (start == count))
+    start, run = start - (at_an_end & (start == 1)), run + at_an_end
+    which, offset = np.nonzero(np.arange(_LONGEST_RUN) < run[:, None])
+    row, at = row[which], start[which] + offset
+    once = np.sort(np.unique(row * (count + 1) + at, return_index=True)[1])
+    row, at = row[once], at[once]
+    return Spikes(rows[row], at, np.minimum(np.abs(steps[row, at]), np.abs(steps[row, at + 1])))
 
 
-def _jump_size(sizes: np.ndarray) -> np.ndarray:
-    total = sizes.sum(-1)
-    ordinary = np.maximum(total - 2 * sizes.max(-1), total / 1e6)
-    return _JUMP * ordinary / (sizes.shape[-1] - 2)
+def worst_spikes(values: np.ndarray) -> np.ndarray:
+    """For each row, the position of its most isolated spike, or 0 if none is glaring.
+
+    Among hundreds of real series some are bound to hold a true spike, so the bar is higher.
+    """
+    spikes, worst = find_spikes(values), np.zeros(len(values), int)
+    order = np.argsort(spikes.isolation)
+    order = order[spikes.isolation[order] > 2 * _JUMP]
+    worst[spikes.series[order]] = spikes.at[order]
+    return worst
 
 
-def spikes(steps: np.ndarray) -> list[int]:
-    """Positions of values far from both neighbours, or from the only one, largest jump first."""
-    sizes = np.abs(steps)
-    jumps = np.flatnonzero(sizes > _jump_size(sizes))
-    if len(jumps) > 20 + len(steps) // 50:  # a stale or jumpy series, not a few errors
-        return []
-    found: list[int] = []
-    for at in jumps[np.argsort(-sizes[jumps])].tolist():
-        left = np.abs(np.cumsum(steps[at : at + _LONGEST_RUN + 1])) < sizes[at] / 3
-        if left.any():
-            found += range(at + 1, at + 1 + int(left.argmax()))
-        elif at == 0 or (at == len(steps) - 1 and at not in found):
-            found.append(at + (at > 0))
-    return list(dict.fromkeys(found))
+def spikes(steps: np.ndarray) -> list[int]:  # moved
+    return list(find_spikes(np.append(0, steps.cumsum())[None]).at)
 
 
 def _grid_step(values: np.ndarray) -> np.ndarray:
@@ -64,19 +99,6 @@ def is_rounding_noise(values: np.ndarray, beta: np.ndarray, life: float, spread_
         return False
     noise = np.array([_rounding_sd(series) for series in values]) * np.append(beta, 1)
     return bool(spread_sd <= 1.3 * np.linalg.norm(noise))
-
-
-def worst_spikes(values: np.ndarray) -> np.ndarray:
-    """For each row, the position of its worst one-date spike, or 0 if it has none."""
-    steps = values[:, 1:] - values[:, :-1]
-    known = steps == steps
-    steps[~known] = 0
-    rebound = steps[:, 1:] * steps[:, :-1]
-    at, rows = rebound.argmin(1), np.arange(len(values))
-    out, back = np.abs(steps[rows, at]), np.abs(steps[rows, at + 1])
-    ordinary = (np.abs(steps, out=steps).sum(1) - out - back) / np.maximum(known.sum(1) - 2, 1)
-    suspect = (rebound[rows, at] < 0) & (np.minimum(out, back) > 2 * _JUMP * ordinary)
-    return np.where(suspect, at + 1, 0)
 
 
 def volatility_ratio(steps: np.ndarray) -> float:

@@ -1,7 +1,5 @@
 """A static test's result as a picture."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
@@ -10,33 +8,30 @@ from scipy.ndimage import gaussian_filter1d
 
 from jaxcoint._display import canvas, words
 from jaxcoint._display.canvas import BLUE, GREY, RED
-from jaxcoint._display.coint_text import half_life, verdict
-
-if TYPE_CHECKING:
-    from jaxcoint._pair.result import CointResult
+from jaxcoint._display.coint_text import CointView, half_life, verdict
 
 
-def plot_coint(result: "CointResult") -> Figure:
+def plot_coint(view: CointView) -> Figure:
     """The prices, the spread with its bands, and the posterior of the half-life."""
-    figure = canvas.picture(verdict(result), (9, 7))
+    figure = canvas.picture(verdict(view), (9, 7))
     prices, spread, life = figure.subplots(3, height_ratios=[3, 3, 2])
     spread.sharex(prices)
-    time = canvas.time_axis(spread, result._pair.index)
-    canvas.draw_prices(prices, time, result._pair)
-    _draw_spread(spread, time, result)
-    _draw_half_life(life, result)
+    time = canvas.time_axis(spread, view.pair.index)
+    canvas.draw_prices(prices, time, view.pair)
+    _draw_spread(spread, time, view)
+    _draw_half_life(life, view)
     return figure
 
 
-def _draw_spread(axes: Axes, time: np.ndarray, result: "CointResult") -> None:
-    sd = result.spread_sd
+def _draw_spread(axes: Axes, time: np.ndarray, view: CointView) -> None:
+    sd = view.spread_sd
     band = axes.axhspan(-sd, sd, color=BLUE, alpha=0.12, linewidth=0)
     for level in (-2 * sd, 2 * sd):
         edge = axes.axhline(level, color=RED, linewidth=0.8, linestyle="--")
     axes.axhline(0, color=GREY, linewidth=0.8)
-    canvas.line(axes, time, result.spread, BLUE)
+    canvas.line(axes, time, view.spread, BLUE)
     canvas.legend(axes, [band, edge], ["±1 standard deviation", "±2"])
-    canvas.dress(axes, "Spread", canvas.units_of_y(result._pair))
+    canvas.dress(axes, "Spread", canvas.units_of_y(view.pair))
 
 
 def _density(cdf: np.ndarray, step: float) -> np.ndarray:
@@ -49,24 +44,24 @@ def _density(cdf: np.ndarray, step: float) -> np.ndarray:
     return gaussian_filter1d(np.diff(cdf) / step, blur, mode="nearest")
 
 
-def _draw_half_life(axes: Axes, result: "CointResult") -> None:
-    low, high = result.half_life_interval
-    longest = 100 * result.n_obs
+def _draw_half_life(axes: Axes, view: CointView) -> None:
+    low, high = view.half_life_interval
+    longest = 100 * len(view.spread)
     start = np.clip(low / 2, 0.05, longest / 10)
     edges = np.geomspace(start, np.clip(2 * high, 4 * start, longest), 201)
     lives = np.sqrt(edges[1:] * edges[:-1])
-    density = _density(result._posterior.half_life_cdf(edges), np.log(edges[1] / edges[0]))
+    density = _density(view.half_life_cdf(edges), np.log(edges[1] / edges[0]))
     axes.plot(lives, density, color=BLUE, linewidth=1.2)
     inside = (low <= lives) & (lives <= high)
     axes.fill_between(lives, density, where=inside, color=BLUE, alpha=0.2, linewidth=0)
-    if edges[0] < result.half_life < edges[-1]:
-        axes.axvline(result.half_life, color=RED, linewidth=1)
+    if edges[0] < view.half_life < edges[-1]:
+        axes.axvline(view.half_life, color=RED, linewidth=1)
     axes.set(xscale="log", xlim=edges[[0, -1]], ylim=(0, None), yticks=[])
     decades = np.log10(edges[-1] / edges[0])
     marks = (1.0,) if decades > 3 else (1, 2, 5) if decades > 1.3 else (1, 1.5, 2, 3, 5, 7)
     axes.xaxis.set_major_locator(ticker.LogLocator(subs=marks))
     axes.xaxis.set_major_formatter(lambda life, _: words.number(life, 3))
     axes.xaxis.set_minor_locator(ticker.NullLocator())
-    axes.set_xlabel(f"{words.time_unit(result._pair.index)}s")
-    supposed = "" if result.cointegrated else ", if there were a tie"
-    canvas.dress(axes, f"Posterior of the half-life{supposed}: {half_life(result)}", "density")
+    axes.set_xlabel(f"{words.time_unit(view.pair.index)}s")
+    supposed = "" if view.cointegrated else ", if there were a tie"
+    canvas.dress(axes, f"Posterior of the half-life{supposed}: {half_life(view)}", "density")

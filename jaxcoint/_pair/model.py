@@ -1,38 +1,74 @@
-"""Which static test to run: the options that ``coint``, ``rolling`` and ``screen`` share."""
+"""What every static model has: options, a kernel, a null, and a posterior for its spread."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
+from scipy.optimize import brentq
+from scipy.special import stdtr
 
-from jaxcoint._base.messages import InputError
-from jaxcoint._base.options import one_of, whole_number
-from jaxcoint._base.text import quoted
-from jaxcoint._calibration.null import MOST_LAGS, Null, p_values, shortest
-from jaxcoint.kernels._core.sums import MOST_AUTO_LAGS, auto_lags
+from jaxcoint._base.messages import InputError, option
+from jaxcoint._calibration.null import Null, p_values, shortest
+from jaxcoint.kernels._core.sums import MOST_AUTO_LAGS, Sums, auto_lags
 
 LEG_LEVEL = 0.01
 _LEG_BOUND = 3.0
 """Below every 1% point of the Dickey–Fuller statistic, so smaller ones need no look-up."""
+_TAILS = (0.025, 0.975)
 
 
 @dataclass(frozen=True)
-class Model:
-    name: str = "robust"
+class Model(ABC):
+    """A static test with its options. It is hashable, and so the key of its compiled programs."""
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    """How a sentence names it."""
+    lagged: ClassVar[bool]
+    """Whether its kernel has lagged differences. The test of the legs always has."""
+    choices: ClassVar[dict[str, tuple[str, ...]]] = {}
+    """The options that only this model has, which are further fields, and their values."""
+    fuses: ClassVar[bool] = False
+    """Whether its kernel for one pair can be compiled by ``as_one_kernel``."""
+
     trend: bool = False
     lags: int | None = None
-    """None lets AIC choose. The paper's model has no lags, but the test of its legs has."""
-    first: str = "stationary"
-    fit: str = "em"
+    """None lets AIC choose."""
+
+    @abstractmethod
+    def kernel(self, sums: Sums) -> Any:
+        """One sample or a batch → a NamedTuple with the fields of ``scoring.REPORTED``."""
+
+    @abstractmethod
+    def p_values(self, statistic: np.ndarray, length: np.ndarray, series: int) -> np.ndarray:
+        """Of log Bayes factors from samples of these lengths."""
+
+    @abstractmethod
+    def beta_posterior(self, found: Any, sums: Sums) -> "BetaPosterior":
+        """From the kernel's result for one sample."""
+
+    @abstractmethod
+    def phi_posterior(self, found: Any) -> "PhiPosterior":
+        """From the kernel's result for one sample."""
+
+    def lacks_lags(self, found: Any) -> bool:
+        """Whether the fit shows negative autocorrelation that more lags would take up."""
+        return False
 
     @property
     def auto(self) -> bool:
         return self.lags is None
 
     @property
-    def room(self) -> int:
+    def max_lags(self) -> int:
         """The number of lags that the kernels are compiled for."""
         return MOST_AUTO_LAGS if self.lags is None else self.lags
+
+    @property
+    def room(self) -> int:  # moved
+        return self.max_lags
 
     def lead(self, length: np.ndarray) -> np.ndarray:
         """How many steps of samples of this length are set aside for lags."""
@@ -44,15 +80,10 @@ class Model:
     def check_length(self, length: int, series: int) -> None:
         if length < self.shortest(series):
             raise InputError(
-                f"lags={self.lags} needs {self.shortest(series)} observations of {series} series, "
-                f"and there are {length}. Use fewer lags, or lags='auto'."
+                f"{option('lags', self.lags)} needs {self.shortest(series)} observations of "
+                f"{series} series, and there are {length}. Use fewer lags, or "
+                f"{option('lags', 'auto')}."
             )
-
-    def p_values(self, statistic: np.ndarray, length: np.ndarray, series: int) -> np.ndarray:
-        if self.name == "paper":
-            null = Null(self.first, self.trend, series)
-            return p_values(null, statistic, length - 1, np.zeros_like(length))
-        return self._lagged_p_values("robust", series, statistic, length)
 
     def unit_root_p_values(self, statistic: np.ndarray, length: np.ndarray) -> np.ndarray:
         return self._lagged_p_values("unit_root", 1, statistic, length)
@@ -74,30 +105,83 @@ class Model:
         )
 
 
-def checked_model(model: Any, trend: Any, lags: Any, first: Any = None, fit: Any = None) -> Model:
-    """The options as a ``Model``. One that the chosen model cannot honour is refused."""
-    name = one_of("model", model, ("robust", "paper"))
-    has_trend = one_of("trend", trend, ("c", "ct")) == "ct"
-    if isinstance(lags, str):
-        if lags != "auto":
-            raise InputError(
-                f"lags must be 'auto' or a whole number from 0 to {MOST_LAGS}, not {quoted(lags)}."
-            )
-        given = None
-    else:
-        given = whole_number("lags", lags, 0, MOST_LAGS)
-    if name == "robust":
-        for option, value in (("first", first), ("fit", fit)):
-            if value is not None:
-                raise InputError(
-                    f"{option} belongs to the paper's model. Leave it out, or use model='paper'."
-                )
-        return Model(name, has_trend, given)
-    if given:
-        raise InputError("The paper's model has no lags. Leave lags out, or use model='robust'.")
-    return Model(
-        name,
-        has_trend,
-        first=one_of("first", "stationary" if first is None else first, ("stationary", "flat")),
-        fit=one_of("fit", "em" if fit is None else fit, ("em", "gradient")),
-    )
+@dataclass(frozen=True, eq=False)
+class BetaPosterior:
+    """A Student-t mixture for b = (−β, 1), up to scale, each entry times its series' ``unit``."""
+
+    weight: np.ndarray
+    mean: np.ndarray
+    covariance: np.ndarray
+    freedom: float
+    unit: np.ndarray
+
+    def interval(self, j: int, estimate: float) -> tuple[float, float]:
+        """The central 95% of βⱼ, taken as an angle so that a swap of y and x inverts it.
+
+        An interval that passes through the vertical holds both infinities.
+        """
+        unit = self.unit[-1] / self.unit[j]
+        centre = np.arctan(estimate / unit)
+        mean, covariance = self.mean[:, [j, -1]], self.covariance[:, [j, -1]][:, :, [j, -1]]
+        mean = mean * np.where(mean @ [-np.sin(centre), np.cos(centre)] < 0, -1, 1)[:, None]
+
+        def excess(angle: float, tail: float) -> float:
+            normal = np.array([np.cos(angle), np.sin(angle)])
+            with np.errstate(divide="ignore"):
+                ratio = mean @ normal / np.sqrt(np.abs(covariance @ normal @ normal))
+            return self.weight @ stdtr(self.freedom, ratio) - tail
+
+        low, high = max(centre, 0) - np.pi / 2, min(centre, 0) + np.pi / 2
+        if not excess(low, _TAILS[0]) < 0 < excess(high, _TAILS[1]):
+            return -np.inf, np.inf
+        lower, upper = (brentq(excess, low, high, (tail,), xtol=1e-15) for tail in _TAILS)
+        return float(np.tan(lower) * unit), float(np.tan(upper) * unit)
+
+
+@dataclass(frozen=True, eq=False)
+class PhiPosterior:
+    """The distribution function of the long-run rate 1 − φ, as a sum of monotone cubics."""
+
+    curves: list[PchipInterpolator]
+
+    def half_life_cdf(self, life: Any) -> Any:
+        """P(half-life ≤ ``life``), which is P(|φ| ≤ ½^(1/life))."""
+        size = 0.5 ** (1 / np.asarray(life, dtype=float))
+        return self._rate_cdf(1 + size) - self._rate_cdf(1 - size)
+
+    def _rate_cdf(self, rate: Any) -> Any:
+        return sum(curve(np.clip(rate, curve.x[0], curve.x[-1])) for curve in self.curves)
+
+    def half_life_interval(self) -> tuple[float, float]:
+        """The half-lives of the central 95% of φ."""
+        top = max(curve.x[-1] for curve in self.curves)
+        slow, fast = (
+            1 - brentq(lambda rate, tail=tail: self._rate_cdf(rate) - tail, 0, top, xtol=1e-15)
+            for tail in _TAILS
+        )
+        lives = np.nan_to_num(half_lives(np.array([slow, fast])), nan=np.inf, posinf=np.inf)
+        return 0.0 if fast < 0 < slow else float(lives.min()), float(lives.max())
+
+
+def spread_of(values: np.ndarray, alpha: Any, beta: np.ndarray, gamma: Any, time: Any) -> Any:
+    """y − α − βx − γt, for ``values`` (…, series, time), y last, and ``beta`` (…, k)."""
+    hedged = values[..., -1, :] - (beta[..., None, :] @ values[..., :-1, :])[..., 0, :]
+    return hedged - np.asarray(alpha)[..., None] - np.asarray(gamma)[..., None] * time
+
+
+def shock_sd(spread: np.ndarray, phi: Any) -> Any:
+    """The standard deviation of εₜ − φεₜ₋₁."""
+    return np.std(spread[..., 1:] - np.asarray(phi)[..., None] * spread[..., :-1], axis=-1, ddof=1)
+
+
+def half_lives(phi: Any) -> Any:
+    """log ½ / log |φ|, in observations. Infinite at φ = 1, and NaN for φ ≤ −1, which has none."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        life = np.log(2) / -np.log(np.abs(phi))
+    return np.where(phi >= 1, np.inf, np.where(phi <= -1, np.nan, life))
+
+
+def checked_model(*options: Any) -> Model:  # moved
+    import jaxcoint._pair
+
+    return jaxcoint._pair.checked_model(*options)

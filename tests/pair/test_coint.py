@@ -13,9 +13,8 @@ from statsmodels.tsa.stattools import adfuller
 
 from experiments.designs import simulate
 from jaxcoint import InputError, coint, rolling
-from jaxcoint._pair import programs
-from jaxcoint._pair.coint_fit import fit_sample
-from jaxcoint._pair.model import Model
+from jaxcoint._pair import checked_model, scoring
+from jaxcoint._pair.robust import Robust
 from jaxcoint.kernels.static import _verdict
 from tests.twins import pair, robust_log_bayes_factor, walks
 
@@ -163,7 +162,7 @@ def test_the_figures_are_what_they_say():
 @pytest.mark.parametrize(("trend", "lags"), [(False, None), (True, None), (False, 6)])
 def test_the_legs_test_is_dickey_fuller(trend, lags):
     values = np.array(pair(5, 120))
-    found = fit_sample(values, Model(trend=trend, lags=lags)).legs.statistic
+    found = scoring.fit_sample(values, Robust(trend=trend, lags=lags)).legs.statistic
     terms, most = "ct" if trend else "c", lags or 4
     for leg, statistic in zip(values, found, strict=True):
         chosen = lags or adfuller(leg, most, terms, "aic", result_object=False)[2]
@@ -236,7 +235,7 @@ def test_the_false_zero_in_the_shell_prices_is_named(load):
 def test_a_fit_that_has_not_converged_says_so(monkeypatch):
     maximise = _verdict.maximise
     monkeypatch.setattr(_verdict, "maximise", lambda *arguments: maximise(*arguments, 1))
-    monkeypatch.setattr(programs, "single", programs.single.__wrapped__)
+    monkeypatch.setattr(scoring, "single", scoring.single.__wrapped__)
     r = coint(*pair(0), model="paper")
     assert not r.converged
     assert has_note(r, "did not converge")
@@ -287,10 +286,10 @@ def test_results_are_frozen_plain_and_portable():
 
 def test_new_lengths_do_not_recompile_and_jax_is_left_as_found():
     coint(Y, X)
-    compiled = dict(programs.single(Model(), 2).programs)
+    compiled = dict(scoring.single(checked_model(), 2).programs)
     for length in (20, 45, 133):
         coint(Y[:length], X[:length])
-    assert programs.single(Model(), 2).programs == compiled
+    assert scoring.single(checked_model(), 2).programs == compiled
     assert {program._cache_size() for program in compiled.values()} == {1}
     assert jax.numpy.ones(1).dtype == np.float32
 

@@ -1,0 +1,44 @@
+"""Bracegirdle & Barber's static model, exactly."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from jaxcoint._calibration.null import Null, p_values
+from jaxcoint._pair.model import BetaPosterior, Model, PhiPosterior
+from jaxcoint.kernels._core.sums import Sums
+from jaxcoint.kernels.static._verdict import verdict
+
+
+@dataclass(frozen=True)
+class Paper(Model):
+    name = "paper"
+    title = "the paper's model"
+    lagged = False
+    choices: ClassVar = {"first": ("stationary", "flat"), "fit": ("em", "gradient")}
+
+    first: str = "stationary"
+    fit: str = "em"
+
+    def kernel(self, sums: Sums) -> Any:
+        stationary, gradient = self.first == "stationary", self.fit == "gradient"
+        return verdict(sums, trend=self.trend, stationary=stationary, gradient=gradient)
+
+    def p_values(self, statistic: np.ndarray, length: np.ndarray, series: int) -> np.ndarray:
+        null = Null(self.first, self.trend, series)
+        return p_values(null, statistic, length - 1, np.zeros_like(length))
+
+    def beta_posterior(self, found: Any, sums: Sums) -> BetaPosterior:
+        """The normal approximation at the maximum, from the observed information."""
+        k, unit = len(sums.basis), np.linalg.norm(sums.mixing, axis=0)
+        loadings = sums.basis * unit[:, None]
+        covariance = loadings @ np.linalg.inv(found.information)[-k:, -k:] @ loadings.T
+        mean = loadings @ found.weights[-k:]
+        return BetaPosterior(np.ones(1), mean[None], covariance[None], np.inf, unit)
+
+    def phi_posterior(self, found: Any) -> PhiPosterior:
+        rate, weight, _ = found.nodes
+        below = (np.cumsum(weight) - weight / 2) / weight.sum()
+        return PhiPosterior([PchipInterpolator(rate, below)])

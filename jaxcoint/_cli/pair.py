@@ -1,13 +1,10 @@
 """``jaxcoint test``."""
 
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import jaxcoint
 from jaxcoint._cli import flags
 from jaxcoint._cli.flags import Reading, lags_of, modelling, reads_prices, series
-
-if TYPE_CHECKING:
-    pass
 
 
 @reads_prices
@@ -49,5 +46,5 @@ def test(
             first=first,
             fit=fit,
         )
-    text = coint_summary(outputs.for_display(result, reading.log), notes=False)
+    text = coint_summary(outputs.for_display(result, reading.log)._view(), notes=False)
     outputs.present(result, text, notes, plot, json, displaced, reading.log)

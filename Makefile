@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 PYTEST_FLAGS ?= -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test lint wheel
+.PHONY: demo test lint docs wheel
 
 demo: $(VENV)/.package
 	$(VENV)/bin/jaxcoint demo
@@ -14,6 +14,9 @@ lint: $(VENV)/.tools
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
+
+docs: $(VENV)/.tools
+	NO_MKDOCS_2_WARNING=1 $(VENV)/bin/mkdocs build
 
 wheel: $(VENV)/bin/python
 	$(VENV)/bin/python -m pip wheel --quiet --no-deps --wheel-dir dist .

@@ -7,6 +7,7 @@ first use, so importing the package costs nothing.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from jaxcoint._base import forks as _forks  # noqa: F401 (it must see a fork that precedes any call)
 from jaxcoint._base.messages import InputError, Note
 
 if TYPE_CHECKING:

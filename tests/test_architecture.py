@@ -1,57 +1,69 @@
-"""Imports point one way."""
+"""Imports point one way, between folders and between files. Lazy ones count too."""
 
 import ast
+import graphlib
 import sys
 from pathlib import Path
 
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "jaxcoint"
+SHARED = {"_base", "_data", "_calibration", "_display", "kernels"}
 MAY_IMPORT = {
-    "cli": {"files", "display", "analysis", "helpers"},
-    "analysis": {"calibration", "kernels", "display", "helpers"},
-    "display": {"helpers"},
-    "files": {"helpers"},
-    "calibration": set(),
     "kernels": set(),
-    "helpers": set(),
+    "_base": set(),
+    "_data": {"_base"},
+    "_calibration": {"_base", "kernels"},
+    "_display": {"_base", "_data"},
+    "_files": {"_base", "_data"},
+    "_pair": SHARED,
+    "_system": SHARED,
+    "_monitor": SHARED,
+    "_regimes": SHARED | {"_pair", "_monitor"},
+    "_screen": SHARED | {"_pair", "_regimes"},
+    "_cli": SHARED - {"kernels"}
+    | {"_files", "_pair", "_regimes", "_monitor", "_screen", "_system"},
+}
+FILES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
 }
 
 
-def layer(module):
-    part = module.split(".")[1]
-    return part if part in MAY_IMPORT else "helpers"
+def imported_by(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, "write imports in full"
+            names = (f"{node.module}.{alias.name}" for alias in node.names)
+            yield from (name if name in FILES else node.module for name in names)
 
 
-def imports(node):
-    """The modules that a file imports at run time."""
-    if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
-        return
-    if isinstance(node, ast.Import):
-        yield from (alias.name for alias in node.names)
-    elif isinstance(node, ast.ImportFrom):
-        assert not node.level, "write imports in full"
-        yield from (f"{node.module}.{alias.name}" for alias in node.names)
-    for child in ast.iter_child_nodes(node):
-        yield from imports(child)
+IMPORTS = {module: set(imported_by(path)) for module, path in FILES.items()}
 
 
-def imports_of(own):
-    paths = PACKAGE.glob("_[a-z]*.py") if own == "helpers" else (PACKAGE / own).rglob("*.py")
-    found = [(p.name, m) for p in paths for m in imports(ast.parse(p.read_text(encoding="utf-8")))]
-    assert found
-    return found
+def within(folder):
+    return [
+        (module, other)
+        for module, others in IMPORTS.items()
+        for other in others
+        if module.split(".")[1:2] == [folder]
+    ]
 
 
-@pytest.mark.parametrize("own", MAY_IMPORT)
-def test_a_layer_imports_only_those_below_it(own):
-    for name, module in imports_of(own):
-        if module.startswith("jaxcoint."):
-            assert layer(module) in MAY_IMPORT[own] | {own}, f"{own}/{name} imports {module}"
+def test_no_files_import_one_another_in_a_circle():
+    graphlib.TopologicalSorter({m: others - {m} for m, others in IMPORTS.items()}).prepare()
+
+
+@pytest.mark.parametrize("folder", sorted(p.parent.name for p in PACKAGE.glob("*/__init__.py")))
+def test_a_folder_imports_only_those_below_it(folder):
+    assert folder == "kernels" or folder.startswith("_")
+    for module, other in within(folder):
+        if other.startswith("jaxcoint."):
+            assert other.split(".")[1] in MAY_IMPORT[folder] | {folder}, f"{module} imports {other}"
 
 
 def test_the_kernels_need_only_jax_and_its_kin():
-    outside = {
-        module.split(".")[0] for _, module in imports_of("kernels")
-    } - sys.stdlib_module_names
-    assert outside <= {"jax", "jaxcoint", "jaxtyping", "numpy", "optax"}
+    outside = {other.split(".")[0] for _, other in within("kernels")} - sys.stdlib_module_names
+    assert {"jax"} <= outside <= {"jax", "jaxcoint", "jaxtyping", "numpy", "optax"}

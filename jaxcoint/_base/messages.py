@@ -29,14 +29,12 @@ class Note(str):
 
     The wording may improve from one release to the next. The code stays.
 
-    Parameters
+    Attributes
     ----------
-    text : str
-        The sentence.
     code : str
         The kind of doubt, such as ``"stationary_leg"``.
-    subjects : iterable, optional
-        The names of the series or files that it is about.
+    subjects : tuple
+        The names of the series or files that it is about, if any.
 
     Examples
     --------
@@ -50,9 +48,7 @@ class Note(str):
     __module__ = "jaxcoint"
 
     code: str
-    """The kind of doubt."""
     subjects: tuple[Hashable, ...]
-    """The names of the series or files that it is about, if any."""
 
     def __new__(cls, text: str, code: str, subjects: Iterable[Hashable] = ()) -> "Note":
         note = super().__new__(cls, text)

@@ -8,6 +8,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import jax
 
+from jaxcoint._base.forks import refuse_in_a_fork
 from jaxcoint._base.messages import Note
 
 IMPORTED_IN = os.getpid()
@@ -48,6 +49,7 @@ def device_notes() -> tuple[Note, ...]:
 @contextmanager
 def float64() -> Iterator[None]:
     """Run the kernels as they expect, whatever the caller has set. Holds for this thread only."""
+    refuse_in_a_fork()
     with (
         jax.enable_x64(True),
         jax.numpy_rank_promotion("allow"),

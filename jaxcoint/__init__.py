@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from jaxcoint._pair.rolling import rolling
     from jaxcoint._regimes.regimes import regimes
     from jaxcoint._regimes.result import RegimesResult
-    from jaxcoint._screen.screen import screen
+    from jaxcoint._screen.static import screen
 
 __version__ = "0.1.0"
 
@@ -47,7 +47,7 @@ _HOMES = {
     "read_prices": "_files.read",
     "regimes": "_regimes.regimes",
     "rolling": "_pair.rolling",
-    "screen": "_screen.screen",
+    "screen": "_screen.static",
 }
 
 

@@ -1,1 +1,1 @@
-"""``screen``: plan the pairs, score them in tiles, and rank them."""
+"""The screens: plan the pairs, score them in tiles on an executor, and rank them."""

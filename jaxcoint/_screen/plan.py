@@ -1,5 +1,7 @@
-"""Which pairs a screen tests, cut into tasks."""
+"""Which pairs a screen tests and on which dates, cut into tasks."""
 
+import datetime
+import numbers
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -7,10 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxcoint._base.messages import InputError
+from jaxcoint._base.messages import InputError, Note, either, option
 from jaxcoint._base.text import counted, listed, quoted, suggest
-from jaxcoint._data.inputs import Panel
-from jaxcoint._pair.programs import Sizes
+from jaxcoint._data.inputs import MIN_OBSERVATIONS, Panel
 
 
 class TileTask(NamedTuple):
@@ -28,6 +29,16 @@ class ListTask(NamedTuple):
 Task = TileTask | ListTask
 
 
+class Pairs(NamedTuple):
+    """Pairs as columns of the panel and, if they lie in a tile, as series of its two blocks."""
+
+    y: np.ndarray
+    x: np.ndarray
+    tile: TileTask | None = None
+    i: np.ndarray = np.zeros(0, int)
+    j: np.ndarray = np.zeros(0, int)
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     """Either all pairs within each ``group`` of the columns in ``order``, or those ``listed``."""
@@ -35,7 +46,7 @@ class Plan:
     order: np.ndarray
     group: np.ndarray
     listed: ListTask | None = None
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
     @property
     def total(self) -> int:
@@ -44,33 +55,49 @@ class Plan:
         sizes = np.bincount(self.group)
         return int((sizes * (sizes - 1) // 2).sum())
 
-    def tasks(self, sizes: Sizes) -> Iterator[Task]:
+    def tasks(self, tile: int, batch: int) -> Iterator[Task]:
+        """Blocks of ``tile`` series against each other, or lists of up to ``batch`` pairs."""
         if self.listed:
-            step = min(sizes.batch, 1024)
+            step = min(batch, 1024)
             for at in range(0, self.total, step):
                 yield ListTask(self.listed.y[at : at + step], self.listed.x[at : at + step])
             return
-        firsts = self.group[:: sizes.tile]
+        firsts = self.group[::tile]
         for left in range(len(firsts)):
-            last = self.group[left * sizes.tile : (left + 1) * sizes.tile][-1]
+            last = self.group[left * tile : (left + 1) * tile][-1]
             for right in range(left + 1, np.searchsorted(firsts, last, side="right")):
                 yield TileTask(left, right)
         # These are half the size, so the workers finish closer together with them last.
         yield from (TileTask(block, block) for block in range(len(firsts)))
 
+    def pairs(self, task: Task, tile: int) -> Pairs:
+        """The pairs of one of the ``tasks``. In a tile, the earlier column is y."""
+        if not isinstance(task, TileTask):
+            return Pairs(task.y, task.x)
+        left, right = (slice(n * tile, (n + 1) * tile) for n in task)
+        wanted = self.group[left, None] == self.group[right]
+        i, j = np.nonzero(np.triu(wanted, 1) if task.left == task.right else wanted)
+        a, b = self.order[left][i], self.order[right][j]
+        return Pairs(np.minimum(a, b), np.maximum(a, b), task, i, j)
+
 
 def make_plan(panel: Panel, pairs: Any, groups: Any, against: Any) -> Plan:
     if pairs is not None:
         if groups is not None or against is not None:
-            raise InputError("pairs already says what to test. Leave out groups and against.")
+            raise InputError(
+                f"{option('pairs')} already says what to test. "
+                f"Leave out {option('groups')} and {option('against')}."
+            )
         return _listed_plan(panel, pairs)
     if len(panel.names) < 2:
-        raise InputError("A screen needs at least two series, and prices has one column.")
+        found = either("prices has one column", "the files hold one")
+        raise InputError(f"A screen needs at least two series, and {found}.")
+    source = either("groups", "the --groups file")
     group, notes = _group_codes(panel, groups)
     if against is not None:
         own = _positions(panel, [against], "against")[0]
         if group[own] < 0:
-            raise InputError(f"{quoted(against)} has no group. Add it to groups.")
+            raise InputError(f"{quoted(against)} has no group. Add it to {source}.")
         columns = np.flatnonzero(group == group[own])
         others = columns[columns != own]
         plan = Plan(
@@ -81,7 +108,7 @@ def make_plan(panel: Panel, pairs: Any, groups: Any, against: Any) -> Plan:
         plan = Plan(order, group[order], notes=notes)
     if not plan.total:
         raise InputError(
-            "No two series are in one group, so there is no pair to test. Check groups."
+            f"No two series are in one group, so there is no pair to test. Check {source}."
         )
     return plan
 
@@ -96,17 +123,18 @@ def _by_dates(panel: Panel, columns: np.ndarray, group: np.ndarray) -> np.ndarra
     return columns[np.lexsort([key[columns] for key in (-after, start, holes, group)])]
 
 
-def _positions(panel: Panel, names: list[Any], option: str) -> np.ndarray:
+def _positions(panel: Panel, names: list[Any], keyword: str) -> np.ndarray:
     places = {name: at for at, name in enumerate(panel.names)}
     try:
         return np.array([places[name] for name in names], dtype=int)
     except KeyError as missing:
         name = missing.args[0]
         raise InputError(
-            f"{option} names {quoted(name)}, which is not a series.{suggest(name, panel.names)}"
+            f"{option(keyword)} names {quoted(name)}, which is not a series."
+            f"{suggest(name, panel.names)}"
         ) from None
     except TypeError:
-        raise InputError(f"{option} takes column names, not lists of them.") from None
+        raise InputError(f"{option(keyword)} takes column names, not lists of them.") from None
 
 
 def _listed_plan(panel: Panel, pairs: Any) -> Plan:
@@ -121,11 +149,12 @@ def _listed_plan(panel: Panel, pairs: Any) -> Plan:
     both = _positions(panel, [name for pair in given for name in pair], "pairs").reshape(-1, 2)
     distinct = np.unique(both, axis=0)
     extra = len(both) - len(distinct)
-    notes = [f"Tested each pair once, and left out {counted(extra, 'repeat')}."] if extra else []
+    words = f"Tested each pair once, and left out {counted(extra, 'repeat')}."
+    notes = [Note(words, "repeated_pairs")] if extra else []
     return Plan(np.unique(both), np.zeros(0, int), ListTask(*distinct.T), notes)
 
 
-def _group_codes(panel: Panel, groups: Any) -> tuple[np.ndarray, list[str]]:
+def _group_codes(panel: Panel, groups: Any) -> tuple[np.ndarray, list[Note]]:
     """A number for each column's group, or −1 where it has none."""
     if groups is None:
         return np.zeros(len(panel.names), int), []
@@ -136,10 +165,55 @@ def _group_codes(panel: Panel, groups: Any) -> tuple[np.ndarray, list[str]]:
     lookup: dict[Any, Any] = {}
     for name, label in groups.items():
         if not pd.api.types.is_hashable(label) or lookup.setdefault(name, label) not in (label,):
-            raise InputError(f"groups puts {quoted(name)} in several groups. Give it one.")
+            raise InputError(
+                f"{option('groups')} puts {quoted(name)} in several groups. Give it one."
+            )
     codes = pd.factorize(pd.Series([lookup.get(name) for name in panel.names], dtype=object))[0]
     without = [name for name, code in zip(panel.names, codes, strict=True) if code < 0]
     if len(without) == len(codes):
-        raise InputError(f"groups names none of the series. Its keys must be {listed(without, 3)}.")
-    notes = [f"Left out {len(without):,} series with no group: {listed(without)}."]
-    return codes, notes if without else []
+        cure = either("Its keys must be", "Its tickers must be names such as")
+        raise InputError(
+            f"{option('groups')} names none of the series. {cure} {listed(without, 3)}."
+        )
+    words = f"Left out {len(without):,} series with no group: {listed(without)}."
+    return codes, [Note(words, "no_group", without)] if without else []
+
+
+def split_at(holdout: Any, index: pd.Index) -> int:
+    """The number of rows to fit on. ``holdout`` is a share, a number of rows or a first date."""
+    rows = len(index)
+    if holdout is None:
+        return rows
+    is_number = isinstance(holdout, numbers.Real) and not isinstance(holdout, bool)
+    if is_number and 0 < holdout < 1:
+        split = rows - round(rows * holdout)
+    elif is_number and holdout >= 1 and holdout % 1 == 0:
+        split = rows - int(holdout)
+    elif isinstance(holdout, str | datetime.date | np.datetime64):
+        split = _rows_before(holdout, index)
+    else:
+        raise InputError(
+            f"{option('holdout')} must be a share of the rows such as 0.3, a number of rows, or "
+            f"the first held-out date, not {quoted(holdout)}."
+        )
+    if min(split, rows - split) < MIN_OBSERVATIONS:
+        raise InputError(
+            f"{option('holdout')} leaves {max(split, 0):,} of the {rows:,} rows to fit on, and "
+            f"each part needs {MIN_OBSERVATIONS}. Move it towards the middle."
+        )
+    return split
+
+
+def _rows_before(date: Any, index: pd.Index) -> int:
+    if not isinstance(index, pd.DatetimeIndex):
+        raise InputError(
+            f"{option('holdout')} is a date, and prices has no dates. Give a share, such as 0.3."
+        )
+    try:
+        first = pd.to_datetime(date, format="ISO8601")
+        return int((index < (first if first.tz else first.tz_localize(index.tz))).sum())
+    except (ValueError, TypeError):
+        raise InputError(
+            f"{option('holdout')} {quoted(date)} is not a date like those of "
+            f"{either('prices', 'the prices')}. Write it as YYYY-MM-DD."
+        ) from None

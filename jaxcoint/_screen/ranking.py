@@ -1,16 +1,32 @@
 """The order of a screen's rows, and three ways to hold them: all, the best, or on disk."""
 
+import os
 from collections.abc import Iterator
-from typing import IO
+from pathlib import Path
+from typing import IO, NamedTuple
 
 import numpy as np
 
+from jaxcoint._base.messages import InputError, either, option
 from jaxcoint._pair.batch import concatenated
 from jaxcoint._pair.samples import Status
 
 Rows = dict[str, np.ndarray]
 _RUN = 1 << 19
 """Rows sorted in memory at a time on their way to and from the disk."""
+STREAM_FROM = 2_000_000
+"""With a scratch file at hand, tables of more rows than this go through it."""
+HOLDOUT_LEVEL = 0.05
+_ROW_BYTES = 300
+"""At the peak, while the table is sorted and built."""
+_LIMIT_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+class Outcome(NamedTuple):
+    rows: Rows
+    p_values: np.ndarray
+    """Of all the task's pairs that count in the false discovery rate, kept in ``rows`` or not."""
+    counts: dict[str, int]
 
 
 def counts_in_fdr(rows: Rows) -> np.ndarray:
@@ -49,6 +65,22 @@ def best(rows: Rows, count: int | None = None) -> Rows:
         keys = _keys(rows)
         rows = _take(rows, np.flatnonzero(keys <= np.partition(keys, count - 1)[count - 1]))
     return _take(rows, _order(rows)[:count])
+
+
+def outcome_of(rows: Rows, keep: int | None) -> Outcome:
+    """A task's counts and p-values, with all its rows or the ``keep`` best."""
+    counted = counts_in_fdr(rows)
+    counts = {
+        "pairs": len(counted),
+        "stationary": int(np.count_nonzero(rows["stationary_leg"])),
+        "untestable": int(np.count_nonzero(rows["status"] > Status.NOT_CONVERGED)),
+        "not_converged": int(np.count_nonzero(rows["status"] == Status.NOT_CONVERGED)),
+    }
+    if "holdout_p_value" in rows:
+        later = rows["holdout_p_value"][counted]
+        counts["held_out"] = int(np.count_nonzero(later == later))
+        counts["lasted"] = int(np.count_nonzero(later <= HOLDOUT_LEVEL))
+    return Outcome(best(rows, keep) if keep else rows, rows["p_value"][counted], counts)
 
 
 class InMemory:
@@ -111,3 +143,36 @@ class OnDisk:
             final = order[: barrier[order].argmax() + 1] if barrier.any() else order
             cursors += np.bincount(np.repeat(live, sizes)[final], minlength=len(cursors))
             yield _take(rows, final)
+
+
+def usable_memory() -> int:
+    """Half of this machine's or container's memory, in bytes."""
+    limits = []
+    if hasattr(os, "sysconf"):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for path in map(Path, _LIMIT_FILES):
+        if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
+            limits.append(int(text))
+    return min(limits, default=16 << 30) // 2
+
+
+def store_for(pairs: int, keep: int | None, scratch: IO[bytes] | None) -> InMemory | OnDisk:
+    """Where the rows go. What memory cannot hold is refused at once."""
+    memory, rows = usable_memory(), keep or pairs
+    if 8 * pairs > memory:  # the q-values need every p-value
+        raise InputError(
+            f"The p-values of {pairs:,} pairs need {8 * pairs / 1e9:.0f} GB, which is too much for "
+            f"this machine's memory, even with {option('top')}. Test fewer, with "
+            f"{option('groups')}, {option('pairs')} or {option('against')}."
+        )
+    if scratch and not keep and pairs > STREAM_FROM:
+        return OnDisk(scratch)
+    if _ROW_BYTES * rows > memory:
+        top = either("top=1000 (--top 1000)", "--top 1000")
+        out = either("`jaxcoint screen --out pairs.parquet`", "--out pairs.parquet")
+        raise InputError(
+            f"A table of {rows:,} pairs needs about {_ROW_BYTES * rows / 1e9:.0f} GB, which is too "
+            f"much for this machine's memory. Keep the best with {top}, or stream them all to a "
+            f"file with {out}."
+        )
+    return InMemory(keep)

@@ -88,7 +88,7 @@ DEVICES = """
 import sys, jax, pandas as pd
 jax.config.update("jax_num_cpu_devices", 3)
 from jaxcoint import screen
-from jaxcoint._screen import job
+from jaxcoint._screen import static as job
 used, evaluated = set(), job.evaluated
 def spy(function, model, sizes, count, sums):
     if count:

@@ -11,7 +11,7 @@ from statsmodels.tsa.stattools import adfuller
 from jaxcoint import InputError, coint, regimes, screen
 from jaxcoint._pair import programs
 from jaxcoint._pair.model import Model
-from jaxcoint._screen import limits, ranking, run, source
+from jaxcoint._screen import ranking, static, tiles
 from jaxcoint.kernels._core import options as _options
 from jaxcoint.kernels._core.tiles import SPARE_ROWS, Block
 from tests.twins import pair, walks
@@ -59,13 +59,13 @@ def test_every_pair_has_the_figures_that_coint_gives_it(options):
 
 
 def test_most_pairs_come_from_the_matrix_products(monkeypatch):
-    single, one_by_one = [], source.Source._one_by_one
+    single, one_by_one = [], tiles.Source._one_by_one
 
     def spy(self, pairs, places, *rest):
         single.extend(places)
         one_by_one(self, pairs, places, *rest)
 
-    monkeypatch.setattr(source.Source, "_one_by_one", spy)
+    monkeypatch.setattr(tiles.Source, "_one_by_one", spy)
     screen(panel().drop(columns=["s24", "s25", "s26", "s27", "s28"]))
     assert 1 <= len(single) < 10  # the very tight pair, and little else
 
@@ -105,9 +105,9 @@ def test_top_keeps_the_q_values_of_all_pairs(top):
 
 
 def test_a_streamed_table_equals_the_whole_one(monkeypatch):
-    monkeypatch.setattr(run, "STREAM_FROM", 0)
+    monkeypatch.setattr(ranking, "STREAM_FROM", 0)
     monkeypatch.setattr(ranking, "_RUN", 100)
-    parts = list(run.checked_screen(panel()).parts(io.BytesIO()))
+    parts = list(static.StaticScreen(panel()).parts(io.BytesIO()))
     assert len(parts) > 1 and parts[0].attrs == table().attrs
     pd.testing.assert_frame_equal(pd.concat(parts, ignore_index=True), table())
 
@@ -227,7 +227,7 @@ def test_bad_options_are_refused(options, words):
 
 
 def test_a_table_too_large_for_memory_is_refused_with_the_way_out(monkeypatch):
-    monkeypatch.setattr(limits, "usable_memory", lambda: 100_000)
+    monkeypatch.setattr(ranking, "usable_memory", lambda: 100_000)
     calls = []
     with pytest.raises(InputError, match=r"top=1000.*--out"):
         screen(panel(), progress=lambda *counts: calls.append(counts))

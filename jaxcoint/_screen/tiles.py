@@ -13,7 +13,7 @@ from jaxcoint._pair.batch import concatenated
 from jaxcoint._pair.model import Model
 from jaxcoint._pair.programs import Figures, Sizes
 from jaxcoint._pair.samples import Status, at_once, condition, joined, judged, summed
-from jaxcoint._screen.plan import TileTask
+from jaxcoint._screen.plan import Pairs, TileTask
 from jaxcoint.kernels._core.sums import Sums
 from jaxcoint.kernels._core.tiles import SPARE_ROWS, Block
 
@@ -30,16 +30,6 @@ class Evaluation(NamedTuple):
 
     def of_all(self, sums: Sums, places: np.ndarray) -> Figures:
         return self.of_legs(sums, places) | self.of_pair(sums, places)
-
-
-class Pairs(NamedTuple):
-    """Pairs as columns of the panel and, if they lie in a tile, as series of its two blocks."""
-
-    y: np.ndarray
-    x: np.ndarray
-    tile: TileTask | None = None
-    i: np.ndarray = np.zeros(0, int)
-    j: np.ndarray = np.zeros(0, int)
 
 
 class _Held(NamedTuple):
@@ -203,6 +193,13 @@ class Source:
             laid[:, : self.model.room] = given[after - length, None]
             laid[inside] = given
         return values.transpose(1, 0, 2)
+
+
+def shared(values: np.ndarray, y: int, x: int) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of (series, time) on which both have a value, and (x, y) on them."""
+    both = values[[x, y]]
+    rows = np.flatnonzero(~np.isnan(both).any(0))
+    return rows, both[:, rows]
 
 
 def _covering(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

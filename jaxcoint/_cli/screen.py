@@ -1,14 +1,11 @@
 """The flags of ``jaxcoint screen``."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from jaxcoint._cli import flags
 from jaxcoint._cli.flags import Reading, lags_of, modelling, output, reads_prices, series
-
-if TYPE_CHECKING:
-    pass
 
 
 @reads_prices

@@ -9,19 +9,17 @@ from typing import IO, Any
 import pandas as pd
 
 from jaxcoint._base.json import jsonable
-from jaxcoint._base.messages import InputError
+from jaxcoint._base.messages import InputError, Note, codes
 from jaxcoint._base.text import counted, printable
 from jaxcoint._cli import terminal
 from jaxcoint._cli.cluster import client_at
 from jaxcoint._cli.flags import Reading
-from jaxcoint._cli.messages import flagged_notes
 from jaxcoint._cli.outputs import check_outputs, save_bytes, save_table, scratch_beside
 from jaxcoint._cli.prices import read_panel
 from jaxcoint._display.progress import progress_reporter
 from jaxcoint._display.screen_text import screen_summary
 from jaxcoint._display.words import paragraphs
-from jaxcoint._files.groups import read_groups
-from jaxcoint._files.pairs import read_pairs
+from jaxcoint._files.lists import read_groups, read_pairs
 
 _SHOWN = 20
 _JSON_ROWS = 10_000
@@ -49,8 +47,9 @@ def run_screen(request: Request) -> None:
     prices, set_aside, notes = read_panel(reading)
     with scratch_beside(out) as scratch, scratch_beside(out if request.json else None) as spool:
         best, rest = _screened(request, prices, set_aside, scratch)
-        notes = [*flagged_notes(best.attrs["notes"], reading.log), *notes]
+        notes = [*(_on_scale(note, reading.log) for note in best.attrs["notes"]), *notes]
         counts, best.attrs = best.attrs | {"log": reading.log, "notes": notes}, {}
+        counts["note_codes"] = codes(notes)
         written, rows = "", _json_rows(best)
         if out is not None:
             parts = _counted(itertools.chain([best], rest), counts["n_pairs"])
@@ -63,6 +62,12 @@ def run_screen(request: Request) -> None:
         terminal.conclude(answer, notes, displaced)
 
 
+def _on_scale(note: Note, logs: bool) -> Note:
+    if logs and note.code == "bad_tick":
+        return Note(f"{note} (The values are logarithms.)", note.code, note.subjects)
+    return note
+
+
 def _screened(
     request: Request, prices: pd.DataFrame, set_aside: dict[str, str], scratch: IO[bytes] | None
 ) -> tuple[pd.DataFrame, Iterator[pd.DataFrame]]:
@@ -73,9 +78,9 @@ def _screened(
     if request.pairs is not None:
         options["pairs"] = read_pairs(request.pairs, prices.columns, request.reading.encoding)
     with client_at(request.scheduler) as client, progress_reporter(None) as report:
-        from jaxcoint._screen.run import checked_screen  # slow, so after the checks
+        from jaxcoint._screen.static import StaticScreen  # slow, so after the checks
 
-        screen = checked_screen(
+        screen = StaticScreen(
             prices, **options, set_aside=set_aside, executor=client, progress=report
         )
         parts = screen.parts(scratch)

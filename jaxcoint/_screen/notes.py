@@ -9,8 +9,8 @@ from jaxcoint._base.messages import Note, either
 from jaxcoint._base.text import counted, listed, place, printable, quoted, when
 from jaxcoint._data.diagnostics import is_rounding_noise, worst_spikes
 from jaxcoint._data.inputs import MIN_OBSERVATIONS, Panel
-from jaxcoint._pair.samples import at_once
-from jaxcoint._pair.spread import spread_of
+from jaxcoint._pair.model import spread_of
+from jaxcoint._pair.scoring import at_once
 from jaxcoint._screen.ranking import HOLDOUT_LEVEL, Rows, counts_in_fdr
 from jaxcoint._screen.tiles import shared
 
@@ -43,7 +43,9 @@ def count_notes(counts: Mapping[str, int], problems: dict[Any, str]) -> Iterator
             "stationary_leg",
         )
     if 2 * counts["stationary"] > counts["pairs"]:
-        yield Note("If the table holds returns, pass prices or log prices instead.", "returns")
+        yield Note(
+            "If the table holds returns, pass prices or log prices instead.", "looks_like_returns"
+        )
 
 
 def tick_notes(panel: Panel, columns: np.ndarray) -> Iterator[Note]:

@@ -8,8 +8,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from jaxcoint._base.messages import InputError, either, option
-from jaxcoint._pair.batch import concatenated
-from jaxcoint._pair.samples import Status
+from jaxcoint._pair.scoring import Status, concatenated
 
 Rows = dict[str, np.ndarray]
 _RUN = 1 << 19

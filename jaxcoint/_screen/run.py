@@ -12,11 +12,12 @@ import pandas as pd
 
 from jaxcoint._base.messages import InputError, Note, codes
 from jaxcoint._base.options import probability, whole_number
+from jaxcoint._base.runtime import device_notes
 from jaxcoint._base.text import when
 from jaxcoint._calibration.fdr import QValues
 from jaxcoint._data.inputs import prepare_panel
 from jaxcoint._display.progress import progress_reporter
-from jaxcoint._pair.samples import REASONS
+from jaxcoint._pair.scoring import REASONS
 from jaxcoint._screen.executors import Job, check_executor, outcomes_of
 from jaxcoint._screen.notes import MOST_BEST, count_notes, holdout_report, tick_notes
 from jaxcoint._screen.plan import make_plan, split_at
@@ -115,7 +116,7 @@ class Screen(ABC):
         panel, used = self.panel, set(self.plan.order.tolist())
         problems = {panel.names[at]: why for at, why in panel.problems.items() if at in used}
         notes = [*panel.notes, *self.plan.notes, *count_notes(counts, problems)]
-        notes += [*tick_notes(panel, self.plan.order), *self.notes(rows)]
+        notes += [*tick_notes(panel, self.plan.order), *self.notes(rows), *device_notes()]
         attrs = self.settings() | {
             "fdr": self.fdr,
             "n_series": len(used),

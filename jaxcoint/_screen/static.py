@@ -6,24 +6,35 @@ from functools import partial
 from typing import Any, Literal
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jax import Array
 
 from jaxcoint._base.messages import Note
 from jaxcoint._base.options import whole_number
-from jaxcoint._base.runtime import float64
-from jaxcoint._pair import programs
-from jaxcoint._pair.batch import evaluated, finished
-from jaxcoint._pair.model import Model, checked_model
-from jaxcoint._pair.programs import Figures, Sizes, sizes_for
-from jaxcoint._pair.samples import Status, joined, summed
-from jaxcoint._pair.spread import half_lives
+from jaxcoint._base.runtime import devices, float64
+from jaxcoint._pair import checked_model, scoring
+from jaxcoint._pair.model import Model, half_lives
+from jaxcoint._pair.scoring import (
+    Figures,
+    Sizes,
+    Status,
+    evaluated,
+    finished,
+    joined,
+    sizes_for,
+    summed,
+)
 from jaxcoint._screen.notes import rounding_notes
 from jaxcoint._screen.plan import Pairs, Plan, Task
 from jaxcoint._screen.ranking import Outcome, Rows, outcome_of
 from jaxcoint._screen.run import Screen
 from jaxcoint._screen.tiles import Evaluation, Source, shared
-from jaxcoint.kernels._core.sums import Sums
+from jaxcoint.kernels._core.lags import unit_root
+from jaxcoint.kernels._core.small import diagonal
+from jaxcoint.kernels._core.sums import Sums, combine, fit_line, less_line
+from jaxcoint.kernels._core.xla import materialise
 
 _FIGURES = ("log_bayes_factor", "p_value", "alpha", "beta", "gamma", "half_life")
 _HOLDOUT = ("holdout_p_value", "holdout_half_life", "holdout_z_mean")
@@ -146,11 +157,13 @@ class StaticScreen(Screen):
             self.model.check_length(self.split, 2)
 
     def job(self, keep: int | None) -> "StaticJob":
-        sizes = sizes_for(self.plan.total, jax.default_backend()).fitted_to(len(self.plan.order))
+        sizes = sizes_for(self.plan.total, devices()[0].platform).fitted_to(len(self.plan.order))
         values, order = self.panel.values.T, self.plan.order
         early, late = Source(values[:, : self.split], order, self.model, sizes), None
         if self.split < values.shape[1]:
-            late = Source(values[:, self.split :], order, Model(trend=self.model.trend), sizes)
+            late = Source(
+                values[:, self.split :], order, checked_model(trend=self.settings()["trend"]), sizes
+            )
         return StaticJob(self.plan, early, late, keep)
 
     def settings(self) -> dict[str, Any]:
@@ -168,7 +181,7 @@ class StaticScreen(Screen):
         places = np.flatnonzero(rows["status"][:count] == Status.OK)
         (chance, p_value), start = np.full((2, size), np.nan), np.full(size, -1)
         if len(places):
-            from jaxcoint._regimes.batch import current_states  # slow to import
+            from jaxcoint._regimes.regimes import current_states  # slow to import
 
             samples = [shared(values, rows["y"][at], rows["x"][at]) for at in places]
             states = current_states([(y, x) for _, (x, y) in samples], **self.settings())
@@ -207,7 +220,7 @@ class StaticJob:
         sums = summed(np.zeros((1, 2, 200)), np.array([200]), self.model)[0]
         with float64():
             batch = jax.device_put(joined([sums], self.sizes.batch), device)
-            evaluated(programs.score, self.model, self.sizes, 0, batch)
+            evaluated(scoring.score, self.model, self.sizes, 0, batch)
 
     def run(self, task: Task, device: Any) -> Outcome:
         pairs = self.plan.pairs(task, self.sizes.tile)
@@ -215,7 +228,7 @@ class StaticJob:
         def figures(function: Any, sums: Sums, places: np.ndarray) -> Figures:
             return evaluated(function, self.model, self.sizes, len(places), sums)
 
-        score = Evaluation(partial(figures, programs.score), partial(figures, programs.legs))
+        score = Evaluation(partial(figures, scoring.score), partial(figures, scoring.legs))
         with float64():
             found = self.early.evaluate(pairs, score, device)
             rows = self._rows(pairs, found)
@@ -241,11 +254,11 @@ class StaticJob:
         gamma = rows.get("gamma", 0 * rows["alpha"])
         line = np.stack([rows["alpha"] + gamma * rows["n_obs"], rows["beta"], gamma])
 
-        def follow(sums: Sums, places: np.ndarray) -> Figures:
+        def figures(sums: Sums, places: np.ndarray) -> Figures:
             own = line[:, np.resize(places, self.sizes.batch)]
-            return evaluated(programs.follow, late.model, self.sizes, len(places), sums, own)
+            return evaluated(held_out_figures, late.model, self.sizes, len(places), sums, own)
 
-        found = late.evaluate(pairs, Evaluation(follow), device)
+        found = late.evaluate(pairs, Evaluation(figures), device)
         length, ok = found["length"], found["status"] == Status.OK
         columns = np.full((len(_HOLDOUT), len(ok)), np.nan)
         if ok.any():
@@ -254,3 +267,23 @@ class StaticJob:
             columns[1, ok] = half_lives(found["phi"][ok])
             columns[2, ok] = found["mean"][ok] / fit["spread_sd"][ok]
         return dict(zip(_HOLDOUT, columns, strict=True)) | {"holdout_n_obs": length}
+
+
+def held_out_figures(sums: Sums, line: Array, *, model: Model) -> Figures:
+    """How a fixed spread behaves in new data. ``line`` is (α, β, γ), with t = 0 at its start."""
+    alpha, beta, gamma = line
+    spread = materialise(combine(sums, jnp.stack([-beta, jnp.ones_like(beta)])))
+    middle = (sums.count + sums.lead) / 2
+    mean = fit_line(spread, trend=False)[0] - alpha + (spread.offset[1, 0] - gamma) * middle
+    # Digits are lost where the spread's steps are far smaller than its working series'.
+    loads = sums.mixing[:, 1] - beta * sums.mixing[:, 0]
+    share = spread.auto[0, 0, 0] / (loads**2 * diagonal(sums.auto[0])).sum(0)
+    if model.trend:
+        spread = less_line(spread, 0 * spread.level, gamma - spread.offset[1])
+    found = unit_root(materialise(spread), trend=False, auto=True)
+    return {
+        "statistic": found.statistic,
+        "phi": found.phi,
+        "mean": mean,
+        "condition": found.condition * jnp.minimum(share, 1),
+    }

@@ -2,20 +2,30 @@
 
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from jaxcoint._base.runtime import padded
-from jaxcoint._pair import programs
-from jaxcoint._pair.batch import concatenated
 from jaxcoint._pair.model import Model
-from jaxcoint._pair.programs import Figures, Sizes
-from jaxcoint._pair.samples import Status, at_once, condition, joined, judged, summed
+from jaxcoint._pair.scoring import (
+    Figures,
+    Sizes,
+    Status,
+    at_once,
+    compiled,
+    concatenated,
+    condition,
+    final_status,
+    joined,
+    once,
+    summed,
+)
 from jaxcoint._screen.plan import Pairs, TileTask
 from jaxcoint.kernels._core.sums import Sums
-from jaxcoint.kernels._core.tiles import SPARE_ROWS, Block
+from jaxcoint.kernels._core.tiles import SPARE_ROWS, Block, tile_products, tile_sums
 
 _DENSE = 50
 """A tile's products pay if one in this many of its pairs needs them."""
@@ -119,11 +129,11 @@ class Source:
         length, served = np.maximum(last - first + 1, 0), a_served[i] & b_served[j]
         whole["length"][:] = length
         left = ~served | (length >= model.shortest(2))
-        places = np.flatnonzero(served & left & (model.lead(length) == model.room))
+        places = np.flatnonzero(served & left & (model.lead(length) == model.max_lags))
         if len(places) * _DENSE < self.sizes.tile**2:
             return left
-        settings = {"lags": model.room, "lagged": model.name == "robust", "trend": model.trend}
-        tile = programs.products(self.sizes, **settings)(
+        settings = {"lags": model.max_lags, "lagged": model.lagged, "trend": model.trend}
+        tile = products(self.sizes, **settings)(
             np.pad(rows, (0, len(a.levels) + SPARE_ROWS - len(rows)), "edge"),
             Block(a.levels, *a_span),
             Block(b.levels, *b_span),
@@ -137,7 +147,7 @@ class Source:
                 used = places[at : at + self.sizes.batch]
                 full = np.resize(used, self.sizes.batch)
                 own = i[full], j[full], a_is_y[full]
-                sums = programs.gather(self.sizes)(tile, *own, a.scaling, b.scaling)
+                sums = gather(self.sizes)(tile, *own, a.scaling, b.scaling)
                 parts.append(method(sums, used))
             return concatenated(parts)
 
@@ -149,7 +159,7 @@ class Source:
             figures |= through(function.of_pair, places)
         else:
             figures = through(function.of_all, places)
-        status = judged(np.zeros(len(places), np.int8), figures)
+        status = final_status(np.zeros(len(places), np.int8), figures)
         _store(whole, places, figures | {"status": status})
         # Rounding moves the log Bayes factor by about 1e-16 · length / condition.
         exact = condition(figures) > 1e-9 * np.maximum(length[places], 1000)
@@ -177,11 +187,13 @@ class Source:
             figures = function.of_all(
                 jax.device_put(joined(sums, self.sizes.batch), device), places
             )
-            _store(whole, places, figures | {"status": judged(np.concatenate(flaws), figures)})
+            _store(
+                whole, places, figures | {"status": final_status(np.concatenate(flaws), figures)}
+            )
 
     def _closed_up(self, x: np.ndarray, y: np.ndarray, length: np.ndarray) -> np.ndarray:
         """Samples that follow one another in ``x`` and ``y``, laid out for ``summed``."""
-        spare = self.model.room - self.model.lead(length)
+        spare = self.model.max_lags - self.model.lead(length)
         if not spare.any() and np.ptp(length) == 0:
             return np.stack([x.reshape(len(length), -1), y.reshape(len(length), -1)], axis=1)
         after, position = np.cumsum(length), np.arange((length + spare).max())
@@ -190,9 +202,19 @@ class Source:
         values = np.empty((2, *inside.shape))
         for laid, given in zip(values, (x, y), strict=True):
             laid[:] = given[after - 1, None]
-            laid[:, : self.model.room] = given[after - length, None]
+            laid[:, : self.model.max_lags] = given[after - length, None]
             laid[inside] = given
         return values.transpose(1, 0, 2)
+
+
+@once
+def products(sizes: Sizes, **settings: Any) -> Any:
+    return compiled(partial(tile_products, **settings), sizes.effort)
+
+
+@once
+def gather(sizes: Sizes) -> Any:
+    return compiled(tile_sums, sizes.effort)
 
 
 def shared(values: np.ndarray, y: int, x: int) -> tuple[np.ndarray, np.ndarray]:

@@ -11,7 +11,7 @@ import pytest
 import jaxcoint
 from jaxcoint._cli import cluster
 from jaxcoint._cli import screen_run as screen
-from jaxcoint._screen import limits, ranking, run
+from jaxcoint._screen import ranking
 
 
 def pairs_in(outcome):
@@ -29,8 +29,8 @@ def streamed(monkeypatch):
                 yield {name: values[at : at + 4] for name, values in rows.items()}
 
     monkeypatch.setattr(ranking.OnDisk, "in_order", in_fours)
-    monkeypatch.setattr(run, "STREAM_FROM", 10)
-    monkeypatch.setattr(limits, "usable_memory", lambda: 1000)
+    monkeypatch.setattr(ranking, "STREAM_FROM", 10)
+    monkeypatch.setattr(ranking, "usable_memory", lambda: 1000)
     monkeypatch.setattr(screen, "_JSON_ROWS", 3)
 
 

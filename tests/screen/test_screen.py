@@ -9,10 +9,9 @@ from scipy.stats import false_discovery_control
 from statsmodels.tsa.stattools import adfuller
 
 from jaxcoint import InputError, coint, regimes, screen
-from jaxcoint._pair import programs
-from jaxcoint._pair.model import Model
+from jaxcoint._pair import checked_model, scoring
 from jaxcoint._screen import ranking, static, tiles
-from jaxcoint.kernels._core import options as _options
+from jaxcoint.kernels._core import xla
 from jaxcoint.kernels._core.tiles import SPARE_ROWS, Block
 from tests.twins import pair, walks
 
@@ -72,7 +71,7 @@ def test_most_pairs_come_from_the_matrix_products(monkeypatch):
 
 def test_the_real_stocks_with_their_gaps(load, monkeypatch):
     # Compile as for users, not with the tests' quick flags.
-    monkeypatch.setitem(_options._EFFORTS["high"], "xla_cpu_use_fusion_emitters", True)
+    monkeypatch.setitem(xla._EFFORTS["high"], "xla_cpu_use_fusion_emitters", True)
     prices = np.log(load("stocks/sp500_wide.csv"))
     found = screen(prices)
     assert len(found) == 505 * 504 // 2 and (found.status == "ok").all()
@@ -171,7 +170,7 @@ def test_holdout_fits_early_and_follows_the_fixed_spread(trend):
     found = screen(prices, holdout=0.3, **options)
     alone = screen(early, **options)
     pd.testing.assert_frame_equal(found[list(alone)], alone)
-    test = Model(trend=False)
+    test = checked_model()
     for row in (
         found[(found.status == "ok") & (found.holdout_n_obs > 90)]
         .iloc[np.r_[:5, 5:500:25]]
@@ -239,9 +238,12 @@ def test_a_table_too_large_for_memory_is_refused_with_the_way_out(monkeypatch):
 def test_a_second_screen_compiles_nothing():
     table()
     compiled = [
-        programs.gather(programs.SMALL),
-        programs.products(programs.SMALL, lags=4, lagged=True, trend=False),
-        *(programs.batched(f, Model(), programs.SMALL) for f in (programs.score, programs.legs)),
+        tiles.gather(scoring.SMALL),
+        tiles.products(scoring.SMALL, lags=4, lagged=True, trend=False),
+        *(
+            scoring.batched(f, checked_model(), scoring.SMALL)
+            for f in (scoring.score, scoring.legs)
+        ),
     ]
     before = [program._cache_size() for program in compiled]
     screen(panel() * 2)
@@ -250,8 +252,8 @@ def test_a_second_screen_compiles_nothing():
 
 
 def test_the_programs_of_a_screen_lower_for_cuda_at_a_gpus_sizes():
-    sizes = programs.sizes_for(10**6, "gpu")
-    assert sizes.tile > programs.CPU.tile
+    sizes = scoring.sizes_for(10**6, "gpu")
+    assert sizes.tile > scoring.CPU.tile
 
     def lowered(program, *arguments):
         exported = jax.export.export(program, platforms=["cuda"])(*arguments)
@@ -260,15 +262,20 @@ def test_the_programs_of_a_screen_lower_for_cuda_at_a_gpus_sizes():
 
     with jax.enable_x64(True):
         block = Block(np.zeros((1536, sizes.tile)), *np.zeros((2, sizes.tile), int))
-        products = programs.products(sizes, lags=4, lagged=True, trend=False)
+        products = tiles.products(sizes, lags=4, lagged=True, trend=False)
         tile = lowered(products, np.zeros(1536 + SPARE_ROWS, int), block, block, np.False_)
         index, scaling = np.zeros(sizes.batch, int), np.ones((2, sizes.tile))
-        sums = lowered(programs.gather(sizes), tile, index, index, index > 0, scaling, scaling)
+        sums = lowered(tiles.gather(sizes), tile, index, index, index > 0, scaling, scaling)
         for function, model in [
-            (programs.score, "robust"),
-            (programs.score, "paper"),
-            (programs.legs, "paper"),
+            (scoring.score, "robust"),
+            (scoring.score, "paper"),
+            (scoring.legs, "paper"),
         ]:
-            lowered(programs.batched(function, Model(model), sizes), np.int64(0), sums)
+            lowered(scoring.batched(function, checked_model(model), sizes), np.int64(0), sums)
         line = np.zeros((3, sizes.batch))
-        lowered(programs.batched(programs.follow, Model(), sizes), np.int64(0), sums, line)
+        lowered(
+            scoring.batched(static.held_out_figures, checked_model(), sizes),
+            np.int64(0),
+            sums,
+            line,
+        )

@@ -45,6 +45,7 @@ def run_screen(request: Request) -> None:
     inputs = [*reading.files, request.groups, request.pairs]
     displaced = check_outputs({"--out": out, "--report": request.report}, inputs, request.json)
     prices, set_aside, notes = read_panel(reading)
+    notes = [n if isinstance(n, Note) else Note(n, "unread_file") for n in notes]
     with scratch_beside(out) as scratch, scratch_beside(out if request.json else None) as spool:
         best, rest = _screened(request, prices, set_aside, scratch)
         notes = [*(_on_scale(note, reading.log) for note in best.attrs["notes"]), *notes]

@@ -10,6 +10,7 @@ import pandas as pd
 from jaxcoint._base.json import jsonable
 from jaxcoint._base.messages import InputError, Note, codes, option
 from jaxcoint._base.options import probability
+from jaxcoint._base.runtime import device_notes
 from jaxcoint._base.text import counted, listed, printable, when
 from jaxcoint._data.inputs import Pair, check_variation, prepare_pair
 from jaxcoint._display.coint_text import CointView, coint_summary
@@ -203,7 +204,7 @@ class CointResult:
     @cached_property
     def notes(self) -> tuple[Note, ...]:
         """Plain sentences on anything doubtful, each with a ``code``."""
-        return (*notes_on(self._fit, self._names, self.level), *self._pair.notes)
+        return (*notes_on(self._fit, self._names, self.level), *self._pair.notes, *device_notes())
 
     @cached_property
     def _phi_posterior(self) -> PhiPosterior:

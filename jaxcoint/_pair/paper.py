@@ -9,7 +9,7 @@ from scipy.interpolate import PchipInterpolator
 from jaxcoint._calibration.null import Null, p_values
 from jaxcoint._pair.model import BetaPosterior, Model, PhiPosterior
 from jaxcoint.kernels._core.sums import Sums
-from jaxcoint.kernels.static._verdict import verdict
+from jaxcoint.kernels.static._em import verdict
 
 
 @dataclass(frozen=True)

@@ -2,14 +2,13 @@
 
 from typing import Any, Literal
 
-import jax
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from jaxcoint._base.messages import InputError, codes, option
 from jaxcoint._base.options import probability, whole_number
-from jaxcoint._base.runtime import float64
+from jaxcoint._base.runtime import device_notes, devices, float64
 from jaxcoint._data.inputs import MIN_OBSERVATIONS, check_variation, prepare_pair
 from jaxcoint._pair import checked_model, scoring
 from jaxcoint._pair.model import Model, shock_sd, spread_of
@@ -77,7 +76,7 @@ def rolling(
     chosen.check_length(window, len(values))
     windows = sliding_window_view(values, window, axis=1).transpose(1, 0, 2)[::step]
     # Summing the windows takes longer than scoring them, so a quick compilation pays for longer.
-    sizes = scoring.sizes_for(len(windows) // 25, jax.default_backend())
+    sizes = scoring.sizes_for(len(windows) // 25, devices()[0].platform)
     parts = [windows[at : at + sizes.batch] for at in range(0, len(windows), sizes.batch)]
     with float64():
         found = scoring.concatenated([_test_windows(part, chosen, sizes) for part in parts])
@@ -93,7 +92,8 @@ def rolling(
         | {"status": np.array(list(REASONS.values()))[found["status"]]},
         index=pair.index[window - 1 :: step],
     )
-    table.attrs.update(notes=list(pair.notes), note_codes=codes(pair.notes))
+    notes = [*pair.notes, *device_notes()]
+    table.attrs.update(notes=notes, note_codes=codes(notes))
     return table
 
 

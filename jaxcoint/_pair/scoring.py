@@ -18,12 +18,11 @@ import numpy as np
 from jax import Array
 
 from jaxcoint._base.runtime import float64
-from jaxcoint._data.degenerate import ROUNDING, is_constant
+from jaxcoint._data.inputs import ROUNDING, is_constant
 from jaxcoint._pair.model import Model, half_lives, spread_of
-from jaxcoint.kernels._core.options import Effort, as_one_kernel, compiler_options
-from jaxcoint.kernels._core.small import kept
+from jaxcoint.kernels._core.lags import UnitRoot, leg_unit_roots
 from jaxcoint.kernels._core.sums import Sums, series_sums
-from jaxcoint.kernels._core.unit_root import UnitRoot, leg_unit_roots
+from jaxcoint.kernels._core.xla import Effort, as_one_kernel, compiler_options, materialise
 
 Figures = dict[str, Any]
 REPORTED = ("log_bayes_factor", "alpha", "beta", "gamma", "phi", "spread_sd", "condition")
@@ -292,7 +291,7 @@ def _in_lanes(function: Callable[..., Figures], lanes: int, used: Array, *batch:
     @jax.jit  # traced once, for the shapes and for the loop
     def part(number: Array) -> Figures:
         cut = partial(jax.lax.dynamic_slice_in_dim, start_index=number * lanes, slice_size=lanes)
-        return function(*kept(jax.tree.map(partial(cut, axis=-1), batch)))
+        return function(*materialise(jax.tree.map(partial(cut, axis=-1), batch)))
 
     def store(number: Array, whole: Figures) -> Figures:
         place = partial(jax.lax.dynamic_update_slice_in_dim, start_index=number * lanes, axis=-1)

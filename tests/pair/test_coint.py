@@ -15,7 +15,7 @@ from experiments.designs import simulate
 from jaxcoint import InputError, coint, rolling
 from jaxcoint._pair import checked_model, scoring
 from jaxcoint._pair.robust import Robust
-from jaxcoint.kernels.static import _verdict
+from jaxcoint.kernels.static import _em
 from tests.twins import pair, robust_log_bayes_factor, walks
 
 MODELS = ["robust", "paper"]
@@ -233,8 +233,8 @@ def test_the_false_zero_in_the_shell_prices_is_named(load):
 
 
 def test_a_fit_that_has_not_converged_says_so(monkeypatch):
-    maximise = _verdict.maximise
-    monkeypatch.setattr(_verdict, "maximise", lambda *arguments: maximise(*arguments, 1))
+    maximise = _em.maximise
+    monkeypatch.setattr(_em, "maximise", lambda *arguments: maximise(*arguments, 1))
     monkeypatch.setattr(scoring, "single", scoring.single.__wrapped__)
     r = coint(*pair(0), model="paper")
     assert not r.converged

@@ -10,7 +10,7 @@ import numpy as np
 
 from experiments.harness import start
 from experiments.regime_designs import null_pairs, statistics
-from jaxcoint._calibration.regime_null import FORMAT_VERSION
+from jaxcoint._calibration.regime_null import FORMAT_VERSION, fingerprint
 from jaxcoint._regimes.shared import Spec
 
 SURVIVAL = [1.0, 0.95, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.15, 0.1]
@@ -65,6 +65,7 @@ def main() -> None:
             }
     table = {
         "format_version": FORMAT_VERSION,
+        "fingerprint": fingerprint(),
         "lengths": config["lengths"],
         "survival": SURVIVAL,
         "models": models,

@@ -1,5 +1,6 @@
 """The p-value of a switching fit, from the table that ``experiments/regime_tables.py`` makes."""
 
+import hashlib
 import json
 from functools import cache
 from importlib.resources import files
@@ -7,11 +8,24 @@ from typing import Any
 
 import numpy as np
 
+from jaxcoint.kernels.switching._design import DEGREES
+from jaxcoint.kernels.switching._fit import DEFAULT_LENGTH
+from jaxcoint.kernels.switching._model import CONSTANTS, robust_nodes
+
 FORMAT_VERSION = 1
+
+TOLERANCE, MOST_ITERATIONS = 0.05, 100
+"""When the two fits that the statistic compares stop."""
+
+
+def fingerprint() -> str:
+    """A digest of the constants behind the statistic, which the table stores."""
+    own = [DEGREES, DEFAULT_LENGTH, robust_nodes(2048), TOLERANCE, MOST_ITERATIONS]
+    return hashlib.sha256(json.dumps([CONSTANTS, own], sort_keys=True).encode()).hexdigest()[:16]
 
 
 @cache
-def _shipped() -> dict[str, Any]:
+def shipped_table() -> dict[str, Any]:
     table = files(__package__) / "tables" / "regime_null.json"
     return json.loads(table.read_text(encoding="utf-8"))
 
@@ -25,7 +39,7 @@ def regime_p_value(statistic: float, length: int, model: str, trend: str) -> flo
     """
     if not np.isfinite(statistic):
         return float("nan")
-    table = _shipped()
+    table = shipped_table()
     entry, log_p = table["models"][model][trend], np.log(table["survival"])
     place, places = np.log(length), np.log(table["lengths"])
     points = [np.interp(place, places, column) for column in np.transpose(entry["quantiles"])]

@@ -42,7 +42,7 @@ def regimes(
     """When did the tie hold, when did it break, and does it hold today?"""
     from jaxcoint._cli import outputs, prices
     from jaxcoint._display.progress import progress_reporter
-    from jaxcoint._display.regimes_text import regimes_summary
+    from jaxcoint._display.regimes_text import summary
 
     if x and len(x) > 1:
         raise InputError(
@@ -66,7 +66,7 @@ def regimes(
         )
     if out is not None:
         outputs.save_table(_by_date(result), out)
-    text = regimes_summary(outputs.for_display(result, reading.log), notes=False)
+    text = summary(outputs.for_display(result, reading.log)._view(), notes=False)
     outputs.present(result, text, notes, plot, json, displaced, reading.log)
 
 

@@ -3,12 +3,11 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxcoint._base.text import counted, printable, when
+from jaxcoint._base.text import and_list, counted, printable, when
 from jaxcoint._data.inputs import Pair
 from jaxcoint._display import words
 from jaxcoint._display.words import number
@@ -45,10 +44,6 @@ class RegimesView:
     notes: tuple[str, ...]
 
 
-def regimes_summary(result: Any, notes: bool = True) -> str:
-    return summary(result._view(), notes)
-
-
 def summary(view: RegimesView, notes: bool = True) -> str:
     """The verdict, today's state, the figures, the spells and the notes."""
     return words.paragraphs(
@@ -60,7 +55,7 @@ def summary(view: RegimesView, notes: bool = True) -> str:
 
 
 def verdict(view: RegimesView) -> str:
-    names = words.and_list([view.pair.y_name, *view.pair.x_names])
+    names = and_list([view.pair.y_name, *view.pair.x_names])
     p = words.p_clause(view.p_value, view.level, SMALLEST_P)
     doubt = "" if view.converged else ", but the fit has not converged, so that is provisional"
     if not view.cointegrated:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from jaxcoint._base.messages import InputError, Note, either, option
-from jaxcoint._base.text import BAD_TICK, place, quoted, when
-from jaxcoint._data.diagnostics import spikes
+from jaxcoint._base.text import place, quoted, when
+from jaxcoint._data.diagnostics import find_spikes
 from jaxcoint._data.inputs import Pair
 from jaxcoint._pair.coint import coint
 from jaxcoint._regimes.result import spell_starts
@@ -97,20 +97,13 @@ def data_notes(pair: Pair) -> Iterator[Note]:
                 "stale_prices",
                 [name],
             )
-        for spike in spikes(_beside_neighbours(steps))[:1]:
+        for spike in find_spikes(values[None], local=True).at[:1]:
             yield Note(
                 f"{quoted(name)} is {values[spike]:g} {place(pair.index[spike])}, far from its "
-                f"neighbours. If that is a {BAD_TICK}, mark it as missing and fit again.",
+                f"neighbours. If that is a bad tick, mark it as missing and fit again.",
                 "bad_tick",
                 [name],
             )
-
-
-def _beside_neighbours(steps: np.ndarray) -> np.ndarray:
-    """Each step over the typical one around it, so that a crisis is not taken for an error."""
-    sizes = pd.Series(np.abs(steps))
-    typical = sizes.where(sizes > 0).rolling(41, min_periods=5, center=True).median()
-    return np.nan_to_num(steps / typical.to_numpy())
 
 
 def leg_notes(pair: Pair, spec: Spec) -> Iterator[Note]:

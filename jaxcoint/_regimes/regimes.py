@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxcoint._base.messages import InputError, option
 from jaxcoint._base.options import flag, one_of, probability, real_number
-from jaxcoint._base.runtime import float64
+from jaxcoint._base.runtime import device_notes, float64
 from jaxcoint._base.text import listed, quoted, shown
 from jaxcoint._calibration.regime_null import regime_p_value
 from jaxcoint._data.inputs import Pair, check_variation, prepare_pair
@@ -148,6 +148,7 @@ def _result(
         *spell_notes(spells, labels),
         *data_notes(pair),
         *pair.notes,
+        *device_notes(),
     )
 
     def dated(values: np.ndarray, name: str) -> Any:

@@ -13,7 +13,7 @@ from jaxcoint._base.messages import Note, codes
 from jaxcoint._base.text import quoted
 from jaxcoint._display.regimes_text import RegimesView, summary
 from jaxcoint._monitor.monitor import Monitor, shared_monitor
-from jaxcoint._pair.spread import half_lives
+from jaxcoint._pair.model import half_lives
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

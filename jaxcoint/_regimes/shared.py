@@ -13,10 +13,11 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
-from jaxcoint._base.runtime import float64, padded
+from jaxcoint._base.runtime import devices, float64, padded
 from jaxcoint._base.text import counted
-from jaxcoint._data.degenerate import is_collinear, is_constant
-from jaxcoint.kernels._core.options import compiler_options
+from jaxcoint._calibration import regime_null
+from jaxcoint._data.inputs import is_collinear, is_constant
+from jaxcoint.kernels._core.xla import compiler_options
 from jaxcoint.kernels.switching import (
     Fit,
     Parameters,
@@ -79,7 +80,6 @@ Without it, the short-run slope in a spell must equal β, which rules out most o
 fit a stretch of a walk by chance.
 """
 
-_LIMIT = 100
 _FITTED = ("alpha", "beta", "gamma", "sigma", "short_run")
 FEWEST_MOVES = 10
 _PAIRS_PER_DEVICE = 64
@@ -111,15 +111,15 @@ def layout(jobs: Jobs, capacity: int, shared: bool) -> tuple[Jobs, int, Mesh, np
 
     If ``shared``, the jobs are dealt out in turn to all devices.
     """
-    devices = jax.local_devices()[: None if shared else 1]
-    each = -(-capacity // len(devices))
+    used = devices()[: None if shared else 1]
+    each = -(-capacity // len(used))
     order = np.arange(len(jobs.y))
-    places = order % len(devices) * each + order // len(devices)
-    source, limit = np.zeros((2, each * len(devices)), int)
+    places = order % len(used) * each + order // len(used)
+    source, limit = np.zeros((2, each * len(used)), int)
     source[places], limit[places] = order, jobs.control.limit
     spread = rows(jobs, source)
-    lanes = _lanes(jobs, each, on_cpu=devices[0].platform == "cpu")
-    mesh = Mesh(np.array(devices), (AXIS,))
+    lanes = _lanes(jobs, each, on_cpu=used[0].platform == "cpu")
+    mesh = Mesh(np.array(used), (AXIS,))
     return spread._replace(control=spread.control._replace(limit=limit)), lanes, mesh, places
 
 
@@ -424,7 +424,13 @@ def _statistic(
     lengths, so that only reversion counts. The walk may also drift.
     """
     everyone = np.arange(stack.count)
-    maximise = partial(stack.maximise, per_pair=per_pair, tolerance=ROUGH, limit=_LIMIT, line=False)
+    maximise = partial(
+        stack.maximise,
+        per_pair=per_pair,
+        tolerance=regime_null.TOLERANCE,
+        limit=regime_null.MOST_ITERATIONS,
+        line=False,
+    )
     tied = maximise(model, line, everyone)
     never = model._replace(kappa=0 * model.kappa)
     walk = maximise(never, tied.params, everyone, trend=True, pull=False)
@@ -478,5 +484,5 @@ def _usable(y: np.ndarray, x: np.ndarray) -> bool:
 
 def _stack_size(pairs: int, width: int) -> int:
     """One of a few sizes, since each compiles anew, and no more than memory allows."""
-    most = min(max(_DATES_PER_DEVICE // width, 1), _PAIRS_PER_DEVICE) * jax.local_device_count()
+    most = min(max(_DATES_PER_DEVICE // width, 1), _PAIRS_PER_DEVICE) * len(devices())
     return min(most, 1 if pairs == 1 else MANY if pairs <= MANY else most)

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from jaxcoint._calibration import regime_null
 from jaxcoint._calibration.regime_null import regime_p_value
 
 
@@ -16,6 +17,14 @@ def test_it_falls_from_one_to_zero_without_a_jump(model, trend, length):
     assert p[0] == 1
     assert 0 < p[-1] < 1e-6
     assert -0.2 < np.diff(p).min() <= np.diff(p).max() <= 0
+
+
+def test_the_table_was_made_with_todays_constants(monkeypatch):
+    """If not, run experiments.regime_tables and ship its table."""
+    stored = regime_null.shipped_table()["fingerprint"]
+    assert stored == regime_null.fingerprint()
+    monkeypatch.setitem(regime_null.CONSTANTS, "memory", 0.9)
+    assert stored != regime_null.fingerprint()
 
 
 def test_a_failed_fit_has_no_p_value():

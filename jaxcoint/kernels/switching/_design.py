@@ -14,7 +14,7 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array
 
-from jaxcoint.kernels._core.precision import f64
+from jaxcoint.kernels._core.xla import f64
 from jaxcoint.kernels.switching._model import (
     Model,
     Parameters,

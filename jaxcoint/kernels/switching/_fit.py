@@ -9,8 +9,8 @@ from jax.sharding import Mesh, PartitionSpec
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxcoint.kernels._core.ascent import ascend
-from jaxcoint.kernels._core.precision import f64
+from jaxcoint.kernels._core.iterate import ascend
+from jaxcoint.kernels._core.xla import f64
 from jaxcoint.kernels.switching._design import (
     LENGTHS,
     Design,
@@ -39,14 +39,17 @@ from jaxcoint.kernels.switching._model import (
     spread,
 )
 
+DEFAULT_LENGTH = 0.25
+"""A share of the series: long enough to show reversion, short enough to expect a break."""
+
 _PARTS = ((0, 1), (0, 0.5), (0.5, 1), (0, 0.25), (0.25, 0.5), (0.5, 0.75), (0.75, 1))
 STARTS = len(_PARTS)
 AXIS = "jobs"
 
 
 def default_length(length: ArrayLike) -> Array:
-    """A quarter of the series: long enough to show reversion, short enough to expect a break."""
-    return f64(length) / 4
+    """The expected length of either kind of spell, where none is given."""
+    return f64(length) * DEFAULT_LENGTH
 
 
 def _line(y: Array, x: Array, where: Array, trend: ArrayLike) -> tuple[Array, Array, Array]:

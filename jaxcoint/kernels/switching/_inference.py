@@ -13,7 +13,7 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float
 
-from jaxcoint.kernels._core.precision import f64
+from jaxcoint.kernels._core.xla import f64
 from jaxcoint.kernels.switching._design import (
     Design,
     chain_at,

@@ -13,7 +13,7 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float
 
-from jaxcoint.kernels._core.precision import f64
+from jaxcoint.kernels._core.xla import f64
 
 MEMORY = 0.94
 """λ, the weight of yesterday's variance."""
@@ -23,6 +23,10 @@ _FLOOR = 1e-3
 _CAP = 200.0
 SLOWEST = 0.1
 """The robust prior's longest half-life, as a share of the series' length."""
+
+
+CONSTANTS = {"memory": MEMORY, "first": _FIRST, "floor": _FLOOR, "cap": _CAP, "slowest": SLOWEST}
+"""What a null table depends on."""
 
 
 class Volatility(NamedTuple):

@@ -54,20 +54,51 @@ def regimes(
 ) -> RegimesResult:
     """Find the spells in which y − α − βx reverts to 0, and those in which it wanders.
 
-    Args:
-        y, x: One series of prices each. pandas objects are aligned on their index.
-        model: ``"robust"``, or ``"paper"`` for Bracegirdle and Barber's §5 exactly.
-        trend: ``"c"`` for a constant, or ``"ct"`` to add γt.
-        level: The fit is significant if its p-value is at most this.
-        coint_length, walk_length: Expected lengths of the two kinds of spell, in observations.
-            By default each is a quarter of the series.
-        p_start: P(cointegrated) at the second observation, before seeing it.
-        learn_lengths: Fit the two lengths too, starting from the values above.
-        fit: ``"em"``, or ``"gradient"`` for the cross-check with optax.
-        method: ``"grid"``, or ``"exact"`` for the paper's own O(T²) recursions.
+    Parameters
+    ----------
+    y, x : array-like
+        One series of prices each. pandas objects are aligned on their index.
+    model : {"robust", "paper"}
+        ``"paper"`` is Bracegirdle and Barber's §5 exactly.
+    trend : {"c", "ct"}
+        A constant in the relation, or a constant and γt.
+    level : float
+        The result is significant if its p-value is at most this.
+    coint_length, walk_length : float, optional
+        Expected lengths of the two kinds of spell, in observations. By default each is a quarter
+        of the series.
+    p_start : float
+        P(cointegrated) at the second observation, before seeing it.
+    learn_lengths : bool
+        Fit the two lengths too, starting from the values above.
+    fit : {"em", "gradient"}
+        ``"gradient"`` is the cross-check with optax.
+    method : {"grid", "exact"}
+        ``"exact"`` runs the paper's own O(T²) recursions, for ``model="paper"``.
 
-    Raises:
-        InputError: If the data or an option cannot be used.
+    Returns
+    -------
+    RegimesResult
+        The spells, each date's probability, and the p-value.
+
+    Raises
+    ------
+    InputError
+        If the data or an option cannot be used.
+
+    References
+    ----------
+    Bracegirdle and Barber (2012), Bayesian Conditional Cointegration, ICML, §5 and §7.
+
+    Examples
+    --------
+    >>> import jaxcoint, numpy as np
+    >>> noise, steps = np.random.default_rng(0).normal(size=(2, 400))
+    >>> noise[200:] = noise[200:].cumsum()  # the tie breaks halfway
+    >>> x = 50 + steps.cumsum()
+    >>> result = jaxcoint.regimes(2 * x + noise, x)
+    >>> result.spells.cointegrated.tolist()
+    [True, False]
     """
     spec = Spec(
         one_of("model", model, ("robust", "paper")),

@@ -32,6 +32,16 @@ class RegimesResult:
     ``filtered``, ``smoothed``, ``phi`` and ``spread`` have a value for each shared date: a Series
     for labelled input, else an array. All use parameters fitted on the whole sample, so a backtest
     on them looks ahead; ``monitor`` does not.
+
+    Examples
+    --------
+    >>> import jaxcoint, numpy as np
+    >>> noise, steps = np.random.default_rng(0).normal(size=(2, 400))
+    >>> noise[200:] = noise[200:].cumsum()  # the tie breaks halfway
+    >>> x = 50 + steps.cumsum()
+    >>> result = jaxcoint.regimes(2 * x + noise, x)
+    >>> result.cointegrated, round(result.beta, 1)
+    (True, 2.0)
     """
 
     __module__ = "jaxcoint"
@@ -77,17 +87,64 @@ class RegimesResult:
         return self._spells.copy()
 
     def summary(self) -> str:
-        """The verdict in a sentence, then the figures, today's state, the spells and the notes."""
+        """The verdict in a sentence, then the figures, today's state, the spells and the notes.
+
+        Returns
+        -------
+        str
+            Plain text.
+
+        Examples
+        --------
+        >>> import jaxcoint, numpy as np
+        >>> noise, steps = np.random.default_rng(0).normal(size=(2, 400))
+        >>> noise[200:] = noise[200:].cumsum()  # the tie breaks halfway
+        >>> x = 50 + steps.cumsum()
+        >>> result = jaxcoint.regimes(2 * x + noise, x)
+        >>> "a random walk since" in result.summary()
+        True
+        """
         return summary(self._view())
 
     def plot(self) -> Figure:
-        """The four panels of the paper's Figure 6, with the spells shaded."""
+        """The four panels of the paper's Figure 6, with the spells shaded.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Not held by pyplot. Use its ``savefig`` or ``show``.
+
+        Examples
+        --------
+        >>> import jaxcoint, numpy as np
+        >>> noise, steps = np.random.default_rng(0).normal(size=(2, 400))
+        >>> noise[200:] = noise[200:].cumsum()  # the tie breaks halfway
+        >>> x = 50 + steps.cumsum()
+        >>> result = jaxcoint.regimes(2 * x + noise, x)
+        >>> result.plot().savefig("regimes.png")
+        """
         from jaxcoint._display.regimes_plot import plot_regimes
 
         return plot_regimes(self._view())
 
     def monitor(self) -> Monitor:
-        """A filter that carries on from the last date, with these parameters fixed."""
+        """A filter that carries on from the last date, with these parameters fixed.
+
+        Returns
+        -------
+        Monitor
+            It has seen every date of this result.
+
+        Examples
+        --------
+        >>> import jaxcoint, numpy as np
+        >>> noise, steps = np.random.default_rng(0).normal(size=(2, 400))
+        >>> noise[200:] = noise[200:].cumsum()  # the tie breaks halfway
+        >>> x = 50 + steps.cumsum()
+        >>> result = jaxcoint.regimes(2 * x + noise, x)
+        >>> result.monitor().update(2 * x[-1] + noise[-1] + 1, x[-1]).p_cointegrated < 0.5
+        True
+        """
         spread, tied = np.asarray(self.spread), np.asarray(self.smoothed) > 0.5
         used = spread[tied] if self._spells["cointegrated"].any() else spread
         return shared_monitor(
@@ -100,7 +157,23 @@ class RegimesResult:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything as plain data for strict JSON. The dated values are lists along ``index``."""
+        """Everything as plain data for strict JSON. The dated values are lists along ``index``.
+
+        Returns
+        -------
+        dict
+            The fields, the two names, ``spells`` as a list of rows, and ``note_codes``.
+
+        Examples
+        --------
+        >>> import jaxcoint, numpy as np
+        >>> noise, steps = np.random.default_rng(0).normal(size=(2, 400))
+        >>> noise[200:] = noise[200:].cumsum()  # the tie breaks halfway
+        >>> x = 50 + steps.cumsum()
+        >>> result = jaxcoint.regimes(2 * x + noise, x)
+        >>> [spell["cointegrated"] for spell in result.to_dict()["spells"]]
+        [True, False]
+        """
         public = {f.name: getattr(self, f.name) for f in fields(self) if f.name[0] != "_"}
         dated = {name: pd.Series(public.pop(name)).to_numpy() for name in _DATED}
         names = {"y": self._pair.y_name, "x": self._pair.x_names[0]}

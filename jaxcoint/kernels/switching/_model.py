@@ -123,7 +123,7 @@ class ShortRun(NamedTuple):
 
     where uₜ = σ√v′ₜ·η′ₜ is the shock to x, and δ has one value for each regime.
 
-    Parameters
+    Attributes
     ----------
     delta_coint, delta_walk : float
         δ in each regime.
@@ -154,7 +154,7 @@ class ShortRun(NamedTuple):
 class Parameters(NamedTuple):
     """θ in εₜ = φₜεₜ₋₁ + σηₜ, where εₜ = yₜ − α − βxₜ − γt and t starts at 0.
 
-    Parameters
+    Attributes
     ----------
     alpha, beta : float
         The relation.

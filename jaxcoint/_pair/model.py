@@ -66,10 +66,6 @@ class Model(ABC):
         """The number of lags that the kernels are compiled for."""
         return MOST_AUTO_LAGS if self.lags is None else self.lags
 
-    @property
-    def room(self) -> int:  # moved
-        return self.max_lags
-
     def lead(self, length: np.ndarray) -> np.ndarray:
         """How many steps of samples of this length are set aside for lags."""
         return auto_lags(length) if self.lags is None else np.full_like(length, self.lags)
@@ -179,9 +175,3 @@ def half_lives(phi: Any) -> Any:
     with np.errstate(divide="ignore", invalid="ignore"):
         life = np.log(2) / -np.log(np.abs(phi))
     return np.where(phi >= 1, np.inf, np.where(phi <= -1, np.nan, life))
-
-
-def checked_model(*options: Any) -> Model:  # moved
-    import jaxcoint._pair
-
-    return jaxcoint._pair.checked_model(*options)

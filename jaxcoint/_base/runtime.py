@@ -1,6 +1,5 @@
 """How the user layer calls JAX: in float64, on a few shapes, leaving its settings alone."""
 
-import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import copy_context
@@ -10,9 +9,6 @@ import jax
 
 from jaxcoint._base.forks import refuse_in_a_fork
 from jaxcoint._base.messages import Note
-
-IMPORTED_IN = os.getpid()
-"""The process that may have started JAX. In a fork of it, JAX hangs."""
 
 _WITHOUT_FLOAT64 = {"metal", "tpu"}
 

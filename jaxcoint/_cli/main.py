@@ -40,6 +40,7 @@ def jaxcoint(
     ] = False,
 ) -> None:
     """Bayesian cointegration: test a pair, screen a market, date the breaks."""
+    process.check_address_cap()
 
 
 for _command in (demo.demo, pair.test, regimes.regimes, screen.screen):
@@ -49,6 +50,7 @@ for _command in (demo.demo, pair.test, regimes.regimes, screen.screen):
 def main() -> None:
     process.end_on_interrupt()
     terminal.accept_any_text()
+    process.reserve_little()
     process.use_compilation_cache()
     gc.set_threshold(200_000)  # the imports make many objects, and almost no garbage
     status = run(sys.argv[1:])
@@ -70,17 +72,25 @@ def run(arguments: Sequence[str]) -> int:
         return early.exit_code
     except BrokenPipeError:
         return CLOSED_PIPE
-    except InputError as error:
-        return _refuse(with_flags(str(error)))
-    except OSError as error:
-        return _refuse(f"The system refused: {error}. Check the disk and the permissions.")
-    except MemoryError:
-        return _refuse("Memory ran out. Use fewer series or a shorter period.")
     except Exception as error:
-        if not isinstance(error, _UsageError):
+        message = _explained(error)
+        if message is None:
             raise
-        return _refuse(_usage(error))
+        terminal.error(message)
+        return BAD_INPUT
     return 0
+
+
+def _explained(error: Exception) -> str | None:
+    """The cause and the cure, or None for a fault of the package's own."""
+    if isinstance(error, InputError):
+        return with_flags(str(error))
+    if process.ran_out_of_memory(error):
+        cap = ", or raise the cap on address space (ulimit -v)" if process.address_cap() else ""
+        return f"Memory ran out. Use fewer series or a shorter period{cap}."
+    if isinstance(error, OSError):
+        return f"The system refused: {error}. Check the disk and the permissions."
+    return _usage(error) if isinstance(error, _UsageError) else None
 
 
 def _check_once(arguments: Sequence[str]) -> None:
@@ -98,8 +108,3 @@ def _usage(error: Exception) -> str:
     cause = cause.replace(": Value error, ", ": ", 1)
     stop = "" if cause.endswith((".", "?", ")")) else "."
     return f"{cause}{stop}\nSee '{context.command_path if context else 'jaxcoint'} --help'."
-
-
-def _refuse(message: str) -> int:
-    terminal.error(message)
-    return BAD_INPUT

@@ -1,9 +1,12 @@
-"""Set the process up: its signals, and the cache of compiled programs."""
+"""Set the process up: its signals, its memory, and the cache of compiled programs."""
 
+import ctypes
+import errno
 import os
 import re
 import signal
 import stat
+import sys
 import threading
 import warnings
 from collections.abc import Iterator
@@ -11,7 +14,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from jaxcoint._base.messages import InputError
+
 _CACHE_FAULT = r"Error (reading|writing) persistent compilation cache entry for '([\w.-]*)"
+_LEAST_ADDRESSES, _ADDRESSES_A_CORE = 1_000_000_000, 50_000_000
+"""The address space that the libraries map, and that the stacks of their threads add."""
+_M_ARENA_MAX = -8  # of glibc's mallopt
 _ENDINGS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
 ]
@@ -44,6 +52,50 @@ def tidy_ending() -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL)
         if received:
             signal.raise_signal(received[0])
+
+
+def address_cap() -> int | None:
+    """The bytes that ``ulimit -v`` allows, as batch schedulers set it, or None."""
+    if sys.platform == "win32":
+        return None
+    import resource
+
+    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return None if cap == resource.RLIM_INFINITY else cap
+
+
+def reserve_little() -> None:
+    """Stop the libraries from reserving memory that they may never use. Call it before them."""
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # or JAX takes most of a GPU
+    if address_cap() is not None:  # these three cut the addresses used by two thirds
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+        with suppress(AttributeError, OSError):
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+
+
+def check_address_cap() -> None:
+    """Refuse a cap that JAX cannot start under, since it would abort and not raise."""
+    cap = address_cap()
+    if cap is None:
+        return
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    least = _LEAST_ADDRESSES + cores * _ADDRESSES_A_CORE
+    if cap < least:
+        raise InputError(
+            f"This process may use {cap / 1e9:.2f} GB of address space, and needs at least "
+            f"{least / 1e9:.2f} GB. Raise the cap (ulimit -v), or the job's limit on memory."
+        )
+
+
+def ran_out_of_memory(error: BaseException) -> bool:
+    """Whether it stems from a lack of memory, which each library reports in its own way."""
+    signs = ("RESOURCE_EXHAUSTED", "Out of memory", "failed to map segment", "start new thread")
+    if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+        return True
+    if isinstance(error, RuntimeError | ImportError) and any(s in str(error) for s in signs):
+        return True
+    return error.__cause__ is not None and ran_out_of_memory(error.__cause__)
 
 
 def use_compilation_cache() -> None:

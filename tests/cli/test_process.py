@@ -1,8 +1,10 @@
-"""What only a whole process shows: imports, signals, pipes and the compilation cache."""
+"""What only a whole process shows: imports, signals, pipes, memory and the compilation cache."""
 
 import os
 import signal
+import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
@@ -46,6 +48,17 @@ def parts():
 
 process.end_on_interrupt()
 outputs.save_table(parts(), "table.csv")
+"""
+
+CAPPED = """
+import os, resource, sys
+os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+resource.setrlimit(resource.RLIMIT_AS, (int(sys.argv.pop(1)),) * 2)
+from jaxcoint._cli.main import main
+try:
+    main()
+finally:
+    print(os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"], file=sys.stderr)
 """
 
 CACHED = """
@@ -107,6 +120,30 @@ def test_a_table_sent_to_standard_output_is_alone_there(prices, capfd):
     assert len(out.splitlines()) == 16
     assert "false discovery rate" in err
     assert run(["screen", "prices.csv", "--out", "/dev/stdout", "--json"]) == 2
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on address space")
+def test_a_cap_on_address_space_is_met_or_named(spawn, prices):
+    line = ["test", "prices.csv", "--y", "ASH", "--x", "OAK", "--log"]
+    roomy, tight = (spawn("-c", CAPPED, str(cap), *line) for cap in (1_300_000_000, 700_000_000))
+    out, err = roomy.communicate()
+    assert ("are cointegrated" in out, err.splitlines()[-1]) == (True, "false")
+    assert tight.communicate()[1].startswith("Error: This process may use 0.70 GB of address")
+    assert tight.returncode == 2
+
+
+@pytest.mark.parametrize(
+    "error",
+    [
+        MemoryError(),
+        RuntimeError("can't start new thread"),
+        RuntimeError("RESOURCE_EXHAUSTED: Out of memory allocating 80000000 bytes."),
+        ImportError("libjax_common.so: failed to map segment from shared object"),
+    ],
+)
+def test_every_way_of_running_out_of_memory_is_explained(refused, monkeypatch, error):
+    monkeypatch.setattr(jaxcoint, "coint", Mock(side_effect=error))
+    assert "Memory ran out" in refused("test prices.csv --y ASH --x OAK")
 
 
 def test_the_cache_is_private_and_mends_itself(spawn):

@@ -14,8 +14,7 @@ if TYPE_CHECKING:
     from jaxcoint import kernels
     from jaxcoint._files.read import read_prices
     from jaxcoint._monitor.monitor import Monitor, MonitorReading
-    from jaxcoint._pair.coint import coint
-    from jaxcoint._pair.result import CointResult
+    from jaxcoint._pair.coint import CointResult, coint
     from jaxcoint._pair.rolling import rolling
     from jaxcoint._regimes.regimes import regimes
     from jaxcoint._regimes.result import RegimesResult
@@ -39,7 +38,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "CointResult": "_pair.result",
+    "CointResult": "_pair.coint",
     "Monitor": "_monitor.monitor",
     "MonitorReading": "_monitor.monitor",
     "RegimesResult": "_regimes.result",

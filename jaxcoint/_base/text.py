@@ -5,9 +5,6 @@ import difflib
 import reprlib
 from collections.abc import Iterable
 
-OUTLIER, ROUNDED, BAD_TICK = "rests on an outlier", "only by rounding noise", "bad tick"
-"""Words of the notes, by which the summaries and the commands know them."""
-
 
 def printable(name: object) -> str:
     """``str(name)`` with control, escape and invisible characters spelled out, as in ``\\x1b``."""

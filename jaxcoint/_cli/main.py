@@ -15,7 +15,6 @@ import typer
 from jaxcoint import __version__
 from jaxcoint._base.messages import InputError, on_command_line
 from jaxcoint._cli import demo, pair, process, regimes, screen, terminal
-from jaxcoint._cli.messages import with_flags
 
 BAD_INPUT, CLOSED_PIPE = 2, 141
 
@@ -84,7 +83,7 @@ def run(arguments: Sequence[str]) -> int:
 def _explained(error: Exception) -> str | None:
     """The cause and the cure, or None for a fault of the package's own."""
     if isinstance(error, InputError):
-        return with_flags(str(error))
+        return str(error)
     if process.ran_out_of_memory(error):
         cap = ", or raise the cap on address space (ulimit -v)" if process.address_cap() else ""
         return f"Memory ran out. Use fewer series or a shorter period{cap}."

@@ -1,9 +1,6 @@
 """Reword the library's messages so that they name flags where they name keywords."""
 
 import re
-from collections.abc import Iterable
-
-from jaxcoint._base.text import BAD_TICK
 
 _OPTIONS = (
     "model|trend|lags|level|first|fit|method|coint_length|walk_length|p_start|learn_lengths|fdr|"
@@ -41,14 +38,6 @@ _PARTS = re.compile(
 
 def with_flags(message: str) -> str:
     return _PARTS.sub(_reworded, message)
-
-
-def flagged_notes(notes: Iterable[str], logs: bool) -> list[str]:
-    """The library's notes. It cannot know that the values it quotes are not the file's own."""
-    return [
-        with_flags(note) + " (The values are logarithms.)" * (logs and BAD_TICK in note)
-        for note in notes
-    ]
 
 
 def _reworded(part: re.Match[str]) -> str:

@@ -13,10 +13,9 @@ from typing import IO, Any
 import pandas as pd
 
 from jaxcoint._base.atomic import atomic_path, check_writable, is_stream
-from jaxcoint._base.messages import InputError
+from jaxcoint._base.messages import InputError, Note, codes
 from jaxcoint._base.text import quoted
 from jaxcoint._cli import terminal
-from jaxcoint._cli.messages import flagged_notes
 from jaxcoint._cli.process import tidy_ending
 from jaxcoint._files.sources import sources_of
 from jaxcoint._files.write import check_table_path, write_table
@@ -94,19 +93,26 @@ def save_figure(figure: Any, path: str) -> None:
 def present(
     result: Any,
     text: str,
-    file_notes: list[Any],
+    file_notes: list[Note],
     plot: str | None,
     json: bool,
     displaced: bool,
     logs: bool = False,
 ) -> None:
     """Save a result's plot, print its JSON or else ``text``, and then all the notes."""
-    notes = [*flagged_notes(result.notes, logs), *file_notes]
+    notes = [*(_on_logs(note) if logs else note for note in result.notes), *file_notes]
     if plot is not None:
         save_figure(for_display(result, logs).plot(), plot)
     if json:
-        text = terminal.strict_json({"log": logs} | result.to_dict() | {"notes": notes})
+        said = {"notes": notes, "note_codes": codes(notes)}
+        text = terminal.strict_json({"log": logs} | result.to_dict() | said)
     terminal.conclude([text], notes, displaced)
+
+
+def _on_logs(note: Note) -> Note:
+    if note.code != "bad_tick":
+        return note
+    return Note(f"{note} (The values are logarithms.)", note.code, note.subjects)
 
 
 def for_display(result: Any, logs: bool) -> Any:

@@ -3,7 +3,6 @@
 import math
 import textwrap
 from collections.abc import Collection, Iterable, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,10 +10,6 @@ from rich.cells import cell_len
 
 from jaxcoint._base.text import and_list as and_list
 from jaxcoint._base.text import printable, when
-
-if TYPE_CHECKING:
-    from jaxcoint._pair.result import CointResult
-    from jaxcoint._regimes.result import RegimesResult
 
 _WIDTH = 88
 _SMALLEST_P, SMALLEST_REGIMES_P = 1e-9, 1e-3
@@ -95,14 +90,6 @@ def relation(
         figure = number(abs(slope), digits_for(slope * size, error))
         text += f" {'-' if slope < 0 else '+'} {figure} * {printable(name)}"
     return f"{text} + spread"
-
-
-def fitted_relation(result: "CointResult | RegimesResult", spread_sd: float) -> str:
-    pair = result._pair
-    terms = list(zip(np.atleast_1d(result.beta), pair.x_names, abs(pair.x).max(0), strict=True))
-    if result.trend == "ct":
-        terms.append((result.gamma, "t", result.n_obs))
-    return relation(pair.y_name, terms, result.alpha, spread_sd)
 
 
 def trend_clause(trend: str, unit: str) -> str:

@@ -3,8 +3,6 @@ from pathlib import Path
 
 import pytest
 
-from jaxcoint._cli.messages import flagged_notes, with_flags
-
 TEST = "test prices.csv --y ASH --x OAK"
 REGIMES = "regimes prices.csv --y ASH --x OAK"
 SCREEN = "screen prices.csv"
@@ -77,19 +75,6 @@ def test_escape_codes_in_arguments_are_spelled_out(refused):
     assert "\x1b" not in refused(TEST, "--\x1b[2J") + refused("test", "\x1b[2J.csv")
 
 
-@pytest.mark.parametrize(
-    "message",
-    [
-        "'use lags=3 or see; see status' is constant.",
-        "top=3.csv: It is empty.",
-        "top 10.csv: It is empty.",
-    ],
-)
-def test_names_that_look_like_keywords_are_not_reworded(message):
-    assert with_flags(message) == message
-
-
-def test_a_bad_tick_is_said_to_be_a_logarithm_when_it_is_one():
-    notes = ["Possible bad ticks: 'A' is 2.9 on 2020-01-02.", "Dropped 1 row."]
-    assert flagged_notes(notes, logs=False) == notes
-    assert flagged_notes(notes, logs=True) == [f"{notes[0]} (The values are logarithms.)", notes[1]]
+def test_names_that_look_like_keywords_are_not_reworded(refused):
+    Path("top=3.csv").touch()
+    assert refused("test top=3.csv").startswith("Error: top=3.csv: ")

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from jaxcoint._base.messages import InputError
+from jaxcoint._base.messages import InputError, option
 from jaxcoint._base.text import shown
 
 Choice = TypeVar("Choice")
@@ -55,4 +55,4 @@ def real_number(value: Any) -> Any:
 
 
 def _refusal(name: str, wanted: str, value: Any) -> InputError:
-    return InputError(f"{name} must be {wanted}, not {shown(value)}.")
+    return InputError(f"{option(name)} must be {wanted}, not {shown(value)}.")

@@ -1,17 +1,19 @@
 """From the files and flags of a command line to the prices that it is about."""
 
+import re
 from dataclasses import fields
 
+import numpy as np
 import pandas as pd
 
-from jaxcoint._base.messages import InputError
-from jaxcoint._base.text import counted, listed, quoted, suggest
+from jaxcoint._base.messages import InputError, Note
+from jaxcoint._base.text import counted, listed, quoted, suggest, when
 from jaxcoint._cli.flags import Reading
-from jaxcoint._cli.messages import with_flags
+from jaxcoint._data.align import span
+from jaxcoint._data.dates import STAMP, clock, readings
 from jaxcoint._display.progress import progress_reporter
 from jaxcoint._files.read import Loaded, load
-from jaxcoint._files.select import between, logged, logged_where_possible
-from jaxcoint._files.settings import Options
+from jaxcoint._files.sources import Options
 
 
 def _loaded(reading: Reading) -> Loaded:
@@ -20,7 +22,7 @@ def _loaded(reading: Reading) -> Loaded:
         return load(*reading.files, **options)
 
 
-def read_panel(reading: Reading) -> tuple[pd.DataFrame, dict[str, str], list[str]]:
+def read_panel(reading: Reading) -> tuple[pd.DataFrame, dict[str, str], list[Note]]:
     """Every series; why each that is set aside is all NaN; and the notes."""
     loaded = _loaded(reading)
     frame, problems = between(loaded.frame, reading.start, reading.end), loaded.problems
@@ -30,25 +32,54 @@ def read_panel(reading: Reading) -> tuple[pd.DataFrame, dict[str, str], list[str
     faults = [*loaded.unread.values(), *problems.values()]
     if faults and frame.shape[1] - len(problems) < 2:
         raise InputError(faults[0])
-    unread = [f"Set aside {with_flags(fault)}" for fault in loaded.unread.values()]
-    return frame, {name: with_flags(why) for name, why in problems.items()}, unread + loaded.notes
+    unread = [
+        Note(f"Set aside {why}", "unread_file", [file]) for file, why in loaded.unread.items()
+    ]
+    return frame, problems, unread + loaded.notes
 
 
-def read_series(reading: Reading, y: str | None, x: list[str]) -> tuple[pd.DataFrame, list[str]]:
+def read_series(reading: Reading, y: str | None, x: list[str]) -> tuple[pd.DataFrame, list[Note]]:
     """The series to test, y first, and the notes."""
     loaded = _loaded(reading)
-    named = x if y is None else [y, *x]
+    usable, notes = _usable(loaded, reading, x if y is None else [y, *x], bool(y and x))
+    frame = between(loaded.frame[_chosen(usable, y, x)], reading.start, reading.end)
+    return logged(frame) if reading.log else frame, notes
+
+
+def read_columns(
+    reading: Reading, named: dict[str, list[str]], others: bool
+) -> tuple[pd.DataFrame, list[Note]]:
+    """The series that each flag of ``named`` names, in turn, then the ``others`` if wanted."""
+    loaded = _loaded(reading)
+    names = [name for group in named.values() for name in group]
+    usable, notes = _usable(loaded, reading, names, not others)
+    _check_named(usable, named)
+    rest = [name for name in usable if name not in names] if others else []
+    return between(loaded.frame[names + rest], reading.start, reading.end), notes
+
+
+def _usable(
+    loaded: Loaded, reading: Reading, named: list[str], named_only: bool
+) -> tuple[list[str], list[Note]]:
+    """The series that could be read, and the notes. Raises if a fault may touch those wanted."""
     for name in named:
         if name in loaded.problems:
             raise InputError(loaded.problems[name])
     # A file that cannot be read may hold a part of any series, so it always matters.
-    faults = [*loaded.unread.values(), *([] if y and x else loaded.problems.values())]
+    faults = [*loaded.unread.items(), *([] if named_only else loaded.problems.items())]
     if faults and not reading.skip_bad:
-        raise InputError(f"{faults[0]}\nTo go on without it, pass --skip-bad.")
-    names = _chosen([name for name in loaded.frame if name not in loaded.problems], y, x)
-    frame = between(loaded.frame[names], reading.start, reading.end)
-    notes = [*(f"Left out: {with_flags(fault)}" for fault in faults), *loaded.notes]
-    return logged(frame) if reading.log else frame, notes
+        raise InputError(f"{faults[0][1]}\nTo go on without it, pass --skip-bad.")
+    left_out = [Note(f"Left out: {why}", "left_out", [name]) for name, why in faults]
+    return [name for name in loaded.frame if name not in loaded.problems], left_out + loaded.notes
+
+
+def _check_named(names: list[str], named: dict[str, list[str]]) -> None:
+    given = [(flag, name) for flag, group in named.items() for name in group]
+    for flag, name in given:
+        if name not in names:
+            raise InputError(f"{flag} {quoted(name)} is not a series.{suggest(name, names)}")
+        if sum(other == name for _, other in given) > 1:
+            raise InputError(f"{quoted(name)} is named twice. Name different series.")
 
 
 def _chosen(names: list[str], y: str | None, x: list[str]) -> list[str]:
@@ -56,12 +87,7 @@ def _chosen(names: list[str], y: str | None, x: list[str]) -> list[str]:
     if len(names) < 2:
         raise InputError(f"There is only one series, {listed(names)}. Add a file with another.")
     named = x if y is None else [y, *x]
-    for name in named:
-        if name not in names:
-            flag = "--y" if name == y else "--x"
-            raise InputError(f"{flag} {quoted(name)} is not a series.{suggest(name, names)}")
-        if named.count(name) > 1:
-            raise InputError(f"{quoted(name)} is named twice. Name different series.")
+    _check_named(names, {"--y": [] if y is None else [y], "--x": x})
     rest = [name for name in names if name not in named]
     wanted = [flag for flag, absent in (("--y", y is None), ("--x", not x)) if absent]
     if not wanted:
@@ -74,3 +100,84 @@ def _chosen(names: list[str], y: str | None, x: list[str]) -> list[str]:
         f"There are {len(names):,} series: {listed(names)}.\n"
         f"Choose with {' and '.join(wanted)}, or test all pairs with 'jaxcoint screen'."
     )
+
+
+def between(frame: pd.DataFrame, start: str | None = None, end: str | None = None) -> pd.DataFrame:
+    """The rows from ``start`` to ``end``. An end such as 2020, 2020-03 or a day includes it all."""
+    if start is None and end is None:
+        return frame
+    keep = np.ones(len(frame), bool)
+    first = None if start is None else _period("--start", start, frame.index.tz)[0]
+    after = None if end is None else _period("--end", end, frame.index.tz)[1]
+    if first is not None:
+        keep &= frame.index >= first
+    if after is not None:
+        keep &= frame.index < after
+        if first is not None and first >= after:
+            raise InputError(f"--start {quoted(start)} is after --end {quoted(end)}. Swap them.")
+    if not keep.any():
+        raise InputError(
+            f"No date is within --start and --end: the table {span(frame.index)}. Widen them."
+        )
+    return frame.loc[keep]
+
+
+def _period(flag: str, text: str, zone: object) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """The first instant of the period that ``text`` names, and the first after it."""
+    text = str(text).strip()
+    parts = re.match(STAMP, text)
+    day, time = (parts["day"], parts["clock"]) if parts else ("", None)
+    dates = set(readings(f"{day}-01" if re.fullmatch(r"\d{4}", day) else day).values())
+    of_day = clock(time) if time else (0, np.nan)
+    if len(dates) != 1 or of_day is None:
+        what = "can be read in two ways" if len(dates) > 1 else "is not a date"
+        raise InputError(f"{flag} {quoted(text)} {what}. Write it as YYYY-MM-DD.")
+    first = pd.Timestamp(dates.pop()).as_unit("us") + np.timedelta64(of_day[0], "us")
+    after = first + (np.timedelta64(1, "us") if time else _length(day))
+    if np.isnan(of_day[1]):
+        return _placed(first, zone), _placed(after, zone)
+    if zone is None:
+        raise InputError(f"{flag} has a time zone and the prices have none. Leave the zone out.")
+    shift = np.timedelta64(int(of_day[1]), "s")
+    return (first - shift).tz_localize("UTC"), (after - shift).tz_localize("UTC")
+
+
+def _length(day: str) -> pd.DateOffset:
+    if re.fullmatch(r"\d{4}", day):
+        return pd.DateOffset(years=1)
+    if "q" in day.lower():
+        return pd.DateOffset(months=3)
+    numbers = re.findall(r"\d+", day)
+    words = re.findall(r"[^\W\d]{3,}", day)
+    whole_month = len(numbers) + len(words) == 2 and max(map(len, numbers)) == 4
+    return pd.DateOffset(months=1) if whole_month else pd.DateOffset(days=1)
+
+
+def _placed(time: pd.Timestamp, zone: object) -> pd.Timestamp:
+    return time.tz_localize(zone, ambiguous=True, nonexistent="shift_forward") if zone else time
+
+
+def logged(frame: pd.DataFrame) -> pd.DataFrame:
+    """Natural logarithms. Raises ``InputError`` if a price is zero or below."""
+    logs, problems = logged_where_possible(frame)
+    for problem in problems.values():
+        raise InputError(problem)
+    return logs
+
+
+def logged_where_possible(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Natural logarithms; a series with a price of zero or below is all NaN, with its message."""
+    values = frame.to_numpy(dtype=np.float64)
+    wrong = values <= 0
+    bad = wrong.any(axis=0)
+    problems = {}
+    for column in np.flatnonzero(bad):
+        row, name = wrong[:, column].argmax(), frame.columns[column]
+        problems[name] = (
+            f"{quoted(name)} is {values[row, column]:g} on {when(frame.index[row])}, which has no "
+            "logarithm. Leave out --log, or that date with --start or --end."
+        )
+    logs = np.log(values, out=np.full_like(values, np.nan), where=~bad)
+    result = pd.DataFrame(logs, index=frame.index, columns=frame.columns, copy=False)
+    result.attrs = frame.attrs
+    return result, problems

@@ -11,7 +11,7 @@ from jaxcoint._base.messages import InputError, Note, either, option
 from jaxcoint._base.options import flag
 from jaxcoint._base.text import counted, listed, place, quoted
 from jaxcoint._data.align import is_dated, span
-from jaxcoint._data.tables import ONE_ROW, Joined, join, tables_of
+from jaxcoint._data.tables import ONE_ROW, Joined, Table, join, tables_of
 
 MIN_OBSERVATIONS = 20
 MAX_REGRESSORS = 5
@@ -84,6 +84,17 @@ class Panel:
         return np.exp(last) if self.log else last
 
 
+@dataclass(frozen=True, eq=False)
+class Shared:
+    """``values`` (T, N) on the dates where all have one. Never write to it: it may be no copy."""
+
+    values: np.ndarray
+    names: list[str]
+    index: pd.Index
+    labelled: bool
+    notes: tuple[Note, ...]
+
+
 def label_of(name: object, log: bool) -> str:
     return f"log {name}" if log else str(name)
 
@@ -93,26 +104,55 @@ def prepare_pair(y: Any, x: Any, *, shortest: int = MIN_OBSERVATIONS, log: bool 
     log = flag("log", log)
     left, right = tables_of(y, "y"), tables_of(x, "x")
     names = _pair_names(*([name for t in side for name in t.names] for side in (left, right)))
-    joined = join(left + right, names)
+    shared = _shared(left + right, names, shortest, len(names) if log else 0)
+    values = shared.values[:, 0].copy(), shared.values[:, 1:].copy(order="C")
+    return Pair(
+        *values, shared.index, shared.labelled, names[0], tuple(names[1:]), shared.notes, log
+    )
+
+
+def prepare_shared(
+    groups: dict[str, Any], *, shortest: int = MIN_OBSERVATIONS, log: bool = False
+) -> tuple[Shared, list[int]]:
+    """Align groups of series, by their roles. Also gives the number of series in each group.
+
+    ``log`` applies to the first group. A series with no name gets its role and number.
+    """
+    log = flag("log", log)
+    tables = {role: tables_of(data, role) for role, data in groups.items()}
+    given = {role: [name for t in group for name in t.names] for role, group in tables.items()}
+    widths = [len(group) for group in given.values()]
+    for role, group in given.items():
+        if not group:
+            raise InputError(f"{role} has no columns. Pass a row a date and a column a series.")
+    roles = [f"{role}{n + 1}" for role, group in given.items() for n in range(len(group))]
+    names = _distinct_names([name for group in given.values() for name in group], roles)
+    every = [table for group in tables.values() for table in group]
+    return _shared(every, names, shortest, widths[0] if log else 0), widths
+
+
+def _shared(tables: list[Table], names: list[str], shortest: int, logged: int) -> Shared:
+    """The rows that all the series have, with the logarithms of the first ``logged`` series."""
+    joined = join(tables, names)
     for reason, cure in joined.problems.values():
         raise InputError(f"Found {reason}. {cure}")
-    columns, index, notes = joined.values.T, joined.index, joined.notes
-    if not np.isfinite(columns).all():
+    values, index, notes = joined.values, joined.index, joined.notes
+    if not np.isfinite(values).all():
         for reason in _infinities(joined, names).values():
             raise InputError(f"Found {reason}. Correct it, or mark it as missing with NaN.")
-        missing = np.isnan(columns)
-        shared = ~missing.any(axis=0)
-        columns, index = columns.compress(shared, axis=1), index[shared]
+        missing = np.isnan(values.T)
+        complete = ~missing.any(axis=0)
+        values, index = values[complete], index[complete]
         notes.append(_dropped_note(missing, names))
-    if log:
-        logs, refused, said = logarithms(columns.T, index, names)
+    if logged:
+        logs, refused, said = logarithms(values[:, :logged], index, names)
         for reason in refused.values():
             raise InputError(f"Found {reason}. {_cure_for_logs()}")
-        shared = ~np.isnan(logs).any(axis=1)
-        columns, index, notes = logs[shared].T, index[shared], notes + said
+        complete = ~np.isnan(logs).any(axis=1)
+        values, index = np.hstack([logs, values[:, logged:]])[complete], index[complete]
+        notes += said
     _check_length(len(index), shortest, joined, names)
-    values = columns[0].copy(), columns[1:].T.copy()
-    return Pair(*values, index, joined.labelled, names[0], tuple(names[1:]), tuple(notes), log)
+    return Shared(values, names, index, joined.labelled, tuple(notes))
 
 
 def prepare_panel(prices: Any, *, log: bool = False) -> Panel:
@@ -196,7 +236,11 @@ def _pair_names(y_names: list[Any], x_names: list[Any]) -> list[str]:
             "Pass a row a date and a column a series."
         )
     roles = ["y", "x"] if len(x_names) == 1 else ["y", *(f"x{n + 1}" for n in range(len(x_names)))]
-    given = zip(y_names + x_names, roles, strict=True)
+    return _distinct_names(y_names + x_names, roles)
+
+
+def _distinct_names(own: list[Any], roles: list[str]) -> list[str]:
+    given = zip(own, roles, strict=True)
     names = [role if name is None or name == "" else str(name) for name, role in given]
     while len(set(names)) < len(names):
         given = zip(names, roles, strict=True)

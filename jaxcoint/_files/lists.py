@@ -90,16 +90,21 @@ def _heads(cell: str, word: str) -> bool:
     return bool(re.fullmatch(f"(gics|icb|sub)*{word}(s|name|id)?", _fields.folded(cell)))
 
 
-def read_pairs(path: str, names: Collection[str], encoding: str | None) -> list[tuple[str, str]]:
-    """(y, x) from two columns, or from those headed y and x, as in a screen's own table."""
+def read_pairs(
+    path: str, names: Collection[str], encoding: str | None, known_only: bool = True
+) -> list[tuple[str, str]]:
+    """(y, x) from two columns, or from those headed y and x, as in a screen's own table.
+
+    With ``known_only`` a name that is not among ``names`` is refused.
+    """
     with list_file(path, "pairs", encoding) as grid:
-        pairs = [] if grid is None else _pairs(grid, set(names))
+        pairs = [] if grid is None else _pairs(grid, set(names), known_only)
         if not pairs:
             raise InputError("It names no pairs. Give it a line for each, as in KO,PEP.")
     return pairs
 
 
-def _pairs(grid: Grid, names: set[str]) -> list[tuple[str, str]]:
+def _pairs(grid: Grid, names: set[str], known_only: bool) -> list[tuple[str, str]]:
     top = grid.row(0)
     headings = [cell.lower() for cell in top]
     headed = {"y", "x"} <= set(headings) and not (len(top) == 2 and set(top) <= names)
@@ -111,7 +116,7 @@ def _pairs(grid: Grid, names: set[str]) -> list[tuple[str, str]]:
         if any(row[width:]) or not (row[y] and row[x]):
             raise InputError(f"{where} is not one pair. Give two columns, or head two y and x.")
         for name in (row[y], row[x]):
-            if name not in names:
+            if known_only and name not in names:
                 cure = suggest(name, sorted(names)) + " A heading must be y,x." * (not number)
                 raise InputError(f"{where} names {quoted(name)}, which is not a series.{cure}")
         pairs.append((row[y], row[x]))

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from jaxcoint import InputError, read_prices
-from jaxcoint._files.select import between, logged, logged_where_possible
+from jaxcoint._cli.prices import between, logged, logged_where_possible
 
 HOURS = pd.DataFrame({"A": 1.0}, pd.date_range("2019-12-01", "2021-02-01", freq="h"))
 

@@ -1,3 +1,0 @@
-"""Moved to ``sources``."""
-
-from jaxcoint._files.sources import Options  # noqa: F401

@@ -1,0 +1,47 @@
+"""The spell model's p-values, from the tables that ``experiments/spell_tables.py`` makes."""
+
+import json
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from jaxcoint.kernels import spells
+
+FORMAT_VERSION = 1
+SAMPLING = 3
+
+
+@cache
+def shipped() -> dict[str, Any]:
+    table = files(__package__) / "tables" / "spell_null.json"
+    return json.loads(table.read_text(encoding="utf-8"))
+
+
+def spell_p_value(statistic: Any, length: Any, when: str = "ever", trend: str = "c") -> Any:
+    """P(``spells.statistic`` is at least this large | a random walk throughout); NaN for NaN.
+
+    The table's quantiles are linear in log T between its lengths, and log p is linear between the
+    quantiles and beyond the last.
+    """
+    statistic, length = np.broadcast_arrays(np.asarray(statistic, float), length)
+    table, p = shipped(), np.empty(statistic.shape)
+    log_p, places = np.log(table["survival"]), np.log(table["lengths"])
+    columns = np.transpose(table["quantiles"][when][trend])
+    for size in np.unique(length):
+        points = [np.interp(np.log(size), places, column) for column in columns]
+        values = statistic[length == size]
+        slope = (log_p[-1] - log_p[-2]) / (points[-1] - points[-2])
+        beyond = slope * np.maximum(values - points[-1], 0)
+        p[length == size] = np.exp(np.interp(values, points, log_p, left=0) + beyond)
+    return np.maximum(p, np.finfo(float).tiny)[()]
+
+
+def is_bounce(y: Any, x: Any, level: float = 0.05, trend: str = "c", when: str = "ever") -> Any:
+    """Whether the evidence of each significant pair, (*batch, T), vanishes at every third date."""
+    y, x = (np.asarray(v)[..., (np.shape(v)[-1] - 1) % SAMPLING :: SAMPLING] for v in (y, x))
+    if y.shape[-1] < 20:
+        return np.zeros(y.shape[:-1], bool)[()]
+    found = spells.statistic(y, x, when=when, trend=trend == "ct")  # type: ignore[arg-type]
+    return spell_p_value(found, y.shape[-1], when, trend) > level

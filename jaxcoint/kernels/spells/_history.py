@@ -1,5 +1,6 @@
 """From probabilities to a list of spells. Their number depends on the data, so this is NumPy."""
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,8 +52,8 @@ class History(NamedTuple):
 def in_units(relation: Relation, pair: Standardised) -> Relation:
     """A relation between standardised prices, in the prices as they were given."""
     (mean_y, mean_x), (unit, unit_x) = ((a[..., 0], b[..., 0]) for a, b in (pair.centre, pair.unit))
-    scales = {name: unit / unit_x for name in ("beta", "beta_low", "beta_high")}
-    scales |= {name: unit for name in ("alpha", "gamma", "sigma", "spread_sd")}
+    scales = dict.fromkeys(("beta", "beta_low", "beta_high"), unit / unit_x)
+    scales |= dict.fromkeys(("alpha", "gamma", "sigma", "spread_sd"), unit)
     scaled = relation._replace(**{k: getattr(relation, k) * v for k, v in scales.items()})
     return scaled._replace(alpha=scaled.alpha + mean_y - scaled.beta * mean_x)
 
@@ -128,7 +129,7 @@ def infer(y: Any, x: Any, prior: Prior = DEFAULT, *, trend: bool = False) -> His
     for start, stop in np.flatnonzero(np.diff(smoothed > 0.5, prepend=0, append=0)).reshape(-1, 2):
         if running.sums[0, stop] - running.sums[0, start] >= SHORTEST:
             bounds = _spells_of_run(running, start, stop, edges, scores, prior)
-            spans += zip(bounds[:-1], bounds[1:], strict=True)
+            spans += pairwise(bounds)
     spell = np.full(length - 1, -1)
     for number, (start, stop) in enumerate(spans):
         spell[start:stop] = number

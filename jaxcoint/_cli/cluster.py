@@ -11,6 +11,7 @@ from typing import Any
 from jaxcoint import __version__
 from jaxcoint._base.messages import InputError
 from jaxcoint._base.text import quoted
+from jaxcoint._cli import terminal
 
 _PATIENCE = 10
 """Seconds to wait for the scheduler."""
@@ -33,6 +34,11 @@ def client_at(address: str | None) -> Iterator[Any]:
         try:
             _check_workers(client, cluster)
             yield client
+        except ImportError as error:  # on a worker that joined late
+            raise InputError(
+                f"A worker of {cluster} cannot import {error.name or 'jaxcoint'}. "
+                f"Install jaxcoint {__version__} on every worker."
+            ) from error
         except (CancelledError, KilledWorker, OSError) as error:
             if getattr(error, "errno", None) and not isinstance(error, ConnectionError):
                 raise  # this machine's disk; Dask's own faults have no number
@@ -71,7 +77,7 @@ def _check_workers(client: Any, cluster: str) -> None:
     """A worker with another version might give other figures."""
     found = client.run(importlib.metadata.version, "jaxcoint", on_error="return")
     if not found:
-        raise InputError(f"{cluster} has no workers. Start some with 'dask worker'.")
+        terminal.aside(f"{cluster} has no workers yet. Waiting for one; Ctrl-C stops.")
     for worker, version in found.items():
         if version != __version__:
             raise InputError(

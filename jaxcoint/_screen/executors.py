@@ -1,5 +1,6 @@
 """Where a screen's tasks run: on this machine's devices, on Dask, or on another executor."""
 
+import importlib.metadata
 import itertools
 import os
 import pickle
@@ -9,24 +10,26 @@ import uuid
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import (
     FIRST_COMPLETED,
-    CancelledError,
     Executor,
     Future,
     ThreadPoolExecutor,
     wait,
 )
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, Protocol
 
 import jax
 
 from jaxcoint._base.messages import InputError
+from jaxcoint._base.runtime import devices, float64, for_another_thread
 from jaxcoint._screen.plan import Task
 from jaxcoint._screen.ranking import Outcome
 
 Outcomes = Generator[Outcome, None, None]
 _MOST_THREADS = 16
-_TRIES = 4
+_BACKLOG, _PER_THREAD = 256, 8
+"""Tasks that wait on a Dask scheduler, so that an adaptive cluster sees a reason to grow."""
 
 
 class Job(Protocol):
@@ -48,7 +51,10 @@ _latest: dict[str, Job] = {}
 
 def check_executor(executor: Any) -> None:
     if not (executor is None or isinstance(executor, Executor) or hasattr(executor, "scatter")):
-        raise InputError("executor must be a Dask Client or a concurrent.futures.Executor.")
+        raise InputError(
+            "executor must be a Dask Client or a concurrent.futures.Executor, such as "
+            "ProcessPoolExecutor(mp_context=multiprocessing.get_context('spawn'))."
+        )
 
 
 def outcomes_of(job: Job, executor: Any) -> Outcomes:
@@ -59,9 +65,7 @@ def outcomes_of(job: Job, executor: Any) -> Outcomes:
     if hasattr(executor, "scatter"):
         return _on_dask(job, tasks, executor)
     if isinstance(executor, ThreadPoolExecutor):
-        return _as_ready(
-            lambda task: executor.submit(_run_task, job, task), tasks, _width(executor)
-        )
+        return _on_threads(job, tasks, executor)
     return _on_executor(job, tasks, executor)
 
 
@@ -92,24 +96,36 @@ def _as_ready(
 
 
 def _run_here(job: Job, tasks: Iterable[Task]) -> Outcomes:
-    """Deal the tasks out to the devices in turn, from threads: XLA spreads little over cores."""
-    devices = jax.local_devices()
-    threads = 2 * len(devices)
-    if devices[0].platform == "cpu":
-        threads = max(len(devices), min(_cores() + 1, _MOST_THREADS))
+    """From threads, since XLA spreads little over cores."""
+    local = devices()
+    threads = 2 * len(local)
+    if local[0].platform == "cpu":
+        threads = max(len(local), min(_cores() + 1, _MOST_THREADS))
     with ThreadPoolExecutor(threads) as pool:
-        pool.submit(job.warm, devices[0])
-        dealt = zip(tasks, itertools.cycle(devices))
-        yield from _as_ready(lambda work: pool.submit(job.run, *work), dealt, 3 * threads)
+        pool.submit(for_another_thread(job.warm), local[0])
+        yield from _on_threads(job, tasks, pool)
+
+
+def _on_threads(job: Job, tasks: Iterable[Task], pool: ThreadPoolExecutor) -> Outcomes:
+    """Deal the tasks out to the caller's devices in turn."""
+    run, dealt = for_another_thread(partial(_run_on, job)), zip(tasks, itertools.cycle(devices()))
+    return _as_ready(lambda work: pool.submit(run, *work), dealt, _width(pool))
 
 
 def _width(executor: Executor) -> int:
     return 3 * getattr(executor, "_max_workers", 8 * _cores())
 
 
+def _run_on(job: Job, task: Task, device: Any) -> Outcome:
+    with float64(), jax.default_device(device):
+        return job.run(task, device)
+
+
 def _run_task(job: Job, task: Task) -> Outcome:
-    devices = jax.local_devices()
-    return job.run(task, devices[next(_turn) % len(devices)])
+    """In another process, on its own devices."""
+    with float64():  # which refuses in a fork, before JAX can hang
+        local = devices()
+    return _run_on(job, task, local[next(_turn) % len(local)])
 
 
 def _run_by_key(key: str, path: Path, task: Task, payload: bytes = b"") -> Outcome | Task:
@@ -143,41 +159,44 @@ def _on_executor(job: Job, tasks: Iterable[Task], executor: Executor) -> Outcome
 
 
 def _on_dask(job: Job, tasks: Iterable[Task], client: Any) -> Outcomes:
-    """Dask reruns a dead worker's tasks itself. If the job dies with it, it is sent again."""
-    from distributed import KilledWorker, as_completed
+    """The job is a task of the graph, on which the others depend.
 
-    def scatter() -> Any:
-        return client.scatter([job], broadcast=True, hash=False)[0]
+    So it is sent once, waits for a first worker, is copied to those that join, and is made again
+    if its holders die. Scattered data would have none of that.
+    """
+    import dask
+    from distributed import as_completed
 
-    tasks, held = iter(tasks), scatter()
-    running: dict[Any, tuple[Task, int]] = {}
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
+        held = client.submit(pickle.loads, pickle.dumps(job, pickle.HIGHEST_PROTOCOL), pure=False)
+    # Dask searches tuples for its own keys, so a task travels as bytes.
+    packed, running = map(pickle.dumps, tasks), set[Any]()
     finishing = as_completed(loop=client.loop)
 
-    def submit(task: Task, tries: int = 1) -> None:
-        future = client.submit(_run_packed, held, pickle.dumps(task), pure=False)
-        running[future] = task, tries
-        finishing.add(future)
+    def top_up() -> None:
+        width = _BACKLOG + _PER_THREAD * sum(client.nthreads().values())
+        for task in itertools.islice(packed, max(width - len(running), 0)):
+            future = client.submit(_run_packed, held, task, _version(), pure=False)
+            running.add(future)
+            finishing.add(future)
 
     try:
-        for task in itertools.islice(tasks, 3 * max(sum(client.nthreads().values()), 1)):
-            submit(task)
-        for future in finishing:
-            task, tries = running.pop(future)
-            try:
-                outcome = future.result()
-            except (CancelledError, KilledWorker):
-                if tries == _TRIES:
-                    raise
-                held = held if held.status == "finished" else scatter()
-                submit(task, tries + 1)
-                continue
-            for task in itertools.islice(tasks, 1):
-                submit(task)
-            yield outcome
+        top_up()
+        for batch in finishing.batches():
+            running.difference_update(batch)
+            top_up()
+            while batch:
+                yield batch.pop().result()
     finally:
         client.cancel([*running, held])
 
 
-def _run_packed(job: Job, task: bytes) -> Outcome:
-    """Dask searches tuples for its own keys, so the task travels as bytes."""
+@cache
+def _version() -> str:
+    return importlib.metadata.version("jaxcoint")
+
+
+def _run_packed(job: Job, task: bytes, version: str) -> Outcome:
+    if version != _version():  # it might give other figures
+        raise InputError(f"A worker has jaxcoint {_version()}. Install {version} on every worker.")
     return _run_task(job, pickle.loads(task))

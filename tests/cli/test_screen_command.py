@@ -162,15 +162,15 @@ def test_holdout_and_regimes_add_their_columns(cli):
     assert "From 2024-06-17 on" in done.notes
 
 
-def test_a_scheduler_gives_the_local_table_once_it_has_workers(cli, refused, monkeypatch):
+def test_a_scheduler_gives_the_local_table_from_no_workers(cli, refused, monkeypatch):
     distributed = pytest.importorskip("distributed")
     settings = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=0, processes=False, **settings) as local:
         line = f"screen prices.csv --json --scheduler {local.scheduler_address}"
-        assert "has no workers" in refused(line)
-        local.scale(1)
-        local.wait_for_workers(1)
-        assert cli(line).json == cli("screen prices.csv --json").json
+        local.adapt(minimum=0, maximum=1, interval="500ms", wait_count=600)
+        done = cli(line)
+        assert "has no workers yet" in done.notes
+        assert done.json == cli("screen prices.csv --json").json
         assert local.scheduler.n_tasks > 0
         lost = pytest.raises(jaxcoint.InputError, match="was lost")
         with lost, cluster.client_at(local.scheduler_address):

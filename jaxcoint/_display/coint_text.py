@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxcoint._base.messages import Note, codes
-from jaxcoint._base.text import counted, printable, when
+from jaxcoint._base.text import and_list, counted, printable, when
 from jaxcoint._data.inputs import Pair
 from jaxcoint._display import words
 from jaxcoint._display.words import number
@@ -67,7 +67,7 @@ def coint_summary(view: CointView, notes: bool = True) -> str:
 
 
 def verdict(view: CointView) -> str:
-    names = words.and_list([view.pair.y_name, *view.pair.x_names])
+    names = and_list([view.pair.y_name, *view.pair.x_names])
     p = words.p_clause(view.p_value, view.level)
     test = f"at the {words.percent(view.level)} level ({p})"
     if not view.converged:

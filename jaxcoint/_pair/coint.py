@@ -13,9 +13,10 @@ from jaxcoint._base.options import probability
 from jaxcoint._base.runtime import device_notes
 from jaxcoint._base.text import counted, listed, printable, when
 from jaxcoint._data.inputs import Pair, check_variation, prepare_pair
+from jaxcoint._data.spread import shock_sd, spread_of
 from jaxcoint._display.coint_text import CointView, coint_summary
 from jaxcoint._pair import checked_model
-from jaxcoint._pair.model import PhiPosterior, shock_sd, spread_of
+from jaxcoint._pair.model import PhiPosterior
 from jaxcoint._pair.notes import notes_on
 from jaxcoint._pair.scoring import Fit, fit_sample
 

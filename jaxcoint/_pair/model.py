@@ -11,6 +11,7 @@ from scipy.special import stdtr
 
 from jaxcoint._base.messages import InputError, option
 from jaxcoint._calibration.null import Null, p_values, shortest
+from jaxcoint._data.spread import half_lives, spread_of  # noqa: F401
 from jaxcoint.kernels._core.sums import MOST_AUTO_LAGS, Sums, auto_lags
 
 LEG_LEVEL = 0.01
@@ -157,21 +158,3 @@ class PhiPosterior:
         )
         lives = np.nan_to_num(half_lives(np.array([slow, fast])), nan=np.inf, posinf=np.inf)
         return 0.0 if fast < 0 < slow else float(lives.min()), float(lives.max())
-
-
-def spread_of(values: np.ndarray, alpha: Any, beta: np.ndarray, gamma: Any, time: Any) -> Any:
-    """y − α − βx − γt, for ``values`` (…, series, time), y last, and ``beta`` (…, k)."""
-    hedged = values[..., -1, :] - (beta[..., None, :] @ values[..., :-1, :])[..., 0, :]
-    return hedged - np.asarray(alpha)[..., None] - np.asarray(gamma)[..., None] * time
-
-
-def shock_sd(spread: np.ndarray, phi: Any) -> Any:
-    """The standard deviation of εₜ − φεₜ₋₁."""
-    return np.std(spread[..., 1:] - np.asarray(phi)[..., None] * spread[..., :-1], axis=-1, ddof=1)
-
-
-def half_lives(phi: Any) -> Any:
-    """log ½ / log |φ|, in observations. Infinite at φ = 1, and NaN for φ ≤ −1, which has none."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        life = np.log(2) / -np.log(np.abs(phi))
-    return np.where(phi >= 1, np.inf, np.where(phi <= -1, np.nan, life))

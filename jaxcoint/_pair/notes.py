@@ -8,7 +8,8 @@ from jaxcoint._base.messages import Note, option
 from jaxcoint._base.text import counted, place, quoted
 from jaxcoint._data.diagnostics import find_spikes, is_rounding_noise, volatility_ratio
 from jaxcoint._data.inputs import Pair
-from jaxcoint._pair.model import LEG_LEVEL, half_lives
+from jaxcoint._data.spread import half_lives
+from jaxcoint._pair.model import LEG_LEVEL
 from jaxcoint._pair.scoring import Fit, fit_sample
 
 _HALF_LIVES_NEEDED = 10

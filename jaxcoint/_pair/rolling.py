@@ -10,8 +10,9 @@ from jaxcoint._base.messages import InputError, codes, option
 from jaxcoint._base.options import probability, whole_number
 from jaxcoint._base.runtime import device_notes, devices, float64
 from jaxcoint._data.inputs import MIN_OBSERVATIONS, check_variation, prepare_pair
+from jaxcoint._data.spread import shock_sd, spread_of
 from jaxcoint._pair import checked_model, scoring
-from jaxcoint._pair.model import Model, shock_sd, spread_of
+from jaxcoint._pair.model import Model
 from jaxcoint._pair.scoring import REASONS, Figures, Sizes
 
 

@@ -19,7 +19,8 @@ from jax import Array
 
 from jaxcoint._base.runtime import float64
 from jaxcoint._data.inputs import ROUNDING, is_constant
-from jaxcoint._pair.model import Model, half_lives, spread_of
+from jaxcoint._data.spread import half_lives, spread_of
+from jaxcoint._pair.model import Model
 from jaxcoint.kernels._core.lags import UnitRoot, leg_unit_roots
 from jaxcoint.kernels._core.sums import Sums, series_sums
 from jaxcoint.kernels._core.xla import Effort, as_one_kernel, compiler_options, materialise

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from jaxcoint._pair.coint import CointResult  # noqa: F401

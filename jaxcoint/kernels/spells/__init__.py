@@ -6,6 +6,13 @@ NumPy arrays they return NumPy arrays, and a new length or size of batch compile
 """
 
 from jaxcoint.kernels.spells._backend import IMPOSSIBLE
+from jaxcoint.kernels.spells._filter import (
+    Filtered,
+    FilterState,
+    advance_filter,
+    filtered,
+    start_filter,
+)
 from jaxcoint.kernels.spells._history import History, infer
 from jaxcoint.kernels.spells._moments import shift, step_moments
 from jaxcoint.kernels.spells._prior import MEMORY, SHORTEST, Prior, fingerprint
@@ -18,12 +25,16 @@ __all__ = [
     "IMPOSSIBLE",
     "MEMORY",
     "SHORTEST",
+    "FilterState",
+    "Filtered",
     "History",
     "Prior",
     "Relation",
     "Simulation",
+    "advance_filter",
     "best_spell",
     "estimate",
+    "filtered",
     "fingerprint",
     "infer",
     "log_evidence",
@@ -31,6 +42,7 @@ __all__ = [
     "shift",
     "simulate",
     "smooth",
+    "start_filter",
     "statistic",
     "step_moments",
 ]

@@ -1,0 +1,389 @@
+"""The causal filter: P(cointegrated today), and today's relation, from past prices alone.
+
+The forward pass keeps a weight for each date on which today's spell may have started (Adams and
+MacKay 2007). To bound the cost, it keeps recent starts closely spaced and old ones far apart. A
+candidate opens every ``STRIDE`` steps, and the n-th has the level v of the largest 2ᵛ that divides
+n. A level has room for two, so each newcomer evicts one, whose weight passes to the next later
+start. No evidence is lost by that: only the heir's future predictions rest on a shorter history.
+
+The schedule does not depend on the prices, so all scores are computed outside the recursion.
+Arrays have the axes (products, time, candidates, *batch), or some of these.
+"""
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcoint.kernels._core.xla import compiler_options
+from jaxcoint.kernels.spells._backend import IMPOSSIBLE, Values, namespace
+from jaxcoint.kernels.spells._moments import ONE, PAIRS, PLAIN, TIME, X, Y, products, step_terms
+from jaxcoint.kernels.spells._prior import DEFAULT, MEMORY, SHORTEST, Prior
+from jaxcoint.kernels.spells._score import Relation, estimate, score
+
+STRIDE = 4
+ROOM = 2
+TOP = 13
+"""The highest level, which has twice the room. Its starts last for 131,072 steps."""
+CANDIDATES = ROOM * (TOP + 2)
+
+_BLOCK = 256
+"""Steps in one call of a compiled scan."""
+_FEW = 8
+"""Up to this many steps, a loop in NumPy is quicker than a block."""
+
+
+class FilterState(NamedTuple):
+    """All that the filter remembers. Its size is fixed, and any batch is on the last axes.
+
+    Attributes
+    ----------
+    unit : (2,)
+        Of x and y: powers of two, by which the prices below are divided.
+    prices : (2, MEMORY)
+        The last x and y.
+    steps
+        The count of steps so far.
+    origins : (3, candidates)
+        x, y and the date before each candidate's first step. The date is −1 until it opens.
+    moments : (products, candidates)
+        Each candidate's sums, measured from its origin.
+    log_weights : (candidates + 2,)
+        The forecast for the next step: each candidate, a spell too new to have one, and a walk.
+
+    Examples
+    --------
+    >>> from jaxcoint.kernels import spells
+    >>> spells.start_filter(1.0, 2.0).log_weights.shape
+    (32,)
+    """
+
+    unit: Values
+    prices: Values
+    steps: Values
+    origins: Values
+    moments: Values
+    log_weights: Values
+
+
+class Filtered(NamedTuple):
+    """What the filter says at each new date. Every array is (*batch, dates).
+
+    Attributes
+    ----------
+    p_cointegrated
+        Given the prices up to that date.
+    relation : Relation
+        Of the most probable spell that is still open, with t = 0 at the filter's first date. It
+        means nothing where its ``log_bayes_factor`` is ``IMPOSSIBLE``.
+    counted
+        Whether the step was evidence, and not a holiday, a jump or a move after stale prices.
+
+    Examples
+    --------
+    >>> from jaxcoint.kernels import spells
+    >>> spells.Filtered._fields
+    ('p_cointegrated', 'relation', 'counted')
+    """
+
+    p_cointegrated: Values
+    relation: Relation
+    counted: Values
+
+
+def start_filter(
+    y: Values, x: Values, prior: Prior = DEFAULT, *, trend: bool = False
+) -> FilterState:
+    """The filter at the first date.
+
+    Parameters
+    ----------
+    y, x : (*batch,)
+        The first prices.
+    prior
+        Only ``p_start`` matters here.
+    trend
+        Whether each relation has a term γt.
+
+    Returns
+    -------
+    FilterState
+
+    Examples
+    --------
+    >>> from jaxcoint.kernels import spells
+    >>> int(spells.start_filter(1.0, 2.0).steps)
+    0
+    """
+    xp = namespace(y, x, prior)
+    first = xp.stack([xp.asarray(x, float), xp.asarray(y, float)])
+    unit = xp.ldexp(1.0, xp.frexp(first)[1])
+    blank = xp.zeros((CANDIDATES, *first.shape[1:]))
+    chances = xp.stack([blank[0] + prior.p_start, blank[0] + 1 - prior.p_start])
+    return FilterState(
+        unit=unit,
+        prices=xp.repeat((first / unit)[:, None], MEMORY, 1),  # holidays, which leave no trace
+        steps=blank[0].astype(np.int64),
+        origins=xp.stack([blank, blank, blank - 1]),
+        moments=xp.zeros((len(PAIRS) if trend else PLAIN, *blank.shape)),
+        log_weights=xp.concatenate([blank + IMPOSSIBLE, _log(chances)]),
+    )
+
+
+def advance_filter(
+    state: FilterState, y: Values, x: Values, prior: Prior
+) -> tuple[FilterState, Filtered]:
+    """Take in more dates, at a fixed cost each. How they are split among calls does not matter.
+
+    With sₖ(t) the ``score`` of candidate k up to date t, a step multiplies its weight by
+    exp(sₖ(t) − sₖ(t − 1)) and a walk's by 1. Then a spell ends with chance 1/``coint_length``, and
+    a walk with chance 1/``walk_length``. Until a candidate has ``SHORTEST`` steps, its score
+    falls evenly from 0 to −``cost``.
+
+    Parameters
+    ----------
+    state
+        From ``start_filter`` or an earlier call.
+    y, x : (*batch, dates)
+        Finite prices, at least one date.
+    prior
+        With both lengths given. They may be arrays of shape (*batch,).
+
+    Returns
+    -------
+    state : FilterState
+    found : Filtered
+
+    References
+    ----------
+    R. P. Adams and D. J. C. MacKay, *Bayesian Online Changepoint Detection*, 2007.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from jaxcoint.kernels import spells
+    >>> steps, noise = np.random.default_rng(0).normal(size=(2, 200))
+    >>> x = steps.cumsum()
+    >>> y = 2 * x + noise
+    >>> state = spells.start_filter(y[0], x[0])
+    >>> state, found = spells.advance_filter(state, y[1:], x[1:], spells.Prior(100, 100))
+    >>> round(float(found.relation.beta[-1]), 1), bool(found.p_cointegrated[-1] > 0.5)
+    (2.0, True)
+    """
+    state, (p, counted, moments, origins) = _forward(state, y, x, prior)
+    xp = namespace(state)
+    found = _relation(moments, origins, state.unit[:, None], prior)
+    return state, jax.tree.map(lambda a: xp.moveaxis(a, 0, -1), Filtered(p, found, counted))
+
+
+def filtered(y: Values, x: Values, prior: Prior = DEFAULT, *, trend: bool = False) -> Values:
+    """P(cointegrated) at each date from the second, given the prices up to it.
+
+    Swapping y and x, or changing their units, changes nothing. See ``advance_filter``.
+
+    Parameters
+    ----------
+    y, x : (*batch, T)
+        Finite prices.
+    prior
+        A length that is None becomes T/4, which is the only use of later dates.
+    trend
+        Whether each relation has a term γt.
+
+    Returns
+    -------
+    (*batch, T − 1)
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from jaxcoint.kernels import spells
+    >>> steps, noise = np.random.default_rng(0).normal(size=(2, 300))
+    >>> x = steps.cumsum()
+    >>> y = 2 * x + np.r_[noise[:200], noise[200:].cumsum()]  # the tie breaks at 200
+    >>> (spells.filtered(y, x)[[190, 290]] > 0.5).tolist()
+    [True, False]
+    """
+    xp = namespace(y, x, prior)
+    y, x = xp.asarray(y, float), xp.asarray(x, float)
+    state = start_filter(y[..., 0], x[..., 0], prior, trend=trend)
+    p = _forward(state, y[..., 1:], x[..., 1:], prior.for_length(y.shape[-1]))[1][0]
+    return xp.moveaxis(p, 0, -1)
+
+
+def _forward(state: FilterState, y: Values, x: Values, prior: Prior) -> tuple[FilterState, Any]:
+    """The new state, and ``_block``'s figures for all the dates, with time first."""
+    xp = namespace(state, y, x, prior)
+    new = xp.moveaxis(xp.stack([xp.asarray(x, float), xp.asarray(y, float)]), -1, 1)
+    prices = xp.concatenate([state.prices, new / state.unit[:, None]], axis=1)
+    x, y = xp.moveaxis(prices, 1, -1)
+    terms = step_terms(y, x, trend=len(state.moments) > PLAIN, causal=True)
+    terms = xp.moveaxis(terms[..., MEMORY - 1 :], -1, 0)
+    rows, length = (terms, xp.moveaxis(prices[:, MEMORY - 1 : -1], 1, 0)), len(terms)
+    state, parts = state._replace(prices=prices[:, -MEMORY:]), []
+    size = max(_BLOCK // np.size(state.steps), 1)
+    whole = length - length % size if xp is jnp else 0
+    if whole:
+        blocks = tuple(row[:whole].reshape(-1, size, *row.shape[1:]) for row in rows)
+        state, found = jax.lax.scan(lambda s, block: _block(s, *block, prior), state, blocks)
+        parts.append([part.reshape(whole, *part.shape[2:]) for part in found])
+    for start in range(whole, length, size):
+        state, found = _block(state, *(row[start : start + size] for row in rows), prior)
+        parts.append(found)
+    return state, [xp.concatenate(column) for column in zip(*parts, strict=True)]
+
+
+def _block(
+    state: FilterState, terms: Values, before: Values, prior: Prior
+) -> tuple[FilterState, Any]:
+    """For each step: P(cointegrated), whether it counts, and the best moments and their origin."""
+    xp = namespace(state, terms, prior)
+    steps = state.steps + _along_first(np.arange(len(terms)), np.ndim(state.steps))
+    opens, inherits = _schedule(steps)
+    here = xp.concatenate([before, steps[:, None]], axis=1)
+    (origins, moments), (all_origins, all_moments) = _scan(
+        _add_step, (state.origins, state.moments), (terms, here, opens)
+    )
+    since = xp.concatenate([state.moments[:, None], xp.moveaxis(all_moments, 1, 0)], axis=1)
+    scores, scored = _scores(since, prior)
+    gains = scores[1:] - xp.where(opens, 0, scores[:-1])
+    log_weights, posterior = _scan(
+        _weigh_step, state.log_weights, (gains, opens, inherits), _turns(prior, steps[0])
+    )
+    best = xp.where(scored[1:], posterior[:, :CANDIDATES], -np.inf).argmax(1)[:, None, None]
+    chosen = (xp.take_along_axis(part, best, 2)[:, :, 0] for part in (all_moments, all_origins))
+    p = -xp.expm1(xp.minimum(posterior[:, -1], 0)) + 0.0
+    state = state._replace(
+        steps=steps[-1] + 1,
+        origins=origins,
+        moments=moments,
+        log_weights=log_weights,
+    )
+    return state, (p, terms[:, ONE] > 0, *chosen)
+
+
+def _schedule(steps: Values) -> tuple[Values, Values]:
+    """Masks of the slot that opens at each step, and of the one that inherits its weight."""
+    xp, number = namespace(steps), steps // STRIDE
+
+    def level_and_slot(n: Values) -> tuple[Values, Values]:
+        level = (n[..., None] % 2 ** np.arange(1, TOP + 1) == 0).sum(-1)
+        turn = xp.where(level < TOP, (n >> (level + 1)) % ROOM, (n >> TOP) % (2 * ROOM))
+        return level, ROOM * level + turn
+
+    level, slot = level_and_slot(number)
+    heir = level_and_slot(number - ((2 * ROOM - 1) << level))[1]
+    slots, due = _along_first(np.arange(CANDIDATES), steps.ndim - 1), steps % STRIDE == 0
+    opens, inherits = (due[:, None] & (which[:, None] == slots) for which in (slot, heir))
+    return opens, inherits
+
+
+def _add_step(carry: tuple[Values, Values], row: tuple[Values, ...]) -> tuple[Any, Any]:
+    (origins, moments), (terms, here, opens) = carry, row
+    xp = namespace(origins)
+    origins = xp.where(opens, here[:, None], origins)
+    weight = terms[ONE] * (origins[2] >= 0)
+    own = {X: here[0] - origins[0], Y: here[1] - origins[1], TIME: here[2] - origins[2]}
+    measured = [
+        weight * own[n] if n in own else term * (origins[2] >= 0) for n, term in enumerate(terms)
+    ]
+    carry = origins, xp.where(opens, 0, moments) + products(xp.stack(measured))
+    return carry, carry
+
+
+def _scores(moments: Values, prior: Prior) -> tuple[Values, Values]:
+    """Each candidate's score, and whether it is long enough to have one of its own."""
+    xp, count = namespace(moments, prior), moments[0]
+    if xp is np:
+        found, grown = np.full(count.shape, IMPOSSIBLE), count >= SHORTEST
+        found[grown] = score(moments[:, grown], prior)
+    else:
+        found = score(moments, prior)
+    scored = found > IMPOSSIBLE / 2
+    return xp.where(scored, found, -prior.cost * xp.minimum(count / SHORTEST, 1)), scored
+
+
+def _turns(prior: Prior, like: Values) -> Values:
+    """The log chances that a spell stays, is followed by another or breaks, and a walk's two."""
+    ends, forms = 1 / prior.coint_length, 1 / prior.walk_length
+    chances = 1 - ends, ends * prior.again, ends * (1 - prior.again), 1 - forms, forms
+    return _log(namespace(prior, like).stack([chance + 0.0 * like for chance in chances]))
+
+
+def _weigh_step(log_weights: Values, row: tuple[Values, ...], turns: Values) -> tuple[Any, Any]:
+    (gains, opens, inherits), (stay, again, breaks, wander, forms) = row, turns
+    xp = namespace(log_weights)
+    spells, new, walk = log_weights[:-2], log_weights[-2], log_weights[-1]
+    evicted, heir = (xp.where(mask, spells, IMPOSSIBLE).max(0) for mask in (opens, inherits))
+    spells = xp.where(opens, new, xp.where(inherits, xp.logaddexp(evicted, heir), spells)) + gains
+    new = xp.where(opens.any(0), IMPOSSIBLE, new)
+    top = xp.maximum(spells.max(0), new)
+    tied = top + xp.log(xp.exp(spells - top).sum(0) + xp.exp(new - top))
+    total = xp.logaddexp(tied, walk)
+    spells, new, walk, tied = (part - total for part in (spells, new, walk, tied))
+    opening = xp.logaddexp(new + stay, xp.logaddexp(tied + again, walk + forms))
+    walking = xp.logaddexp(tied + breaks, walk + wander)
+    forecast = xp.concatenate([spells + stay, opening[None], walking[None]])
+    return xp.maximum(forecast, IMPOSSIBLE), xp.concatenate([spells, new[None], walk[None]])
+
+
+def _relation(moments: Values, origins: Values, unit: Values, prior: Prior) -> Relation:
+    """The estimates of each step's best candidate, in the caller's units and from date 0."""
+    xp = namespace(moments, prior)
+    moments, (x, y, date) = xp.moveaxis(moments, 1, 0), xp.moveaxis(origins, 1, 0)
+    size = 8 * _BLOCK if xp is np else len(x)
+    parts = [estimate(moments[:, n : n + size], prior) for n in range(0, len(x), size)]
+    found = Relation(*(xp.concatenate(column) for column in zip(*parts, strict=True)))
+    slope = unit[1] / unit[0]
+    return found._replace(
+        alpha=(found.alpha + y - found.beta * x - found.gamma * date) * unit[1],
+        **{name: getattr(found, name) * slope for name in ("beta", "beta_low", "beta_high")},
+        **{name: getattr(found, name) * unit[1] for name in ("gamma", "sigma", "spread_sd")},
+    )
+
+
+def _scan(step: Callable[..., Any], carry: Any, rows: Any, *constants: Any) -> tuple[Any, Any]:
+    """``lax.scan``. NumPy arrays run in a program of one shape, or in a loop if they are few."""
+    if namespace(carry, rows, constants) is jnp:
+        return jax.lax.scan(lambda state, row: step(state, row, *constants), carry, rows)
+    length = len(rows[0])
+    if length <= _FEW or rows[0].ndim > 2:
+        found = []
+        for row in zip(*rows, strict=True):
+            carry, result = step(carry, row, *constants)
+            found.append(result)
+        return carry, jax.tree.map(lambda *parts: np.stack(parts), *found)
+    padded = [np.zeros((_BLOCK, *row.shape[1:]), row.dtype) for row in rows]
+    for whole, row in zip(padded, rows, strict=True):
+        whole[:length] = row
+    carry, found = jax.tree.map(np.asarray, _program(step)(length, carry, padded, *constants))
+    return carry, jax.tree.map(lambda part: part[:length], found)
+
+
+@cache
+def _program(step: Callable[..., Any]) -> Callable[..., Any]:
+    return jax.jit(partial(_first_rows, step), compiler_options=compiler_options("medium"))
+
+
+def _first_rows(
+    step: Callable[..., Any], length: Values, carry: Any, rows: Any, *constants: Any
+) -> tuple[Any, Any]:
+    def one(n: Values, state: tuple[Any, Any]) -> tuple[Any, Any]:
+        carry, result = step(state[0], [row[n] for row in rows], *constants)
+        return carry, jax.tree.map(lambda whole, part: whole.at[n].set(part), state[1], result)
+
+    shapes = jax.eval_shape(step, carry, [row[0] for row in rows], *constants)[1]
+    blank = jax.tree.map(lambda shape: jnp.zeros((_BLOCK, *shape.shape)), shapes)
+    return jax.lax.fori_loop(0, length, one, (carry, blank))
+
+
+def _log(chance: Values) -> Values:
+    xp = namespace(chance)
+    return xp.where(chance > 0, xp.log(xp.where(chance > 0, chance, 1)), IMPOSSIBLE)
+
+
+def _along_first(values: np.ndarray, others: int) -> np.ndarray:
+    return values.reshape((-1,) + (1,) * others)

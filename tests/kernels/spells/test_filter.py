@@ -1,0 +1,146 @@
+"""The causal filter, against slow twins."""
+
+import jax
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from jaxcoint.kernels import spells
+from jaxcoint.kernels.spells import _filter
+
+PRIOR = spells.Prior(60.0, 90.0, p_start=0.3)
+_steps, _noise = np.random.default_rng(3).standard_normal((2, 300))
+_tied = lfilter([1], [1, -0.4], _noise)
+_walk = _tied[119] + (_noise[120:180] + 0.5).cumsum()
+X = 50 + _steps.cumsum()
+Y = 1.5 * X + np.r_[_tied[:120], _walk, _walk[-1] + _tied[180:]]
+
+
+def stretch_scores(y, x, trend):
+    """[s][t]: the score of the steps from date s to date t, each summed directly."""
+    rows = {}
+    for s in range(len(y) - 1):
+        moments = spells.step_moments(y - y[s], x - x[s], trend=trend, causal=True)
+        sums = spells.shift(moments[:, s:].cumsum(1), 0.0, 0.0, float(s))
+        found = spells.score(sums, PRIOR)
+        young = -PRIOR.cost * np.minimum(sums[0] / spells.SHORTEST, 1)
+        rows[s] = dict(enumerate([0, *np.where(found > -1e29, found, young)], s))
+    return rows
+
+
+def twin(y, x, trend=False, stride=1, lifetime=lambda start: (np.inf, None)):
+    """The forward pass on plain probabilities. By default it keeps every start, and is exact."""
+    scores, weights, p = stretch_scores(y, x, trend), {}, []
+    new, walk, ends, forms = PRIOR.p_start, 1 - PRIOR.p_start, 1 / PRIOR[0], 1 / PRIOR[1]
+    for t in range(len(y) - 1):
+        for start in list(weights):
+            age, heir = lifetime(start)
+            if t - start == age:
+                weights[heir] += weights.pop(start)
+        if t % stride == 0:
+            weights[t], new = new, 0
+        weights = {s: w * np.exp(scores[s][t + 1] - scores[s][t]) for s, w in weights.items()}
+        tied = sum(weights.values()) + new
+        p.append(tied / (tied + walk))
+        weights = {s: w * (1 - ends) for s, w in weights.items()}
+        new = new * (1 - ends) + tied * ends * PRIOR.again + walk * forms
+        walk = walk * (1 - forms) + tied * ends * (1 - PRIOR.again)
+    return np.array(p)
+
+
+def dyadic(start):
+    spacing = start & -start or np.inf
+    return 2 * _filter.ROOM * spacing, start + spacing
+
+
+@pytest.mark.parametrize("trend", [False, True])
+def test_it_equals_a_twin_with_the_same_candidates(trend):
+    expected = twin(Y, X, trend, _filter.STRIDE, dyadic)
+    np.testing.assert_allclose(spells.filtered(Y, X, PRIOR, trend=trend), expected, atol=1e-8)
+
+
+def test_it_is_close_to_the_filter_that_keeps_every_start():
+    assert np.abs(spells.filtered(Y, X, PRIOR) - twin(Y, X)).mean() < 0.04
+
+
+def test_a_slot_is_reused_only_when_its_start_has_expired_and_has_a_later_heir():
+    steps = _filter.STRIDE * np.arange(3 * 2 * _filter.ROOM * 2**_filter.TOP)
+    opens, inherits = (mask.argmax(1) for mask in _filter._schedule(steps))
+    starts = {}
+    for step, slot, heir in zip(steps.tolist(), opens.tolist(), inherits.tolist(), strict=True):
+        if slot in starts:
+            assert 0 < starts[heir] - starts[slot] == (step - starts[slot]) / (2 * _filter.ROOM)
+        starts[slot] = step
+    assert len(starts) == _filter.CANDIDATES
+
+
+def advanced(y, x, cuts=(), trend=False):
+    state, parts = spells.start_filter(y[..., 0], x[..., 0], PRIOR, trend=trend), []
+    for piece in np.split(np.stack([y, x])[..., 1:], cuts, axis=-1):
+        state, found = spells.advance_filter(state, *piece, PRIOR)
+        parts.append(found)
+    return jax.tree.map(lambda *columns: np.concatenate(columns, -1), *parts)
+
+
+def test_it_follows_a_new_spell_at_a_new_level():
+    p, relation, _ = advanced(Y, X)
+    assert p[110] > 0.8 and p[175] < 0.3 and p[-1] > 0.8
+    for t, level in (110, 0), (298, _walk[-1]):
+        assert relation.beta[t] == pytest.approx(1.5, abs=0.15)
+        fitted = relation.alpha[t] + relation.beta[t] * X[t]
+        assert fitted == pytest.approx(1.5 * X[t] + level, abs=1)
+
+
+def test_a_trend_is_dated_from_the_first_price():
+    y = Y + 0.3 * np.arange(300)
+    r = jax.tree.map(lambda a: a[-1], advanced(y, X, trend=True).relation)
+    assert r.gamma == pytest.approx(0.3, abs=0.03)
+    assert abs((y - r.alpha - r.beta * X - r.gamma * np.arange(300))[220:].mean()) < 0.5
+
+
+def test_the_cuts_between_calls_and_the_batch_do_not_matter():
+    whole, cut = advanced(Y, X), advanced(Y, X, [1, 2, 7, 50, 51])
+    batch = jax.tree.map(lambda a: a[0], advanced(np.stack([Y, X]), np.stack([X, Y])))
+    for other in cut, batch:
+        np.testing.assert_allclose(other.p_cointegrated, whole.p_cointegrated, atol=1e-11)
+        np.testing.assert_allclose(other.relation.alpha[20:], whole.relation.alpha[20:], 1e-8)
+
+
+def test_order_units_and_later_prices_do_not_matter():
+    p = spells.filtered(Y, X, PRIOR)
+    np.testing.assert_allclose(spells.filtered(-3e80 * X, 1e-70 * (Y + 1e3), PRIOR), p, atol=1e-9)
+    changed = spells.filtered(np.r_[Y[:200], 1e3 * Y[200:]], X, PRIOR)
+    np.testing.assert_array_equal(changed[:199], p[:199])
+    assert changed[250] != p[250]
+
+
+@pytest.mark.parametrize(
+    ("y", "tied"),
+    [
+        (2 * X + 1, None),
+        (np.where(np.arange(300) == 100, 1e9, Y), True),
+        (np.where((np.arange(300) > 20) & (np.arange(300) < 200), Y[20], Y), True),
+        (np.ones(300), False),
+    ],
+    ids=["exact peg", "bad tick", "stale", "constant"],
+)
+def test_odd_prices_give_probabilities(y, tied):
+    p = advanced(y, X).p_cointegrated
+    assert ((p >= 0) & (p <= 1)).all()
+    assert tied is None or (p[-1] > 0.8) == tied
+
+
+def test_a_new_length_compiles_nothing(caplog):
+    spells.filtered(Y, X)
+    with jax.log_compiles():
+        for length in 20, 77, 263:
+            spells.filtered(Y[:length], X[:length])
+    assert not caplog.records
+
+
+@pytest.mark.slow
+def test_it_works_under_jit_and_vmap(quick_compile):
+    both = jax.jit(jax.vmap(lambda y, x: spells.filtered(y, x, PRIOR)))(
+        np.stack([Y, X]), np.stack([X, Y])
+    )
+    np.testing.assert_allclose(both, [spells.filtered(Y, X, PRIOR)] * 2, atol=1e-9)

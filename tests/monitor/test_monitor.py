@@ -44,7 +44,11 @@ def test_it_gives_what_the_batch_filter_gives_and_notices_the_break(model):
     monitor = g.monitor()
     readings = [monitor.update(y[t], x[t]) for t in range(400, 480)]
     with float64():
-        batch = np.asarray(switching.infer(monitor._state.model, g._params, y, x).filtered)
+        batch = np.asarray(
+            switching.infer(
+                monitor._state.filter.model, monitor._state.filter.params, y, x
+            ).filtered
+        )
     np.testing.assert_allclose(batch[:399], g.filtered[1:], atol=1e-7)
     np.testing.assert_allclose([r.p_cointegrated for r in readings], batch[399:], atol=1e-12)
     spread = (y - g.alpha - g.beta * x - g.gamma * np.arange(480))[400:]
@@ -155,8 +159,8 @@ def resealed(text, **changes):
         (lambda text: text[:500], "damaged: it is not valid JSON"),
         (lambda text: "[" * 100_000, "damaged: it is not valid JSON"),
         (lambda text: "[]", "not a saved Monitor"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "newer"),
-        (lambda text: text.replace('"version": 1', '"version": true'), "no valid format version"),
+        (lambda text: text.replace('"version": 2', '"version": 3'), "newer"),
+        (lambda text: text.replace('"version": 2', '"version": true'), "no valid format version"),
         (lambda text: text.replace('"seen": 400', '"seen": 401'), "checksum"),
         (lambda text: resealed(text, model="paper"), "wrong value"),
         (lambda text: resealed(text, spread_scale=0.0), "wrong value"),

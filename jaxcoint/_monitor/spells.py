@@ -1,0 +1,153 @@
+"""The filter behind a monitor of the spell model, for one pair or for a book of them at once."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from jaxcoint._base.messages import Note
+from jaxcoint._base.runtime import float64
+from jaxcoint._data.spread import half_lives
+from jaxcoint._monitor.track import Track, checked_arrays
+from jaxcoint.kernels import spells
+
+_NOT_SIGNIFICANT = Note(
+    "The fit behind this monitor was not significant, so a high p_cointegrated may be luck. Fit "
+    "regimes again to test a tie that has formed since.",
+    "not_significant",
+)
+_JUMP = Note(
+    "This step is far larger than the recent ones, or follows stale prices, so it was not weighed: "
+    "p_cointegrated does not reflect it yet. Check the price, and watch z_score.",
+    "jump",
+)
+_NONE, _GUESSED, _TIED = range(3)
+"""Where the relation comes from: nowhere yet, an improbable spell, or a probable one."""
+
+
+@dataclass(frozen=True)
+class SpellFilter:
+    """The spell model's causal filter: a ``track.Filter``.
+
+    Its relation is that of the most probable open spell while P(cointegrated) is above ½. After
+    that it stays as it was, so that the z-score shows how far the broken spread has gone.
+    """
+
+    arrays: dict[str, np.ndarray]
+    """What differs from pair to pair, under its stored keys. A book's pairs are the last axis."""
+    constants: dict[str, float]
+    """The rest of the prior."""
+
+    outgrown = False
+    jump_note = _JUMP
+
+    @property
+    def n_obs(self) -> int:
+        return int(self.arrays["steps"]) + 1
+
+    @property
+    def doubts(self) -> tuple[Note, ...]:
+        return () if self.arrays["significant"] else (_NOT_SIGNIFICANT,)
+
+    def last_prices(self) -> tuple[Any, Any]:
+        x, y = self.arrays["prices"][:, -1] * self.arrays["unit"]
+        return y, x
+
+    def today(self) -> Track:
+        a = self.arrays
+        return _track(*self.last_prices(), a["steps"], a["p_cointegrated"], a["relation"], False)
+
+    def after(self, y: np.ndarray, x: np.ndarray) -> tuple[Self, Track]:
+        moved_on, track = self.unchecked_after(y, x)
+        if not moved_on.is_finite().all():
+            raise OverflowError
+        return moved_on, track
+
+    def unchecked_after(self, y: np.ndarray, x: np.ndarray) -> tuple[Self, Track]:
+        """``after`` for prices of shape (*pairs, dates). Check the result with ``is_finite``."""
+        a = self.arrays
+        state = spells.FilterState(**{key: a[key] for key in _STATE})
+        prior = spells.Prior(a["coint_length"], a["walk_length"], **self.constants)
+        with float64(), np.errstate(all="ignore"):
+            state = state._replace(steps=state.steps.astype(np.int64))
+            state, (p, found, counted) = spells.advance_filter(state, y, x, prior)
+            relation = _held(a["relation"], found, p)
+            last = np.array(self.last_prices())[..., None]
+            jump = ~counted & np.diff([y, x], prepend=last).any(axis=0)
+            track = _track(
+                y, x, a["steps"][..., None] + np.arange(p.shape[-1]) + 1, p, relation, jump
+            )
+        new = {key: getattr(state, key) for key in _STATE}
+        new |= {"p_cointegrated": p[..., -1], "relation": relation[..., -1]}
+        return replace(self, arrays=a | {key: np.array(new[key], float) for key in new}), track
+
+    def is_finite(self) -> np.ndarray:
+        """For each pair, whether its numbers can be carried on and stored."""
+        pairs = self.arrays["steps"].shape
+        each = [np.isfinite(array).reshape(-1, *pairs).all(0) for array in self.arrays.values()]
+        return np.all(each, axis=0)
+
+    def stored(self) -> dict[str, Any]:
+        return {"model": "spells", "prior": self.constants, "filter": self.arrays}
+
+
+def _held(last: np.ndarray, found: spells.Relation, p: np.ndarray) -> np.ndarray:
+    """α, β, γ, φ, the spread's deviation and their source, on each date."""
+    usable = found.log_bayes_factor > spells.IMPOSSIBLE / 2
+    source = usable * np.where(p > 0.5, _TIED, _GUESSED)
+    rows = [found.alpha, found.beta, found.gamma, found.phi, found.spread_sd, source]
+    rows = np.concatenate([last[..., None], rows], axis=-1)
+    taken = (rows[-1] > _NONE) & (rows[-1] == np.maximum.accumulate(rows[-1], axis=-1))
+    dates = np.maximum.accumulate(taken * np.arange(taken.shape[-1]), axis=-1)
+    return np.take_along_axis(rows, dates[None, ..., 1:], axis=-1)
+
+
+def _track(y: Any, x: Any, t: Any, p: Any, relation: np.ndarray, jump: Any) -> Track:
+    alpha, beta, gamma, phi, deviation = np.where(relation[-1] > _NONE, relation[:-1], np.nan)
+    alpha = alpha + gamma * t
+    spread = y - alpha - beta * x
+    z_score = spread / np.where(deviation > 0, deviation, np.nan)
+    return Track(p, spread, z_score, alpha, beta, half_lives(phi), jump)
+
+
+def spell_filter(
+    y: np.ndarray, x: np.ndarray, prior: spells.Prior, trend: bool, significant: bool
+) -> tuple[SpellFilter, Track]:
+    """The filter after a pair's dates, and its figures from the second of them."""
+    prior = prior.for_length(len(y))
+    with float64():
+        state = spells.start_filter(y[0], x[0], prior, trend=trend)
+    arrays = {key: getattr(state, key) for key in _STATE} | {
+        "coint_length": prior.coint_length,
+        "walk_length": prior.walk_length,
+        "significant": significant,
+        "p_cointegrated": prior.p_start,
+        "relation": np.zeros(6),
+    }
+    first = SpellFilter(
+        {key: np.array(value, float) for key, value in arrays.items()},
+        {key: float(getattr(prior, key)) for key in _CONSTANTS},
+    )
+    return first.after(y[1:], x[1:])
+
+
+# The stored keys and shapes are a promise. If the kernel's state changes, convert it here.
+_CONSTANTS = ("again", "cost", "half_lives")
+_STATE = ("unit", "prices", "steps", "origins", "moments", "log_weights")
+
+
+def restored_spells(body: Any, pairs: tuple[int, ...] = ()) -> SpellFilter:
+    """The filter in a monitor's file, or with ``pairs`` in a book."""
+    stored = body["filter"]
+    products = 36 if len(stored["moments"]) == 36 else 28
+    shapes: dict[str, tuple[int, ...]] = {
+        **dict.fromkeys(("coint_length", "walk_length", "significant", "p_cointegrated"), ()),
+        **{"unit": (2,), "prices": (2, 38), "steps": (), "relation": (6,)},
+        **{"origins": (3, 30), "moments": (products, 30), "log_weights": (32,)},
+    }
+    a = checked_arrays({key: shape + pairs for key, shape in shapes.items()}, stored)
+    prior = checked_arrays(dict.fromkeys(_CONSTANTS, ()), body["prior"])
+    positive = a["coint_length"] - 1, a["walk_length"] - 1, a["unit"], a["steps"]
+    if any((array <= 0).any() for array in positive):
+        raise ValueError("a value that must be positive")
+    return SpellFilter(a, {key: float(value) for key, value in prior.items()})

@@ -1,0 +1,17 @@
+"""Johansen's error-correction model of several series, with its bootstrap and a simulator.
+
+ΔXₜ = αβ′(Xₜ₋₁, dₜ₋₁) + Γ₁ΔXₜ₋₁ + … + ΓₖΔXₜ₋ₖ + ΦDₜ + εₜ, for p series and r relations. ``trend``
+says what the restricted term d and the fixed regressors D hold:
+
+- ``"n"``: nothing.
+- ``"rc"``: d is 1.
+- ``"c"``: D is 1.
+- ``"rt"``: d is t and D is 1.
+- ``"ct"``: D is 1 and t.
+
+``rank``, ``lags``, ``trend``, ``draws`` and ``length`` are static under ``jit``.
+"""
+
+from jaxcoint.kernels.system._model import Fit, RankTest, bootstrap, fit, rank_test, simulate
+
+__all__ = ["Fit", "RankTest", "bootstrap", "fit", "rank_test", "simulate"]

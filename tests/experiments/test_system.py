@@ -1,0 +1,13 @@
+"""What the experiments on systems find at their quick settings."""
+
+import numpy as np
+import pytest
+from statsmodels.tsa.coint_tables import c_sjt
+
+pytestmark = pytest.mark.slow
+
+
+def test_the_tables_maker_finds_the_published_critical_values(experiment):
+    found = experiment("system_tables")["5% critical values of the trace, by common trends"]
+    for trend, order in {"n": -1, "c": 0, "ct": 1}.items():
+        np.testing.assert_allclose(found[trend], [c_sjt(n, order)[1] for n in (1, 2, 3)], rtol=0.06)

@@ -62,14 +62,15 @@ def _expanded(path: str | Path) -> Path:
 
 
 def _check_path(flag: str, path: str) -> None:
-    if flag not in _ENDINGS:
+    if flag == "--out":
         check_table_path(path)
         return
     check_writable(path)
-    if Path(path).suffix.lower() not in _ENDINGS[flag] and not is_stream(Path(path)):
+    endings = _ENDINGS.get(flag)
+    if endings and Path(path).suffix.lower() not in endings and not is_stream(Path(path)):
         raise InputError(
             f"Cannot tell the format of {flag} {quoted(path, 200)}. "
-            f"End it in {' or '.join(_ENDINGS[flag][:3])}."
+            f"End it in {' or '.join(endings[:3])}."
         )
 
 

@@ -2,6 +2,7 @@
 
 - ``static``: the paper's test (§3, §4, Appendix A).
 - ``robust``: the default test, with everything but φ integrated in closed form.
+- ``spells``: the default of ``regimes``, with a relation for each spell.
 - ``switching``: the paper's regime model (§5) and its robust extension.
 
 The kernels need 64-bit mode: ``jax.config.update("jax_enable_x64", True)``.
@@ -12,9 +13,9 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from jaxcoint.kernels import robust, static, switching
+    from jaxcoint.kernels import robust, spells, static, switching
 
-__all__ = ["robust", "static", "switching"]
+__all__ = ["robust", "spells", "static", "switching"]
 
 
 def __dir__() -> list[str]:

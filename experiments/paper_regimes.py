@@ -52,7 +52,7 @@ def main() -> None:
         case = run.config[name]
         y, x = real_pair(run.data, case)
         for model in run.config["models"]:
-            result = jaxcoint.regimes(y, x, model=model, **case["options"])
+            result = jaxcoint.regimes(y, x, model=model, relation="shared", **case["options"])
             run.figure(result.plot(), f"{name}_{model}")
             numbers[f"{name}, {model}"] = findings(result, y, x)
     run.report(numbers)

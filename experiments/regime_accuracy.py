@@ -11,7 +11,7 @@ from statsmodels.tsa.stattools import coint
 
 from experiments.harness import hardware, start
 from experiments.regime_designs import Pairs, markov_regression, switching_pairs
-from jaxcoint._regimes.shared import Spec, fit_pairs
+from jaxcoint._regimes.regimes import fit_pairs
 
 
 class Reading(NamedTuple):
@@ -23,9 +23,9 @@ class Reading(NamedTuple):
     """A score from the prices so far, which rises when the tie breaks."""
 
 
-def switching_model(pairs: Pairs, spec: Spec) -> Reading:
+def switching_model(pairs: Pairs, spec: dict[str, Any]) -> Reading:
     steps = len(pairs[0][0]) - 1
-    fits = [fitted.fit for _, fitted in sorted(fit_pairs(pairs, spec), key=lambda item: item[0])]
+    fits = fit_pairs(pairs, **spec)
     smoothed, filtered = np.array([(f.smoothed, f.filtered) for f in fits]).swapaxes(0, 1)
     return Reading(smoothed[:, :steps] > 0.5, 1 - filtered[:, :steps])
 
@@ -100,8 +100,8 @@ def compare(design: str, config: dict[str, Any]) -> dict[str, Any]:
     spell = config["spell"]
     drawn = switching_pairs(design, config["pairs"], config["length"], config["seed"], spell)
     pairs = list(zip(drawn.y, drawn.x, strict=True))
-    specs = {m: Spec(m, coint_length=spell, walk_length=spell) for m in config["models"]}
-    specs["robust, default lengths"] = Spec()
+    specs = {m: {"model": m, "coint_length": spell, "walk_length": spell} for m in config["models"]}
+    specs["robust, default lengths"] = {}
     readings = {name: switching_model(pairs, spec) for name, spec in specs.items()}
     readings |= {f"Engle-Granger, window {w}": rolling_test(pairs, w) for w in config["windows"]}
     numbers = {name: scores(r, drawn.cointegrated, config) for name, r in readings.items()}

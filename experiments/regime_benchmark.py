@@ -1,4 +1,4 @@
-"""Time the batched switching fits beside statsmodels, and measure one long pair's memory."""
+"""Time ``regimes`` beside statsmodels, count what a new length compiles, and try long pairs."""
 
 import time
 import warnings
@@ -9,15 +9,19 @@ from multiprocessing import get_context
 from typing import Any
 
 import jax
+import numpy as np
 from matplotlib.figure import Figure
 
 import jaxcoint
 from experiments.footprint import peak_bytes
 from experiments.harness import hardware, start
-from experiments.regime_designs import Pairs, markov_regression, switching_pairs
-from jaxcoint._regimes.regimes import current_states
+from experiments.regime_designs import markov_regression, switching_pairs
+from jaxcoint._regimes.regimes import current_states, fit_pairs
+from jaxcoint._regimes.result import Pairs
 
 PEERS = {"MarkovRegression": "c", "MarkovRegression, no constant": "n"}
+MODELS = {"each": {}, "shared": {"relation": "shared"}, "paper": {"model": "paper"}}
+SCREEN = "each, as in a screen"
 
 
 def seconds(work: Callable[[], Any], repeats: int) -> float:
@@ -36,18 +40,40 @@ def peer(pairs: Pairs, trend: str) -> None:
             markov_regression(y, x, trend)
 
 
-def long_pair(model: str, length: int, seed: int) -> dict[str, Any]:
-    """One first call, compilation included. Meant for a process of its own."""
-    with jax.enable_x64(True):
-        drawn = switching_pairs("hold", 1, length, seed, spell=length / 20)
-    began = time.perf_counter()
-    result = jaxcoint.regimes(drawn.y[0], drawn.x[0], model=model)
+def compilations(work: Callable[[], Any]) -> int:
+    """How many programs ``work`` compiles, or fetches from the cache on disk."""
+    events = []
+
+    def listen(event: str, duration: float, **_: Any) -> None:
+        events.append(event)
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    work()
+    return sum(event.endswith("backend_compile_duration") for event in events)
+
+
+def alone(model: str, y: np.ndarray, x: np.ndarray, warm: int) -> dict[str, Any]:
+    """A call on the first ``warm`` dates, then one on all. Meant for a process of its own."""
+    began, found = time.perf_counter(), []
+    first = compilations(lambda: jaxcoint.regimes(y[:warm], x[:warm], **MODELS[model]))
+    middle, before = time.perf_counter(), peak_bytes()
+    later = compilations(lambda: found.append(jaxcoint.regimes(y, x, **MODELS[model])))
     return {
-        "seconds": time.perf_counter() - began,
+        "first call": {"seconds": middle - began, "compiled": first},
+        "compiled": later,
+        "seconds": time.perf_counter() - middle,
         "peak GB": peak_bytes() / 1e9,
-        "converged": result.converged,
-        "labelled right": ((result.smoothed[1:] > 0.5) == drawn.cointegrated[0]).mean(),
+        "added GB": (peak_bytes() - before) / 1e9,
+        "labels": found[0].smoothed[1:] > 0.5,
     }
+
+
+def long_pair(model: str, length: int, config: dict[str, Any]) -> dict[str, Any]:
+    drawn = switching_pairs("hold", 1, length, config["seed"], spell=length / 20)
+    with ProcessPoolExecutor(1, get_context("spawn")) as process:
+        numbers = process.submit(alone, model, drawn.y[0], drawn.x[0], config["length"]).result()
+    labels = numbers.pop("labels")
+    return numbers | {"labelled right": np.mean(labels == drawn.cointegrated[0])}
 
 
 def main() -> None:
@@ -56,25 +82,23 @@ def main() -> None:
     drawn = switching_pairs("hold", config["pairs"], config["length"], config["seed"])
     pairs = list(zip(drawn.y, drawn.x, strict=True))
     some = pairs[: config["peer_pairs"]]
-    each = {
-        name: seconds(partial(peer, some, trend), 1) / len(some) for name, trend in PEERS.items()
-    }
-    for model in config["models"]:
-        work = partial(current_states, pairs, model=model)
-        each[model] = seconds(work, config["repeats"]) / len(pairs)
+    theirs = {name: seconds(partial(peer, some, c), 1) / len(some) for name, c in PEERS.items()}
+    works = {SCREEN: partial(current_states, pairs)}
+    works |= {model: partial(fit_pairs, pairs, **MODELS[model]) for model in config["models"]}
+    ours = {name: seconds(work, config["repeats"]) / len(pairs) for name, work in works.items()}
+    times = {name: 1e3 * value for name, value in (theirs | ours).items()}
     numbers = {
         "hardware": hardware(),
-        "ms a pair": {name: 1e3 * value for name, value in each.items()},
-        "times faster": {m: {p: each[p] / each[m] for p in PEERS} for m in config["models"]},
+        "ms a pair": times,
+        "times faster": {m: {p: theirs[p] / ours[m] for p in PEERS} for m in ours},
     }
     for model in config["long_models"]:
-        with ProcessPoolExecutor(1, get_context("spawn")) as process:
-            measured = process.submit(long_pair, model, config["long_length"], config["seed"])
-            numbers[f"{model}, T = {config['long_length']:,}"] = measured.result()
+        for length in config["long_lengths"]:
+            numbers[f"{model}, T = {length:,}"] = long_pair(model, length, config)
     figure = Figure(figsize=(7, 2.5), layout="constrained")
     axes = figure.subplots()
-    axes.barh(list(each), [1e3 * value for value in each.values()])
-    axes.set_xlabel(f"milliseconds a pair at T = {config['length']}")
+    axes.barh(list(times), list(times.values()))
+    axes.set(xscale="log", xlabel=f"milliseconds a pair at T = {config['length']}")
     run.figure(figure, "benchmark")
     run.report(numbers)
 

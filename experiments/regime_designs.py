@@ -10,7 +10,6 @@ import pandas as pd
 from scipy.signal import lfilter
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
-from jaxcoint._regimes.shared import Spec, fit_pairs
 from jaxcoint.kernels import switching
 
 Pairs = list[tuple[np.ndarray, np.ndarray]]
@@ -111,14 +110,6 @@ def switching_pairs(
 
     keys = jax.random.split(jax.random.key(seed), count)
     return jax.tree.map(np.asarray, jax.vmap(draw)(keys, shocks))
-
-
-def statistics(pairs: Pairs, spec: Spec) -> np.ndarray:
-    """The statistic behind each pair's p-value."""
-    values = np.full(len(pairs), np.nan)
-    for n, fitted in fit_pairs(pairs, spec):
-        values[n] = fitted.statistic
-    return values
 
 
 def markov_regression(y: np.ndarray, x: np.ndarray, trend: str) -> Any:

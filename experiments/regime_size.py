@@ -6,19 +6,15 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from experiments.harness import Run, hardware, start
-from experiments.regime_designs import Pairs, null_pairs, real_null_pairs, statistics
-from jaxcoint._calibration.regime_null import regime_p_value
-from jaxcoint._regimes.shared import Spec
+from experiments.regime_designs import Pairs, null_pairs, real_null_pairs
+from jaxcoint._regimes.regimes import fit_pairs
 
 LEVEL = 0.05
 
 
-def rejected(pairs: Pairs, spec: Spec) -> float:
+def rejected(pairs: Pairs, **options: Any) -> float:
     """The share of pairs with a p-value below the level. A failed fit makes it NaN."""
-    length = len(pairs[0][0])
-    p = np.array(
-        [regime_p_value(s, length, spec.model, spec.trend) for s in statistics(pairs, spec)]
-    )
+    p = np.array([one.p_value if one else np.nan for one in fit_pairs(pairs, **options)])
     return float(np.mean(np.where(np.isnan(p), np.nan, p < LEVEL)))
 
 
@@ -29,7 +25,7 @@ def row(run: Run, number: int, case: dict[str, Any]) -> dict[str, Any]:
     real = case["null"] == "real"
     pairs = real_null_pairs(run.data, *size) if real else null_pairs(case["null"], *size)
     options = case.get("options", {})
-    return case | {m: rejected(pairs, Spec(m, **options)) for m in run.config["models"]}
+    return case | {m: rejected(pairs, model=m, **options) for m in run.config["models"]}
 
 
 def picture(rows: list[dict[str, Any]], models: list[str]) -> Figure:

@@ -1,4 +1,4 @@
-"""Simulate the null distribution behind the p-value of ``regimes``.
+"""Simulate the null distribution behind the p-value of ``regimes(model="paper")``.
 
 Writes regime_null.json to the output folder. To ship it, copy it to jaxcoint/_calibration/tables/.
 """
@@ -9,18 +9,20 @@ from typing import Any
 import numpy as np
 
 from experiments.harness import start
-from experiments.regime_designs import null_pairs, statistics
+from experiments.regime_designs import null_pairs
 from jaxcoint._calibration.regime_null import FORMAT_VERSION, fingerprint
-from jaxcoint._regimes.shared import Spec
+from jaxcoint._regimes.regimes import fit_pairs
 
 SURVIVAL = [1.0, 0.95, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.15, 0.1]
 
 
-def simulate(config: dict[str, Any], spec: Spec, length: int, draws: int) -> np.ndarray:
+def simulate(config: dict[str, Any], trend: str, length: int, draws: int) -> np.ndarray:
     """The statistic for ``draws`` pairs, in equal shares from each of the config's nulls."""
-    rng = np.random.default_rng([config["seed"], length, spec.has_trend, spec.model == "paper"])
+    rng = np.random.default_rng([config["seed"], length, trend == "ct", 1])
     each = draws // len(config["nulls"])
-    return statistics([p for n in config["nulls"] for p in null_pairs(n, each, length, rng)], spec)
+    pairs = [pair for null in config["nulls"] for pair in null_pairs(null, each, length, rng)]
+    found = fit_pairs(pairs, model="paper", trend=trend)
+    return np.array([estimate.statistic if estimate else np.nan for estimate in found])
 
 
 def smoothed(lengths: list[int], draws: list[int], values: np.ndarray) -> np.ndarray:
@@ -52,23 +54,19 @@ def check(fitted: dict[str, Any], samples: list[np.ndarray]) -> dict[str, Any]:
 def main() -> None:
     run = start("regime_tables", __doc__)
     config = run.config
-    models: dict[str, dict[str, Any]] = {model: {} for model in config["models"]}
-    checks, raw = {}, {}
-    for model in models:
-        for trend in config["trends"]:
-            sizes = zip(config["lengths"], config["draws"], strict=True)
-            samples = [simulate(config, Spec(model, trend), *size) for size in sizes]
-            models[model][trend] = entry(config, samples)
-            checks[f"{model}, {trend}"] = check(models[model][trend], samples)
-            raw |= {
-                f"{model}_{trend}_{n}": s for n, s in zip(config["lengths"], samples, strict=True)
-            }
+    trends, checks, raw = {}, {}, {}
+    for trend in config["trends"]:
+        sizes = zip(config["lengths"], config["draws"], strict=True)
+        samples = [simulate(config, trend, *size) for size in sizes]
+        trends[trend] = entry(config, samples)
+        checks[trend] = check(trends[trend], samples)
+        raw |= {f"{trend}_{n}": s for n, s in zip(config["lengths"], samples, strict=True)}
     table = {
         "format_version": FORMAT_VERSION,
         "fingerprint": fingerprint(),
         "lengths": config["lengths"],
         "survival": SURVIVAL,
-        "models": models,
+        "trends": trends,
     }
     (run.out / "regime_null.json").write_text(json.dumps(table) + "\n", encoding="utf-8")
     np.savez(run.out / "draws.npz", **raw)

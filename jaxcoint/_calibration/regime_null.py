@@ -1,4 +1,4 @@
-"""The p-value of a switching fit, from the table that ``experiments/regime_tables.py`` makes."""
+"""The p-value of the paper's switching model, from ``experiments/regime_tables.py``'s table."""
 
 import hashlib
 import json
@@ -12,7 +12,7 @@ from jaxcoint.kernels.switching._design import DEGREES
 from jaxcoint.kernels.switching._fit import DEFAULT_LENGTH
 from jaxcoint.kernels.switching._model import CONSTANTS, robust_nodes
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 TOLERANCE, MOST_ITERATIONS = 0.05, 100
 """When the two fits that the statistic compares stop."""
@@ -30,7 +30,7 @@ def shipped_table() -> dict[str, Any]:
     return json.loads(table.read_text(encoding="utf-8"))
 
 
-def regime_p_value(statistic: float, length: int, model: str, trend: str) -> float:
+def regime_p_value(statistic: float, length: int, trend: str) -> float:
     """P(statistic at least this large | a random walk throughout); NaN for NaN.
 
     The table's quantiles are linear in log T between its lengths. They fall with T, so using the
@@ -40,7 +40,7 @@ def regime_p_value(statistic: float, length: int, model: str, trend: str) -> flo
     if not np.isfinite(statistic):
         return float("nan")
     table = shipped_table()
-    entry, log_p = table["models"][model][trend], np.log(table["survival"])
+    entry, log_p = table["trends"][trend], np.log(table["survival"])
     place, places = np.log(length), np.log(table["lengths"])
     points = [np.interp(place, places, column) for column in np.transpose(entry["quantiles"])]
     beyond = max(statistic - points[-1], 0) / np.interp(place, places, entry["tail_scale"])

@@ -1,5 +1,6 @@
 """``jaxcoint regimes``."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import jaxcoint
@@ -16,6 +17,9 @@ def regimes(
     reading: Reading,
     y: flags.Y = None,
     x: Annotated[list[str] | None, series("The series that hedges it.", "NAME")] = None,
+    relation: Annotated[
+        Literal["each", "shared"], modelling("A relation for each spell, or one that all share.")
+    ] = "each",
     model: flags.Model = "robust",
     trend: flags.Trend = "c",
     level: flags.Level = 0.05,
@@ -37,10 +41,14 @@ def regimes(
     out: Annotated[
         str | None, output("Write each date's figures to a .csv or .parquet file.", "FILE")
     ] = None,
+    save: Annotated[
+        str | None, output("Save a monitor that carries on from the last date.", "FILE")
+    ] = None,
     json: flags.Json = False,
 ) -> None:
     """When did the tie hold, when did it break, and does it hold today?"""
     from jaxcoint._cli import outputs, prices
+    from jaxcoint._cli.process import tidy_ending
     from jaxcoint._display.progress import progress_reporter
     from jaxcoint._display.regimes_text import summary
 
@@ -48,12 +56,15 @@ def regimes(
         raise InputError(
             "Regimes are for a pair. Give one --x, or try a basket with 'jaxcoint test'."
         )
-    displaced = outputs.check_outputs({"--plot": plot, "--out": out}, reading.files, json)
-    frame, notes = prices.read_series(reading, y, x or [])
+    displaced = outputs.check_outputs(
+        {"--plot": plot, "--out": out, "--save": save}, reading.files, json
+    )
+    frame, notes = prices.read_series(replace(reading, log=False), y, x or [])
     with progress_reporter(None, label="Fitting"):
         result = jaxcoint.regimes(
             frame.iloc[:, 0],
             frame.iloc[:, 1],
+            relation=relation,
             model=model,
             trend=trend,
             level=level,
@@ -63,11 +74,15 @@ def regimes(
             learn_lengths=learn_lengths,
             fit=fit,
             method=method,
+            log=reading.log,
         )
     if out is not None:
         outputs.save_table(_by_date(result), out)
-    text = summary(outputs.for_display(result, reading.log)._view(), notes=False)
-    outputs.present(result, text, notes, plot, json, displaced, reading.log)
+    if save is not None:
+        with tidy_ending():
+            result.monitor().save(save)
+    text = summary(result._view(), notes=False)
+    outputs.present(result, text, notes, plot, json, displaced)
 
 
 def _by_date(result: "jaxcoint.RegimesResult") -> "pd.DataFrame":
@@ -78,4 +93,6 @@ def _by_date(result: "jaxcoint.RegimesResult") -> "pd.DataFrame":
     spells = result.spells
     spell = spells["start"].searchsorted(table.index, side="right") - 1  # the first date has none
     tied = pd.array(spells["cointegrated"], "boolean").take(spell, allow_fill=True)
-    return table.assign(cointegrated=tied)
+    own = {name: spells[name].array.take(spell, allow_fill=True) for name in ("alpha", "beta")}
+    dated = {name: getattr(result, name) for name in ("spell_spread", "z_score")}
+    return table.assign(cointegrated=tied, **own, **dated)

@@ -1,21 +1,29 @@
-"""A switching fit in words."""
+"""A pair's regimes in words."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from jaxcoint._base.messages import Note, codes
 from jaxcoint._base.text import and_list, counted, printable, when
 from jaxcoint._data.inputs import Pair
 from jaxcoint._display import words
+from jaxcoint._display.position import hedge_words, negative_beta_words, trade_words
 from jaxcoint._display.words import number
 
 SMALLEST_P = 1e-3
-"""Below this the null table is extrapolated, so a figure would claim too much."""
+"""Below this the p-value rests on the tail of a null table, so a figure would claim too much."""
+
+WEAK = 3.0
+"""A spell with a smaller log Bayes factor gets a note, and no trade."""
 
 _SPELLS_SHOWN = 20
+_MOVES_SHOWN = 3
 
 
 @dataclass(frozen=True)
@@ -24,6 +32,7 @@ class RegimesView:
 
     pair: Pair
     model: str
+    relation: str
     trend: str
     level: float
     cointegrated: bool
@@ -32,6 +41,7 @@ class RegimesView:
     beta: float
     gamma: float
     sigma: float
+    hedge_ratio: float
     coint_length: float
     walk_length: float
     log_likelihood: float
@@ -40,32 +50,53 @@ class RegimesView:
     smoothed: np.ndarray
     phi: np.ndarray
     spread: np.ndarray
+    spell_spread: np.ndarray
+    z_score: np.ndarray
     spells: pd.DataFrame
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
+
+    @property
+    def shared(self) -> bool:
+        return self.relation == "shared"
+
+    @property
+    def tied(self) -> list[Any]:
+        """The cointegrated spells, with the positions ``first`` and ``last`` of their dates."""
+        spells, places = self.spells[self.spells["cointegrated"]], self.pair.index.get_indexer_for
+        dated = spells.assign(first=places(spells["start"]), last=places(spells["end"]))
+        return list(dated.itertuples())
 
 
 def summary(view: RegimesView, notes: bool = True) -> str:
     """The verdict, today's state, the figures, the spells and the notes."""
     return words.paragraphs(
         f"{verdict(view)}\n{_today(view)}",
-        words.labelled(list(_figures(view))),
+        words.labelled([*_relations(view), *_position(view), *_settings(view)]),
         _spells(view),
+        "\n".join(map(words.wrapped, _moves(view))),
         words.note_lines(view.notes if notes else ()),
     )
 
 
 def verdict(view: RegimesView) -> str:
-    names = and_list([view.pair.y_name, *view.pair.x_names])
+    names = and_list([view.pair.y_label, *view.pair.x_labels])
     p = words.p_clause(view.p_value, view.level, SMALLEST_P)
     doubt = "" if view.converged else ", but the fit has not converged, so that is provisional"
+    if "bounce" in codes(view.notes):
+        doubt = ", but that may be only bounce"
+    if "contradicts_spells" in codes(view.notes):
+        doubt = ", but the model with a relation for each spell contradicts that"
     if not view.cointegrated:
         return (
             f"The fit is not significant ({p}): there is no evidence that {names} were ever "
             f"cointegrated{doubt}."
         )
-    share = np.mean(view.smoothed[1:] > 0.5)
-    rounded = np.clip(share, 0.01, 0.99) if 0 < share < 1 else share  # 100% means every date
-    spells = counted(int(view.spells["cointegrated"].sum()), "spell")
+    tied = view.tied
+    if not tied:
+        return f"There is evidence that {names} were tied ({p}), but no spell stands out{doubt}."
+    share = sum(spell.last - spell.first + 1 for spell in tied) / (len(view.spread) - 1)
+    rounded = np.clip(share, 0.01, 0.99) if share < 1 else share  # 100% means every date
+    spells = counted(len(tied), "spell")
     return f"{names} were cointegrated on {rounded:.0%} of the dates, in {spells} ({p}){doubt}."
 
 
@@ -74,39 +105,106 @@ def _today(view: RegimesView) -> str:
     if not view.cointegrated:
         return f"{opening} no evidence of cointegration."
     state = "cointegrated" if last["cointegrated"] else "a random walk"
-    chance = view.filtered[-1]
-    return f"{opening} {state} since {when(last['start'])}. P(cointegrated) is {chance:.3f}."
+    since, chance = f"{state} since {when(last['start'])}", view.filtered[-1]
+    if (chance > 0.5) != last["cointegrated"]:
+        return f"{opening} in doubt. It was {since}, but P(cointegrated) is now {chance:.3f}."
+    weakly = ", on weak evidence" if last["log_bayes_factor"] < WEAK else ""
+    return f"{opening} {since}{weakly}. P(cointegrated) is {chance:.3f}."
 
 
-def _figures(view: RegimesView) -> Iterator[tuple[str, str]]:
-    pair, unit = view.pair, words.time_unit(view.pair.index)
-    in_y, spread = f"in units of {printable(pair.y_name)}", view.spread
-    terms = [(view.beta, pair.x_names[0], np.abs(pair.x).max())]
-    terms += [(view.gamma, "t", len(pair.y))] * (view.trend == "ct")
-    yield "Relation", words.relation(pair.y_name, terms, view.alpha, view.sigma)
-    yield (
-        "Spread",
-        f"{number(spread[-1])} today, with noise of {number(view.sigma)} a step, {in_y}",
-    )
+def _relations(view: RegimesView) -> Iterator[tuple[str, str]]:
+    in_y = f"in units of {printable(view.pair.y_label)}"
+    if view.shared:
+        yield "Relation", _relation(view, view)
+        noise = f"with noise of {number(view.sigma)} a step"
+        yield "Spread", f"{number(view.spread[-1])} today, {noise}, {in_y}"
+        return
+    last = view.spells.iloc[-1]
+    if last["cointegrated"]:
+        yield "Relation today", _relation(view, last)
+        size = f"with a standard deviation of {number(last['spread_sd'])}"
+        yield "Spread", f"{number(view.spell_spread[-1])} today, {size}, {in_y}"
+    if last["beta"] != view.beta:
+        yield "Strongest spell" if view.tied else "Best candidate", _relation(view, view)
+
+
+def _relation(view: RegimesView, line: Any) -> str:
+    pair = view.pair
+    terms = [(line.beta, pair.x_labels[0], np.abs(pair.x).max())]
+    terms += [(line.gamma, "t", len(pair.y))] * (view.trend == "ct")
+    return words.relation(pair.y_label, terms, line.alpha, line.sigma)
+
+
+def _position(view: RegimesView) -> Iterator[tuple[str, str]]:
+    last = view.spells.iloc[-1]
+    if last["cointegrated"] and view.filtered[-1] > 0.5 and not last["log_bayes_factor"] < WEAK:
+        pair, z, ratios = view.pair, view.z_score[-1], [view.hedge_ratio]
+        yield "Hedge ratio", hedge_words(view.hedge_ratio, pair.y_name, pair.x_names[0], pair.log)
+        yield "z-score", f"{z:+.2f} today"
+        trade = trade_words(z, ratios, pair.y_name, pair.x_names)
+        same_side = negative_beta_words(ratios, pair.y_name, pair.x_names)
+        yield "Trade", f"{trade}. {same_side}" if same_side else trade
+    elif view.cointegrated:
+        yield "Trade", "none, as no tie is known to hold today"
+
+
+def _settings(view: RegimesView) -> Iterator[tuple[str, str]]:
+    unit = words.time_unit(view.pair.index)
     lengths = f"{view.coint_length:,.0f} {unit}s cointegrated, {view.walk_length:,.0f} not"
     yield "Expected spells", lengths
-    yield "Log-likelihood", f"{view.log_likelihood:.4f}"
-    yield "Sample", words.sample_of(pair.index)
-    yield "Model", view.model + words.trend_clause(view.trend, unit)
+    if view.shared:
+        yield "Log-likelihood", f"{view.log_likelihood:.4f}"
+    else:
+        yield "Evidence", f"log Bayes factor {view.log_likelihood:.1f} against a random walk"
+    yield "Sample", words.sample_of(view.pair.index)
+    relation = "one relation for all spells" if view.shared else "a relation for each spell"
+    yield "Model", f"{view.model}, {relation}{words.trend_clause(view.trend, unit)}"
 
 
 def _spells(view: RegimesView) -> str:
     if not view.cointegrated:
         return ""
     spells, unit = view.spells, words.time_unit(view.pair.index)
-    last = spells.tail(_SPELLS_SHOWN)
-    lives = [f"{number(life, 3)} {unit}s" if math.isfinite(life) else "" for life in last.half_life]
+    rows = list(spells.tail(_SPELLS_SHOWN).itertuples())
+
+    def life(row: Any) -> str:
+        return number(row.half_life, 3) if math.isfinite(row.half_life) else ""
+
+    figures = {"phi": lambda row: f"{row.phi:.3f}"} if view.shared else _own_figures(view)
     columns = {
-        "start": [when(start) for start in last["start"]],
-        "end": [when(end) for end in last["end"]],
-        "state": ["cointegrated" if tied else "random walk" for tied in last["cointegrated"]],
-        "phi": [f"{row.phi:.3f}" if row.cointegrated else "" for row in last.itertuples()],
-        "half-life": lives,
+        "start": [when(row.start) for row in rows],
+        "end": [when(row.end) for row in rows],
+        "state": ["cointegrated" if row.cointegrated else "random walk" for row in rows],
+    } | {
+        heading: [figure(row) if row.cointegrated else "" for row in rows]
+        for heading, figure in (figures | {"half-life": life}).items()
     }
-    shown = f", the last {len(last)} of {len(spells):,}" if len(spells) > len(last) else ""
-    return f"Spells{shown}\n{words.table(columns, left=('start', 'end', 'state'))}"
+    shown = f", the last {len(rows)} of {len(spells):,}" if len(spells) > len(rows) else ""
+    table = words.table(columns, left=("start", "end", "state"))
+    return f"Spells{shown}, with half-lives in {unit}s\n{table}"
+
+
+def _own_figures(view: RegimesView) -> dict[str, Any]:
+    trend = {"gamma": lambda row: number(row.gamma, 3)} if view.trend == "ct" else {}
+    return {
+        "alpha": lambda row: number(row.alpha),
+        "beta": lambda row: number(row.beta),
+        "95% interval": lambda row: f"{number(row.beta_low, 3)} to {number(row.beta_high, 3)}",
+        **trend,
+        "spread sd": lambda row: number(row.spread_sd, 3),
+        "log BF": lambda row: f"{row.log_bayes_factor:.1f}",
+    }
+
+
+def _moves(view: RegimesView) -> Iterator[str]:
+    """A sentence for each of the last few times that the relation moved."""
+    moves = [(old, new) for old, new in pairwise(view.tied) if new.moved]
+    if len(moves) > _MOVES_SHOWN:
+        yield f"The relation moved {len(moves):,} times. These are the last {_MOVES_SHOWN}."
+    for old, new in moves[-_MOVES_SHOWN:]:
+        time = f"between {when(old.end)} and {when(new.start)}"
+        if old.beta_high < new.beta_low or new.beta_high < old.beta_low:
+            change = f"beta went from {number(old.beta)} to {number(new.beta)}"
+        else:
+            change = "the spread settled at a new level"
+        yield f"The relation moved {time}: {change}."

@@ -1,27 +1,104 @@
-"""Plain sentences on what is doubtful about a switching fit."""
+"""Plain sentences on what is doubtful about a pair's regimes."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
-from jaxcoint._base.messages import InputError, Note, either, option
-from jaxcoint._base.text import place, quoted, when
-from jaxcoint._data.diagnostics import find_spikes
+from jaxcoint._base.messages import InputError, Note, option
+from jaxcoint._base.runtime import float64
+from jaxcoint._base.text import listed, place, quoted, when
+from jaxcoint._calibration.spell_null import is_bounce
+from jaxcoint._data.diagnostics import find_spikes, flaw_notes, price_of, series_flaws
 from jaxcoint._data.inputs import Pair
+from jaxcoint._display.regimes_text import WEAK
 from jaxcoint._pair.coint import coint
-from jaxcoint._regimes.result import spell_starts
-from jaxcoint._regimes.shared import Fitted, Spec
-from jaxcoint.kernels.switching._em import LONGEST_LENGTH, SHORTEST_LENGTH
+from jaxcoint._regimes.result import Estimate, Spec
 
 HALF_LIVES = 4
 """A spell shorter than this many half-lives is no evidence by itself."""
 
-_STALE = 0.25
+_EXACT = 1e-3
+"""A spread under this share of a mean step of y is only rounding."""
+
+SURE = 0.8
+DISPUTED = 0.15
+"""Two models contradict each other if they are ``SURE`` of opposite states on this share of the
+dates, or today."""
 
 
-def verdict_note(p_value: float, level: float) -> Note:
+def notes_on(
+    pair: Pair,
+    estimate: Estimate,
+    spec: Spec,
+    doubts: Iterable[Callable[[Pair, Estimate, Spec], Iterator[Note]]],
+) -> Iterator[Note]:
+    """Every doubt, the gravest first. ``doubts`` are the model's own."""
+    significant = estimate.p_value <= spec.level
+    if significant:
+        for doubt in doubts:
+            yield from doubt(pair, estimate, spec)
+        yield from _stationary_leg(pair, spec)
+    else:
+        yield _not_significant(estimate.p_value, spec.level)
+    yield from estimate.notes
+    if significant:
+        yield from _doubtful_spells(pair, estimate)
+    yield from _flawed_prices(pair)
+
+
+def contradiction(pair: Pair, estimate: Estimate, spec: Spec) -> Iterator[Note]:
+    """On a shared relation whose story is not the spell model's."""
+    assert estimate.guide is not None
+    own, other = estimate.smoothed, estimate.guide.smoothed
+    disputed = (np.maximum(own, other) > SURE) & (np.minimum(own, other) < 1 - SURE)
+    first, last = estimate.guide.strongest
+    if disputed.mean() > DISPUTED:
+        clash = f"they are sure of opposite states on {disputed.mean():.0%} of the dates"
+    elif np.mean(own[first - 1 : last] > 0.5) < 0.5:
+        span = _span(pair, first, last)
+        clash = f"this one calls most of the other's strongest spell, {span}, a random walk"
+    elif disputed[-1]:
+        clash = f"the other puts P(cointegrated) today at {other[-1]:.2f}"
+    else:
+        return
+    yield Note(
+        f"The shared relation contradicts the model with a relation for each spell: {clash}. The "
+        "relation may have moved, and then one line for all spells can tell the history upside "
+        f"down. Compare with {option('relation', 'each')} before you rely on this.",
+        "contradicts_spells",
+    )
+
+
+def bounce(pair: Pair, estimate: Estimate, spec: Spec) -> Iterator[Note]:
+    """On evidence that comes from moves which reverse at once."""
+    with float64():
+        bounces = is_bounce(pair.y, pair.x[:, 0], level=spec.level, trend=spec.trend)
+    if bounces:
+        yield Note(
+            "The evidence vanishes when only every third date is used. Moves that reverse at "
+            "once, as with bid–ask bounce or closes at different hours, can pass for a tie. "
+            "Check the verdict on prices sampled less often.",
+            "bounce",
+        )
+
+
+def no_spell(pair: Pair, estimate: Estimate, spec: Spec) -> Iterator[Note]:
+    """On evidence of a tie that no stretch can claim."""
+    if not estimate.spells:
+        yield Note(
+            "The evidence is significant, yet no stretch is more likely cointegrated than not. "
+            f"The best candidate, whose relation is shown, is {_span(pair, *estimate.strongest)}.",
+            "no_spell",
+        )
+
+
+def _span(pair: Pair, first: int, last: int) -> str:
+    return f"{when(pair.index[first])} to {when(pair.index[last])}"
+
+
+def _not_significant(p_value: float, level: float) -> Note:
     """What is said first of a fit that is not significant."""
     return Note(
         f"The fit is not significant (p = {p_value:.2g}, level {level:g}): a random walk "
@@ -31,87 +108,68 @@ def verdict_note(p_value: float, level: float) -> Note:
     )
 
 
-def fit_notes(fitted: Fitted, spec: Spec, length: int) -> Iterator[Note]:
-    """On the search for the maximum."""
-    if fitted.coarse:
-        yield Note(
-            "The spread is too large beside its steps for the finest grid, so the fit has not "
-            f"converged and its probabilities are approximate. Use {option('model', 'robust')}.",
-            "grid_too_coarse",
-        )
-    elif not fitted.fit.converged:
-        yield Note(
-            f"The fit has not converged after {fitted.fit.iterations} iterations, so its figures "
-            f"are provisional. Compare it with the other choice of {either('fit=', '--fit')}.",
-            "not_converged",
-        )
-    if not fitted.settled:
-        yield Note(
-            "The random walk that the fit is compared with has not converged, so the p-value may "
-            "be too small.",
-            "null_not_converged",
-        )
-    if np.isfinite(fitted.rival.beta):
-        lead = fitted.rival.lead
-        yield Note(
-            f"Another maximum, with a different beta of {fitted.rival.beta:.4g}, nearly ties: its "
-            f"log-likelihood is {abs(lead):.1f} {'higher' if lead > 0 else 'lower'}. The data do "
-            "not settle the hedge ratio.",
-            "rival_maximum",
-        )
-    for name in ("coint_length", "walk_length") if spec.learn_lengths else ():
-        learned = getattr(fitted.fit.params, name)
-        if not 1.01 * SHORTEST_LENGTH < learned < 0.99 * LONGEST_LENGTH * length:
-            yield Note(
-                f"The learned {option(name)} is at its bound, {learned:,.0f}: the data do not "
-                "fix it.",
-                "length_at_bound",
+def _stationary_leg(pair: Pair, spec: Spec) -> Iterator[Note]:
+    """On a series that reverts by itself, which makes any spread with it revert."""
+    values = np.vstack([pair.y, pair.x.T])
+    values = np.delete(values, find_spikes(values).at, axis=1)  # a bad tick looks like reversion
+    y, x = pd.Series(values[0], name=pair.y_name), pd.Series(values[1], name=pair.x_names[0])
+    with suppress(InputError):
+        static = coint(y, x, trend="ct" if spec.has_trend else "c")
+        if static.stationary_leg:
+            yield from (
+                n for n in static.notes if n.code in ("stationary_leg", "looks_like_returns")
             )
 
 
-def spell_notes(spells: pd.DataFrame, cointegrated: np.ndarray) -> Iterator[Note]:
-    """On cointegrated spells that are too short to show their own reversion."""
-    if not spells["cointegrated"].any():
-        return
-    lengths = np.diff(spell_starts(cointegrated, True), append=len(cointegrated))
-    weak = spells[spells["cointegrated"] & (HALF_LIVES * spells["half_life"] > lengths)]
-    if len(weak):
-        dates = ", ".join(when(start) for start in weak["start"].iloc[:3])
-        more = f" and {len(weak) - 3:,} more" if len(weak) > 3 else ""
-        yield Note(
-            f"A spell that lasts under {HALF_LIVES} half-lives is no evidence of cointegration by "
-            f"itself. That goes for the one{'s' * (len(weak) > 1)} from {dates}{more}.",
+def _doubtful_spells(pair: Pair, estimate: Estimate) -> Iterator[Note]:
+    """On cointegrated spells that show too little, or that have no noise at all."""
+    step = np.abs(np.diff(pair.y)).mean()
+    for code, text, applies in (
+        (
             "short_spell",
+            f"A spell that lasts under {HALF_LIVES} half-lives is no evidence of cointegration by "
+            "itself.",
+            lambda spell: HALF_LIVES * spell.half_life > spell.last - spell.first + 1,
+        ),
+        (
+            "weak_spell",
+            f"A spell with a log Bayes factor under {WEAK:g} may be luck: a random walk often has "
+            "such a stretch.",
+            lambda spell: spell.log_bayes_factor < WEAK,
+        ),
+        (
+            "exact_peg",
+            "A spell whose spread does not move is an exact peg: there is nothing to trade, and "
+            "its half-life and z-score mean nothing.",
+            lambda spell: spell.spread_sd < _EXACT * step,
+        ),
+    ):
+        if starts := [when(pair.index[s.first]) for s in estimate.spells if applies(s)]:
+            more = f" and {len(starts) - 3:,} more" if len(starts) > 3 else ""
+            which = f"the one{'s' * (len(starts) > 1)} from {', '.join(starts[:3])}{more}"
+            yield Note(f"{text} That goes for {which}.", code)
+
+
+def _flawed_prices(pair: Pair) -> Iterator[Note]:
+    """On series that are not the random walks of the null, and on false prices."""
+    values, names = np.vstack([pair.y, pair.x.T]), (pair.y_name, *pair.x_names)
+    flaws = series_flaws(values, pair.index)
+    if seasonal := [
+        name for name, cycle in zip(names, flaws.pop("seasonal"), strict=True) if cycle
+    ]:
+        yield Note(
+            f"There is a seasonal cycle in {listed(seasonal)}, and its return each time can pass "
+            "for a tie or hide one. Pass seasonally adjusted series.",
+            "seasonal",
+            seasonal,
         )
-
-
-def data_notes(pair: Pair) -> Iterator[Note]:
-    """On prices that stand still, and on false ones."""
-    for name, values in ((pair.y_name, pair.y), (pair.x_names[0], pair.x[:, 0])):
-        steps = np.diff(values)
-        stale = np.mean(steps == 0)
-        if stale > _STALE:
+    yield from flaw_notes(flaws, names)
+    spikes = find_spikes(values, local=True)
+    for n, name in enumerate(names):
+        for at in spikes.at[spikes.series == n][:1]:
             yield Note(
-                f"{quoted(name)} is unchanged on {stale:.0%} of the dates, which can pass for a "
-                "regime. Sample less often.",
-                "stale_prices",
-                [name],
-            )
-        for spike in find_spikes(values[None], local=True).at[:1]:
-            yield Note(
-                f"{quoted(name)} is {values[spike]:g} {place(pair.index[spike])}, far from its "
-                f"neighbours. If that is a bad tick, mark it as missing and fit again.",
+                f"{quoted(name)} is {price_of(values[n, at], pair.log)} {place(pair.index[at])}, "
+                "far from its neighbours. If that is a bad tick, mark it as missing and fit again.",
                 "bad_tick",
                 [name],
-            )
-
-
-def leg_notes(pair: Pair, spec: Spec) -> Iterator[Note]:
-    """On a series that reverts by itself, which makes any spread with it revert."""
-    with suppress(InputError):
-        if coint(pair.y, pair.x, trend="ct" if spec.has_trend else "c").stationary_leg:
-            yield Note(
-                "One of the series is stationary by itself, so the spread can revert with no tie "
-                "between them. Pass prices, not returns; coint names the series.",
-                "stationary_leg",
             )

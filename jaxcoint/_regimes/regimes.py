@@ -1,47 +1,42 @@
 """``regimes``: when did the tie between two series hold, and does it hold today?"""
 
+from collections.abc import Callable, Iterator
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from jaxcoint._base.messages import InputError, option
+from jaxcoint._base.messages import InputError, Note, option
 from jaxcoint._base.options import flag, one_of, probability, real_number
-from jaxcoint._base.runtime import device_notes, float64
-from jaxcoint._base.text import listed, quoted, shown
-from jaxcoint._calibration.regime_null import regime_p_value
-from jaxcoint._data.inputs import Pair, check_variation, prepare_pair
-from jaxcoint._regimes.notes import (
-    data_notes,
-    fit_notes,
-    leg_notes,
-    spell_notes,
-    verdict_note,
-)
-from jaxcoint._regimes.result import RegimesResult, spell_starts, spell_table
-from jaxcoint._regimes.shared import (
-    MAX_EXACT_LENGTH,
-    Fitted,
-    Pairs,
-    Spec,
-    compiled,
-    fit_pairs,
-    fit_stack,
-    obstacle,
-    rows,
-    stack_of,
-    width_for,
-)
-from jaxcoint.kernels.switching import exact_model, point_estimates
-from jaxcoint.kernels.switching._model import spread
+from jaxcoint._base.runtime import device_notes
+from jaxcoint._base.text import counted, listed, quoted, shown
+from jaxcoint._data.diagnostics import trim_fills
+from jaxcoint._data.inputs import Pair, check_variation, is_collinear, is_constant, prepare_pair
+from jaxcoint._regimes import each, notes, shared
+from jaxcoint._regimes.result import Estimate, Pairs, RegimesResult, Spec, result_of
 
 LONGEST_SPELL = 1e12
-_BATCH_LEVEL = 0.05
+FEWEST_MOVES = 10
+
+
+class Model(NamedTuple):
+    """How a model fits pairs, and the doubts that only it raises about a significant fit."""
+
+    fit: Callable[[Pairs, Spec], list[Estimate]]
+    doubts: tuple[Callable[[Pair, Estimate, Spec], Iterator[Note]], ...]
+
+
+MODELS = {
+    ("robust", "each"): Model(each.fit_each, (notes.bounce, notes.no_spell)),
+    ("robust", "shared"): Model(shared.fit_robust, (notes.contradiction, notes.bounce)),
+    ("paper", "shared"): Model(shared.fit_paper, ()),
+}
 
 
 def regimes(
     y: Any,
     x: Any,
     *,
+    relation: Literal["each", "shared"] = "each",
     model: Literal["robust", "paper"] = "robust",
     trend: Literal["c", "ct"] = "c",
     level: float = 0.05,
@@ -51,13 +46,20 @@ def regimes(
     learn_lengths: bool = False,
     fit: Literal["em", "gradient"] = "em",
     method: Literal["grid", "exact"] = "grid",
+    log: bool = False,
 ) -> RegimesResult:
-    """Find the spells in which y − α − βx reverts to 0, and those in which it wanders.
+    """Find the spells in which two series were tied, and say whether they are tied today.
+
+    In a cointegrated spell y − α − βx reverts to 0. In a random walk no such spread does.
 
     Parameters
     ----------
     y, x : array-like
         One series of prices each. pandas objects are aligned on their index.
+    relation : {"each", "shared"}
+        ``"each"`` gives every spell its own α, β, φ and σ. ``"shared"`` fits one α and β to the
+        whole sample, for a relation known to be fixed. ``model="paper"``, ``learn_lengths=True``
+        and ``fit="gradient"`` exist only with a shared relation, so each of them selects it.
     model : {"robust", "paper"}
         ``"paper"`` is Bracegirdle and Barber's §5 exactly.
     trend : {"c", "ct"}
@@ -75,6 +77,8 @@ def regimes(
         ``"gradient"`` is the cross-check with optax.
     method : {"grid", "exact"}
         ``"exact"`` runs the paper's own O(T²) recursions, for ``model="paper"``.
+    log : bool
+        Take the logarithms of the prices. The result and its monitor then know their scale.
 
     Returns
     -------
@@ -100,9 +104,50 @@ def regimes(
     >>> result.spells.cointegrated.tolist()
     [True, False]
     """
+    spec = checked_spec(
+        relation,
+        model,
+        trend,
+        level,
+        coint_length,
+        walk_length,
+        p_start,
+        learn_lengths,
+        fit,
+        method,
+    )
+    chosen = MODELS[spec.model, spec.relation]
+    pair = trim_fills(prepare_pair(y, x, log=log))
+    check_variation(pair)
+    _check_pair(pair, spec)
+    (estimate,) = chosen.fit([(pair.y, pair.x[:, 0])], spec)
+    if not estimate.is_finite:
+        raise InputError(
+            f"The steps of {listed([pair.y_name, *pair.x_names])} leave no noise that can be "
+            "measured. Check that both are prices that move, on a scale between 1e-100 and 1e100."
+        )
+    said = notes.notes_on(pair, estimate, spec, chosen.doubts)
+    return result_of(pair, estimate, spec, (*said, *pair.notes, *device_notes()))
+
+
+def checked_spec(
+    relation: Any = "each",
+    model: Any = "robust",
+    trend: Any = "c",
+    level: Any = 0.05,
+    coint_length: Any = None,
+    walk_length: Any = None,
+    p_start: Any = 0.5,
+    learn_lengths: Any = False,
+    fit: Any = "em",
+    method: Any = "grid",
+) -> Spec:
+    """The options of ``regimes``. One that only a shared relation has selects that."""
     spec = Spec(
+        one_of("relation", relation, ("each", "shared")),
         one_of("model", model, ("robust", "paper")),
         one_of("trend", trend, ("c", "ct")),
+        probability("level", level),
         _spell_length("coint_length", coint_length),
         _spell_length("walk_length", walk_length),
         probability("p_start", p_start),
@@ -110,23 +155,13 @@ def regimes(
         one_of("fit", fit, ("em", "gradient")),
         one_of("method", method, ("grid", "exact")),
     )
-    level = probability("level", level)
     if spec.method == "exact" and spec.model != "paper":
         raise InputError(
             f"{option('method', 'exact')} exists only for {option('model', 'paper')}. "
             f"Use {option('method', 'grid')}."
         )
-    pair = prepare_pair(y, x)
-    check_variation(pair)
-    _check_pair(pair, spec)
-    stack = stack_of([(pair.y, pair.x[:, 0])], 1, width_for(len(pair.y)))
-    with float64():
-        fitted = rows(fit_stack(stack, spec), 0)
-        _check_fit(fitted, pair)
-        noise = fitted.robust if spec.model == "robust" else exact_model()
-        arguments = fitted.fit.params, stack.y[0], stack.x[0], fitted.fit.smoothed
-        point = compiled(point_estimates, light=True)(noise, *arguments, length=stack.length[0])
-    return _result(pair, spec, level, fitted, *rows(point, slice(len(pair.y) - 1)))
+    needs_shared = spec.model == "paper" or spec.learn_lengths or spec.fit == "gradient"
+    return spec._replace(relation="shared") if needs_shared else spec
 
 
 def _spell_length(name: str, value: Any) -> float | None:
@@ -147,69 +182,53 @@ def _check_pair(pair: Pair, spec: Spec) -> None:
             f"regimes takes one series as x, and was given {listed(pair.x_names)}. Pass one, or "
             "combine them with the weights that coint finds."
         )
-    if spec.method == "exact" and len(pair.y) > MAX_EXACT_LENGTH:
+    if spec.method == "exact" and len(pair.y) > shared.MAX_EXACT_LENGTH:
         raise InputError(
-            f"{option('method', 'exact')} takes at most {MAX_EXACT_LENGTH:,} observations, as its "
-            f"memory grows with their square, and there are {len(pair.y):,}. "
+            f"{option('method', 'exact')} takes at most {shared.MAX_EXACT_LENGTH:,} observations, "
+            f"as its memory grows with their square, and there are {len(pair.y):,}. "
             f"{option('method', 'grid')} gives the same fit."
         )
-    problem = obstacle(pair.y, pair.x[:, 0], quoted(pair.y_name), quoted(pair.x_names[0]))
+    problem = _obstacle(pair.y, pair.x[:, 0], quoted(pair.y_name), quoted(pair.x_names[0]))
     if problem:
         raise InputError(problem)
 
 
-def _check_fit(fitted: Fitted, pair: Pair) -> None:
-    if not np.isfinite([fitted.fit.log_likelihood, fitted.statistic]).all():
-        raise InputError(
-            f"The steps of {listed([pair.y_name, *pair.x_names])} leave no noise that can be "
-            "measured. Check that both are prices that move, on a scale between 1e-100 and 1e100."
+def _obstacle(y: np.ndarray, x: np.ndarray, y_name: str, x_name: str) -> str | None:
+    """Why a pair that ``check_variation`` accepts cannot be fitted, if it cannot."""
+    t = np.arange(len(y), dtype=float)
+    for name, values in ((y_name, y), (x_name, x)):
+        moves = np.count_nonzero(np.diff(values))
+        if moves < FEWEST_MOVES:
+            return (
+                f"{name} changes on only {counted(int(moves), 'date')}, and regimes needs "
+                f"{FEWEST_MOVES}. Use a longer period."
+            )
+        if is_collinear(values, t):
+            return f"{name} is a straight line in time. Pass a series of prices."
+    if is_collinear(y, np.column_stack([x, t])):
+        return (
+            f"{y_name} is an exact linear function of {x_name} and time, so the spread has no "
+            "noise. Check that neither series was computed from the other."
         )
+    return None
 
 
-def _result(
-    pair: Pair, spec: Spec, level: float, fitted: Fitted, labels: np.ndarray, phi: np.ndarray
-) -> RegimesResult:
-    fit, params, length = fitted.fit, fitted.fit.params, len(pair.y)
-    p_value = regime_p_value(fitted.statistic, length, spec.model, spec.trend)
-    significant = p_value <= level
-    spells = spell_table(pair.index, labels, phi, significant)
-    notes = (
-        *(leg_notes(pair, spec) if significant else [verdict_note(p_value, level)]),
-        *fit_notes(fitted, spec, length),
-        *spell_notes(spells, labels),
-        *data_notes(pair),
-        *pair.notes,
-        *device_notes(),
-    )
+# Many pairs at once
 
-    def dated(values: np.ndarray, name: str) -> Any:
-        return pair.wrap(np.append(np.nan, values[: length - 1]), name)
 
-    return RegimesResult(
-        model=spec.model,
-        trend=spec.trend,
-        level=level,
-        n_obs=length,
-        cointegrated=significant,
-        p_value=p_value,
-        alpha=float(params.alpha),
-        beta=float(params.beta),
-        gamma=float(params.gamma),
-        sigma=float(params.sigma),
-        coint_length=float(params.coint_length),
-        walk_length=float(params.walk_length),
-        log_likelihood=float(fit.log_likelihood),
-        converged=fitted.converged,
-        filtered=dated(fit.filtered, "filtered"),
-        smoothed=dated(fit.smoothed, "smoothed"),
-        phi=dated(phi, "phi"),
-        spread=pair.wrap(spread(params, pair.y, pair.x[:, 0], np.arange(length)), "spread"),
-        notes=notes,
-        _spells=spells,
-        _pair=pair,
-        _params=params,
-        _robust=fitted.robust if spec.model == "robust" else None,
-    )
+def fit_pairs(pairs: Pairs, **options: Any) -> list[Estimate | None]:
+    """What ``regimes`` finds in each (y, x) of arrays; None for a pair that it would refuse."""
+    spec = checked_spec(**options)
+    usable = [n for n, (y, x) in enumerate(pairs) if _usable(y, x)]
+    estimates = MODELS[spec.model, spec.relation].fit([pairs[n] for n in usable], spec)
+    found = {n: one for n, one in zip(usable, estimates, strict=True) if one.is_finite}
+    return [found.get(n) for n in range(len(pairs))]
+
+
+def _usable(y: np.ndarray, x: np.ndarray) -> bool:
+    if not np.isfinite([y, x]).all() or is_constant(y) or is_constant(x) or is_collinear(y, x):
+        return False
+    return _obstacle(y, x, "y", "x") is None
 
 
 class CurrentState(NamedTuple):
@@ -222,20 +241,14 @@ class CurrentState(NamedTuple):
     converged: bool
 
 
-_FAILED = CurrentState(np.nan, np.nan, np.nan, False)
-
-
 def current_states(pairs: Pairs, *, model: str = "robust", trend: str = "c") -> list[CurrentState]:
     """What ``regimes`` says of each pair's last date, with the default lengths and level."""
-    spec = Spec(one_of("model", model, ("robust", "paper")), one_of("trend", trend, ("c", "ct")))
-    states = [_FAILED] * len(pairs)
-    for n, fitted in fit_pairs(pairs, spec):
-        length, fit = len(pairs[n][0]), fitted.fit
-        p_value = regime_p_value(fitted.statistic, length, model, trend)
-        if np.isfinite([fit.log_likelihood, p_value]).all():
-            start = spell_starts(fit.smoothed[: length - 1] > 0.5, p_value <= _BATCH_LEVEL)[-1] + 1
-            converged = fitted.converged
-            states[n] = CurrentState(
-                float(fit.filtered[length - 2]), int(start), p_value, converged
-            )
-    return states
+    level = checked_spec().level
+    return [
+        CurrentState(np.nan, np.nan, np.nan, False)
+        if one is None
+        else CurrentState(
+            float(one.filtered[-1]), one.stretches(level)[-1].first, one.p_value, one.converged
+        )
+        for one in fit_pairs(pairs, model=model, trend=trend)
+    ]

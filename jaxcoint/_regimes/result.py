@@ -1,9 +1,11 @@
-"""What ``regimes`` returns."""
+"""What a model is asked, what it answers, and how that answer becomes a ``RegimesResult``."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,27 +13,127 @@ import pandas as pd
 from jaxcoint._base.json import jsonable
 from jaxcoint._base.messages import Note, codes
 from jaxcoint._base.text import quoted
+from jaxcoint._data.inputs import Pair
+from jaxcoint._data.spread import half_lives, hedge_ratio
 from jaxcoint._display.regimes_text import RegimesView, summary
-from jaxcoint._monitor.monitor import Monitor, shared_monitor
-from jaxcoint._pair.model import half_lives
+from jaxcoint._monitor.monitor import Monitor
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from jaxcoint._data.inputs import Pair
-    from jaxcoint.kernels.switching import Parameters
-    from jaxcoint.kernels.switching._model import RobustModel
+Pairs = Sequence[tuple[np.ndarray, np.ndarray]]
 
-_DATED = ("filtered", "smoothed", "phi", "spread")
+_DATED = ("filtered", "smoothed", "phi", "spread", "spell_spread", "z_score")
+_RELATION = ("alpha", "beta", "beta_low", "beta_high", "gamma", "sigma", "spread_sd")
+
+
+class Spec(NamedTuple):
+    """The checked options of ``regimes``."""
+
+    relation: str
+    model: str
+    trend: str
+    level: float
+    coint_length: float | None
+    walk_length: float | None
+    p_start: float
+    learn_lengths: bool
+    fit: str
+    method: str
+
+    @property
+    def has_trend(self) -> bool:
+        return self.trend == "ct"
+
+
+class Line(NamedTuple):
+    """A relation, and the scale of its spread's shocks."""
+
+    alpha: float
+    beta: float
+    gamma: float
+    sigma: float
+
+    def spread(self, pair: Pair) -> np.ndarray:
+        return pair.y - self.beta * pair.x[:, 0] - self.alpha - self.gamma * np.arange(len(pair.y))
+
+
+class Spell(NamedTuple):
+    """The positions of a spell's first and last date, and its figures. By default, a walk's."""
+
+    first: int
+    last: int
+    alpha: float = np.nan
+    beta: float = np.nan
+    gamma: float = np.nan
+    sigma: float = np.nan
+    phi: float = 1.0
+    spread_sd: float = np.nan
+    beta_low: float = np.nan
+    beta_high: float = np.nan
+    log_bayes_factor: float = np.nan
+
+    @property
+    def cointegrated(self) -> bool:
+        return not np.isnan(self.beta)
+
+    @property
+    def half_life(self) -> float:
+        return float(half_lives(np.abs(self.phi)))
+
+    @property
+    def dates(self) -> slice:
+        return slice(self.first, self.last + 1)
+
+    def spread(self, pair: Pair) -> np.ndarray:
+        """On its own dates."""
+        line = self.alpha + self.gamma * np.arange(self.first, self.last + 1)
+        return pair.y[self.dates] - self.beta * pair.x[self.dates, 0] - line
+
+
+class Estimate(NamedTuple):
+    """What any model says of one pair. The probabilities begin at the second date."""
+
+    p_value: float
+    line: Line
+    lengths: tuple[float, float]
+    log_likelihood: float
+    converged: bool
+    filtered: np.ndarray
+    smoothed: np.ndarray
+    spells: tuple[Spell, ...]
+    """The cointegrated ones, whether or not the fit is significant."""
+    monitor: Callable[..., Monitor]
+    """Takes the pair and ``significant``."""
+    notes: tuple[Note, ...] = ()
+    statistic: float = np.nan
+    """What the p-value was read from."""
+    strongest: tuple[int, int] = (0, 0)
+    """The first and last date of the stretch that ``line`` comes from, in the spell model."""
+    guide: Estimate | None = None
+    """The spell model's estimate, from which a shared relation started."""
+
+    @property
+    def is_finite(self) -> bool:
+        return bool(np.isfinite([self.log_likelihood, self.p_value, *self.line]).all())
+
+    def stretches(self, level: float) -> list[Spell]:
+        """The spells and the walks between them. A fit that is not significant is one walk."""
+        found, start, end = [], 1, len(self.smoothed)
+        for spell in self.spells if self.p_value <= level else ():
+            found += [Spell(start, spell.first - 1), spell]
+            start = spell.last + 1
+        return [one for one in (*found, Spell(start, end)) if one.first <= one.last]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class RegimesResult:
-    """When a pair was cointegrated. Made by ``regimes``.
+    """When a pair was cointegrated, and by what relation. Made by ``regimes``.
 
-    ``filtered``, ``smoothed``, ``phi`` and ``spread`` have a value for each shared date: a Series
-    for labelled input, else an array. All use parameters fitted on the whole sample, so a backtest
-    on them looks ahead; ``monitor`` does not.
+    ``filtered``, ``smoothed``, ``phi``, ``spread``, ``spell_spread`` and ``z_score`` have a value
+    for each shared date: a Series for labelled input, else an array. They use the whole sample, so
+    a backtest on them looks ahead, and ``monitor`` is the way to avoid that. The one exception is
+    ``filtered`` with a relation for each spell.
 
     Examples
     --------
@@ -47,42 +149,74 @@ class RegimesResult:
     __module__ = "jaxcoint"
 
     model: str
+    """``"robust"`` or ``"paper"``."""
+    relation: str
+    """``"each"`` if every spell has its own relation, else ``"shared"``."""
     trend: str
+    """``"c"`` or ``"ct"``."""
+    log: bool
+    """Whether the relations and spreads are in logarithms of the prices that were passed."""
     level: float
+    """The largest p-value that counts as significant."""
     n_obs: int
+    """The number of shared dates."""
     cointegrated: bool
-    """Whether the whole fit is significant: ``p_value <= level``."""
+    """Whether the pair was ever cointegrated: ``p_value <= level``. It says nothing of today."""
     p_value: float
     """Against a spread that is a random walk throughout."""
     alpha: float
+    """The constant of the strongest spell's relation, or of the shared one."""
     beta: float
+    """The slope of that relation. Today's spell may have another: see ``hedge_ratio``."""
     gamma: float
-    """The trend per observation, from the first shared one; 0 unless ``trend="ct"``."""
+    """Its trend per observation, from the first shared one; 0 unless ``trend="ct"``."""
     sigma: float
-    """The scale of one step's noise, in the units of y."""
+    """The scale of one step's noise in its spread, in the units of y."""
+    hedge_ratio: float
+    """Units of x against one of y at the last prices: β, or β·y/x if ``log``.
+
+    This β is that of today's spell, or ``beta`` if today is in a random walk.
+    """
     coint_length: float
+    """The expected length of a cointegrated spell: as given, by default, or as learned."""
     walk_length: float
+    """The same for a random walk."""
     log_likelihood: float
+    """The maximum that a shared relation reached.
+
+    With a relation for each spell nothing is maximised, and this is the log of the marginal
+    likelihood over that of a random walk throughout.
+    """
     converged: bool
+    """Whether the search for the maximum ended. Always true with a relation for each spell."""
     filtered: Any
     """P(cointegrated) given the prices up to each date; NaN at the first."""
     smoothed: Any
     """P(cointegrated) given all the prices; NaN at the first date."""
     phi: Any
-    """The most probable φ of each date's spell, and 1 where ``smoothed`` is at most ½."""
+    """The φ of each date's spell, and 1 in a random walk; NaN at the first date."""
     spread: Any
-    """y − alpha − beta·x − gamma·t."""
+    """y − alpha − beta·x − gamma·t, on all dates."""
+    spell_spread: Any
+    """Each date's spread by the relation of its own spell; NaN outside the cointegrated spells."""
+    z_score: Any
+    """``spell_spread`` over its spell's ``spread_sd``."""
     notes: tuple[Note, ...]
+    """What is doubtful about the result, the gravest first."""
     _spells: pd.DataFrame
     _pair: Pair
-    _params: Parameters
-    _robust: RobustModel | None
+    _monitor: Callable[..., Monitor]
 
     @property
     def spells(self) -> pd.DataFrame:
-        """A row a spell: ``start``, ``end``, ``cointegrated``, ``phi`` and ``half_life``.
+        """A row a spell, from the second date to the last.
 
-        A fit that is not significant has one row: a random walk throughout.
+        The columns are ``start``, ``end``, ``cointegrated``, ``phi`` and ``half_life``; the spell's
+        ``alpha``, ``beta`` with its 95% interval ``beta_low`` to ``beta_high``, ``gamma``,
+        ``sigma``, ``spread_sd`` and ``log_bayes_factor``, which are NaN in a walk; and ``moved``,
+        whether its relation differs from that of the cointegrated spell before it. A shared
+        relation has no interval and no Bayes factor. A fit that is not significant has one row: a
+        random walk throughout.
         """
         return self._spells.copy()
 
@@ -107,7 +241,9 @@ class RegimesResult:
         return summary(self._view())
 
     def plot(self) -> Figure:
-        """The four panels of the paper's Figure 6, with the spells shaded.
+        """The prices, the probabilities, the spread, and each spell's β, with the spells shaded.
+
+        A shared relation has φ in place of β, which gives the paper's Figure 6.
 
         Returns
         -------
@@ -128,7 +264,10 @@ class RegimesResult:
         return plot_regimes(self._view())
 
     def monitor(self) -> Monitor:
-        """A filter that carries on from the last date, with these parameters fixed.
+        """A filter that carries on from the last date.
+
+        With a relation for each spell it follows new spells at new levels. A shared relation
+        stays as fitted.
 
         Returns
         -------
@@ -145,16 +284,7 @@ class RegimesResult:
         >>> result.monitor().update(2 * x[-1] + noise[-1] + 1, x[-1]).p_cointegrated < 0.5
         True
         """
-        spread, tied = np.asarray(self.spread), np.asarray(self.smoothed) > 0.5
-        used = spread[tied] if self._spells["cointegrated"].any() else spread
-        return shared_monitor(
-            self._pair,
-            self._params,
-            self._robust,
-            spread_scale=float(np.sqrt(np.mean(used**2))),
-            significant=self.cointegrated,
-            converged=self.converged,
-        )
+        return self._monitor(self._pair, significant=self.cointegrated)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything as plain data for strict JSON. The dated values are lists along ``index``.
@@ -192,20 +322,75 @@ class RegimesResult:
         )
 
 
-def spell_starts(cointegrated: np.ndarray, significant: bool) -> np.ndarray:
-    """The step at which each spell begins. A fit that is not significant is one long walk."""
-    labels = cointegrated & significant
-    return np.flatnonzero(np.diff(labels, prepend=~labels[:1]))
+def result_of(pair: Pair, estimate: Estimate, spec: Spec, notes: tuple[Note, ...]) -> RegimesResult:
+    """Put the pair's dates and names on an estimate."""
+    stretches = estimate.stretches(spec.level)
+    phi, (own, scale) = np.ones(len(pair.y)), np.full((2, len(pair.y)), np.nan)
+    for spell in estimate.spells:
+        phi[spell.dates] = spell.phi
+    for spell in stretches:
+        own[spell.dates], scale[spell.dates] = spell.spread(pair), spell.spread_sd
+    dated = {
+        "filtered": np.append(np.nan, estimate.filtered),
+        "smoothed": np.append(np.nan, estimate.smoothed),
+        "phi": np.append(np.nan, phi[1:]),
+        "spread": estimate.line.spread(pair),
+        "spell_spread": own,
+        "z_score": own / scale,
+    }
+    today = stretches[-1].beta if stretches[-1].cointegrated else estimate.line.beta
+    y, x = pair.last_prices
+    return RegimesResult(
+        model=spec.model,
+        relation=spec.relation,
+        trend=spec.trend,
+        log=pair.log,
+        level=spec.level,
+        n_obs=len(pair.y),
+        cointegrated=estimate.p_value <= spec.level,
+        p_value=estimate.p_value,
+        **estimate.line._asdict(),
+        hedge_ratio=float(hedge_ratio(today, y, x, pair.log)),
+        coint_length=estimate.lengths[0],
+        walk_length=estimate.lengths[1],
+        log_likelihood=estimate.log_likelihood,
+        converged=estimate.converged,
+        **{name: pair.wrap(values, name) for name, values in dated.items()},
+        notes=notes,
+        _spells=_spell_table(pair, stretches),
+        _pair=pair,
+        _monitor=estimate.monitor,
+    )
 
 
-def spell_table(
-    index: pd.Index, cointegrated: np.ndarray, phi: np.ndarray, significant: bool
-) -> pd.DataFrame:
-    """A row a spell, with its first and last date. The arrays begin at the second date."""
-    first = spell_starts(cointegrated, significant)
-    last = np.append(first[1:], len(phi)) - 1
-    tied = cointegrated[first] & significant
-    rates = np.where(tied, phi[first], 1.0)
-    columns = index[first + 1], index[last + 1], tied, rates, half_lives(np.abs(rates))
-    names = "start", "end", "cointegrated", "phi", "half_life"
-    return pd.DataFrame(dict(zip(names, columns, strict=True)))
+def _spell_table(pair: Pair, stretches: list[Spell]) -> pd.DataFrame:
+    tied = [spell for spell in stretches if spell.cointegrated]
+    moved = {new.first for old, new in pairwise(tied) if _has_moved(pair, old, new)}
+    names = "cointegrated", "phi", "half_life", *_RELATION, "log_bayes_factor"
+    return pd.DataFrame(
+        {
+            "start": pair.index[[spell.first for spell in stretches]],
+            "end": pair.index[[spell.last for spell in stretches]],
+            **{name: [getattr(spell, name) for spell in stretches] for name in names},
+            "moved": [spell.first in moved for spell in stretches],
+        }
+    )
+
+
+def _has_moved(pair: Pair, old: Spell, new: Spell) -> bool:
+    """Whether no one line serves both spells.
+
+    Such a line needs a β in both intervals, and must pass within a standard deviation of the
+    spread of each spell's centre. A shared relation, which has no interval, never moves.
+    """
+    if np.isnan(new.beta_low):
+        return False
+    low, high = max(old.beta_low, new.beta_low), min(old.beta_high, new.beta_high)
+    if low > high:
+        return True
+    dy, dx = (values[new.dates].mean() - values[old.dates].mean() for values in (pair.y, pair.x))
+    dt = (new.first + new.last - old.first - old.last) / 2
+    rises = [dx and beta * dx for beta in (low, high)]  # an interval may have no end
+    misses = [dy - rise - spell.gamma * dt for rise in rises for spell in (old, new)]
+    slack = old.spread_sd + new.spread_sd
+    return bool(min(misses) > slack or max(misses) < -slack)

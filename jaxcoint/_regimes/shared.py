@@ -1,38 +1,46 @@
-"""Fit one relation that all spells share: the paper's model, and its robust extension.
+"""One relation that all spells share: the paper's model, and its robust extension.
 
-Pairs are padded to a few shapes and fitted as one computation on every local device.
+Both are fitted by EM. Pairs are padded to a few shapes, and the fits of a stack of pairs run as
+one computation on every local device.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
 from jax.sharding import Mesh
 
+from jaxcoint._base.messages import Note, either, option
 from jaxcoint._base.runtime import devices, float64, padded
-from jaxcoint._base.text import counted
 from jaxcoint._calibration import regime_null
-from jaxcoint._data.inputs import is_collinear, is_constant
+from jaxcoint._monitor.monitor import shared_monitor
+from jaxcoint._regimes.each import smooth
+from jaxcoint._regimes.result import Estimate, Line, Pairs, Spec, Spell
 from jaxcoint.kernels._core.xla import compiler_options
 from jaxcoint.kernels.switching import (
     Fit,
     Parameters,
-    ShortRun,
     exact_model,
     fit_gradient,
     ols_start,
     paper_model,
+    point_estimates,
     robust_model,
-    robust_starts,
 )
 from jaxcoint.kernels.switching._design import free_entries
-from jaxcoint.kernels.switching._em import MAX_ITERATIONS, TOLERANCE, Control
+from jaxcoint.kernels.switching._em import (
+    LONGEST_LENGTH,
+    MAX_ITERATIONS,
+    SHORTEST_LENGTH,
+    TOLERANCE,
+    Control,
+)
 from jaxcoint.kernels.switching._filter import LARGEST_SCALED_STEP
-from jaxcoint.kernels.switching._fit import AXIS, STARTS, Jobs, fit_jobs
+from jaxcoint.kernels.switching._fit import AXIS, Jobs, fit_jobs, start_on_line
 from jaxcoint.kernels.switching._inference import nodes_needed
 from jaxcoint.kernels.switching._model import (
     ExactModel,
@@ -42,6 +50,23 @@ from jaxcoint.kernels.switching._model import (
     robust_nodes,
     spread,
 )
+
+FEEDBACK_COST = 10.0
+"""What feedback, which is δ₀ and the pull, must add to the robust model's log-likelihood.
+
+Without feedback the short-run slope in a spell must equal β, which rules out most of the lines
+that fit a stretch of a walk by chance.
+"""
+
+MAX_NODES = 8192
+MAX_EXACT_LENGTH = 4096
+"""The exact smoother keeps three T × T arrays: 400 MB at this length."""
+_EXACT = MAX_NODES + 1
+
+_PAIRS_PER_DEVICE = 64
+_DATES_PER_DEVICE = 2**17
+MANY = 16
+"""From this many pairs on, a closer fit of the padding is worth a compilation."""
 
 _CPU_TILE = 1024
 """Lanes times nodes: enough to hide a scan step's overhead, and no more, as idle lanes cost."""
@@ -54,123 +79,213 @@ _LIGHT = 8192
 _LONG = 2**14
 """From this width on, idle jobs cost more than another compilation."""
 
-MANY = 16
-"""From this many pairs on, a closer fit of the padding is worth a compilation."""
 
-MAX_NODES = 8192
-MAX_EXACT_LENGTH = 4096
-"""The exact smoother keeps three T × T arrays: 400 MB at this length."""
-
-_EXACT = MAX_NODES + 1
-ROUGH = 0.05
-"""The tolerance, in log-likelihood, of fits that are only compared."""
-
-_ROUGH_LIMIT = 100
-WIDTH_BONUS = 12.0
-"""The log prior odds of a relation that holds on all dates against one that holds on none."""
-
-NEAR_TIE = 3.0
-TRIES = 2 * STARTS
-"""Each start is climbed with feedback, which is δ₀ and the pull, and without."""
-
-FEEDBACK_COST = 10.0
-"""What feedback must add to the log-likelihood.
-
-Without it, the short-run slope in a spell must equal β, which rules out most of the lines that
-fit a stretch of a walk by chance.
-"""
-
-_FITTED = ("alpha", "beta", "gamma", "sigma", "short_run")
-FEWEST_MOVES = 10
-_PAIRS_PER_DEVICE = 64
-_DATES_PER_DEVICE = 2**17
+# The two models
 
 
-@cache
-def compiled(function: Callable[..., Any], *static: int, light: bool = False) -> Any:
-    """``function`` under ``jit``; if its work is ``light``, set to compile fast, not run fast."""
-    return jax.jit(
-        function,
-        static_argnums=static,
-        compiler_options=compiler_options("low" if light else "high"),
+def fit_robust(pairs: Pairs, spec: Spec) -> list[Estimate]:
+    """Start from the spell model's strongest spell, and take that model's p-value."""
+    return _by_stack(_robust, pairs, spec)
+
+
+def fit_paper(pairs: Pairs, spec: Spec) -> list[Estimate]:
+    """Start from least squares, as the paper does, on a grid that is fine enough."""
+    return _by_stack(_paper, pairs, spec)
+
+
+def _robust(stack: "Stack", spec: Spec) -> Iterator[Estimate]:
+    guides = smooth(stack.pairs, spec)
+    model, start = _robust_start(stack, np.array([guide.line[:3] for guide in guides]))
+    everyone = np.arange(stack.count)
+    which, feedback = everyone.repeat(2), np.tile([True, False], stack.count)
+    starts = _with_chain(rows(start, which), spec)
+    delta = starts.short_run.delta_coint * feedback
+    starts = starts._replace(short_run=starts.short_run._replace(delta_coint=delta))
+    maximise = partial(stack.maximise, per_pair=2, fit=spec.fit, trend=spec.has_trend)
+    both = maximise(rows(model, which), starts, which, feedback=feedback)
+    score = np.nan_to_num(both.log_likelihood - FEEDBACK_COST * feedback, nan=-np.inf)
+    best = 2 * everyone + score.reshape(-1, 2).argmax(1)
+    fit = rows(both, best)
+    if spec.learn_lengths:
+        fit = maximise(model, fit.params, everyone, feedback=feedback[best], learn_lengths=True)
+    for n, guide in enumerate(guides):
+        estimate = _estimate(stack, n, spec, rows(fit, n), rows(model, n), guide.p_value)
+        yield estimate._replace(statistic=guide.statistic, guide=guide)
+
+
+def _robust_start(stack: "Stack", lines: np.ndarray) -> tuple[RobustModel, Parameters]:
+    """Each pair's robust model, and a start on its row of (α, β, γ)."""
+    return stack.map(_models_and_starts, np.resize(lines, (len(stack.y), 3)))
+
+
+def _models_and_starts(y: Any, x: Any, length: Any, lines: Any) -> tuple[RobustModel, Parameters]:
+    model = jax.vmap(robust_model)(y, x, length=length)
+    return model, jax.vmap(start_on_line)(model, lines, length)
+
+
+def _with_chain(start: Parameters, spec: Spec) -> Parameters:
+    """``start`` with the lengths that were given, and ``p_start``."""
+    given = {name: getattr(spec, name) for name in ("coint_length", "walk_length", "p_start")}
+    shape = np.shape(start.alpha)
+    filled: dict[str, Any] = {k: np.full(shape, v, float) for k, v in given.items() if v}
+    return start._replace(**filled)
+
+
+def _paper(stack: "Stack", spec: Spec) -> Iterator[Estimate]:
+    start = _with_chain(stack.map(_ols_starts, spec.has_trend), spec)
+    fit, coarse = _refine(stack, spec, start, learn=False)
+    if spec.learn_lengths:
+        fit, coarse = _refine(stack, spec, fit.params, learn=True)
+    statistic, settled = _paper_statistic(stack, fit.params)
+    for n in range(stack.count):
+        p_value = regime_null.regime_p_value(statistic[n], stack.length[n], spec.trend)
+        estimate = _estimate(stack, n, spec, rows(fit, n), None, p_value, coarse[n], settled[n])
+        yield estimate._replace(statistic=statistic[n])
+
+
+def _ols_starts(y: jax.Array, x: jax.Array, length: jax.Array, trend: bool) -> Parameters:
+    return jax.vmap(partial(ols_start, trend=trend))(y, x, length=length)
+
+
+def _refine(stack: "Stack", spec: Spec, start: Parameters, learn: bool) -> tuple[Fit, np.ndarray]:
+    """Fit, and begin again with a finer method wherever the fit's own end asks for one.
+
+    Going on from that end would let a coarse grid's error choose among the local maxima.
+    """
+    blank, count = np.zeros((stack.count, stack.y.shape[1] - 1)), np.zeros(stack.count, int)
+    fit = jax.tree.map(np.array, Fit._make([start, blank[:, 0], blank, blank, count, count > 0]))
+    largest = _EXACT if stack.y.shape[1] <= MAX_EXACT_LENGTH else MAX_NODES
+    used = np.zeros((stack.count, 2), int)
+    maximise = partial(
+        stack.maximise, per_pair=1, fit=spec.fit, trend=spec.has_trend, learn_lengths=learn
+    )
+    while True:
+        needs = np.array([_needs(stack, n, fit, fresh=not used[n, 0]) for n in range(stack.count)])
+        coarse = needs[:, 0] > largest
+        needs[:, 0] = _EXACT if spec.method == "exact" else np.minimum(needs[:, 0], largest)
+        needs[:, 1] |= spec.fit == "gradient" or spec.method == "exact"
+        pending = (needs > used).any(1)
+        if not pending.any():
+            return fit, coarse & (largest != _EXACT)
+        used = np.maximum(used, needs)
+        for method in np.unique(used[pending], axis=0):
+            which = np.flatnonzero(pending & (used == method).all(1))
+            model = repeated(_grid_model(*method), len(which))
+            assign(fit, which, maximise(model, rows(start, which), which))
+
+
+def _needs(stack: "Stack", n: int, fit: Fit, fresh: bool) -> tuple[int, bool]:
+    """The nodes that pair ``n`` needs, and whether it needs logarithms."""
+    params, length = rows(fit.params, n), stack.length[n]
+    eps = np.asarray(spread(params, stack.y[n, :length], stack.x[n, :length], np.arange(length)))
+    steps = np.abs(np.diff(eps))
+    # The start's σ is that of the level, so expect that of the steps.
+    sigma = min(params.sigma, 0.9 * np.sqrt(np.mean(steps**2))) if fresh else params.sigma
+    with np.errstate(all="ignore"):
+        reach, step = np.abs(eps).max() / sigma, steps.max() / sigma
+    nodes = padded(nodes_needed(int(length), float(min(MAX_NODES, np.nan_to_num(reach)))), 64)
+    return nodes, bool(step > LARGEST_SCALED_STEP or not (fresh or fit.converged[n]))
+
+
+def _grid_model(nodes: int, logarithms: int) -> Model:
+    if nodes == _EXACT:
+        return exact_model()
+    model = paper_model(int(nodes))
+    return model if logarithms else ScaledModel(*model)
+
+
+def _paper_statistic(stack: "Stack", fitted: Parameters) -> tuple[np.ndarray, np.ndarray]:
+    """The log-likelihood ratio of the fitted spread, reverting in spells against never, and
+    whether the second fit has converged.
+
+    The paper's own likelihood would reward fat tails. So both sides have the robust model's
+    noise, lags and two short-run slopes, at the default lengths. The walk may also drift.
+    """
+    model, start = _robust_start(stack, np.column_stack([fitted.alpha, fitted.beta, fitted.gamma]))
+    maximise = partial(
+        stack.maximise,
+        which=np.arange(stack.count),
+        per_pair=1,
+        tolerance=regime_null.TOLERANCE,
+        limit=regime_null.MOST_ITERATIONS,
+        line=False,
+    )
+    tied: Any = maximise(model, start)
+    walk: Any = maximise(model._replace(kappa=0 * model.kappa), tied.params, trend=True, pull=False)
+    return tied.log_likelihood - walk.log_likelihood, walk.converged
+
+
+# From a fit to an estimate
+
+
+def _estimate(
+    stack: "Stack",
+    n: int,
+    spec: Spec,
+    fit: Any,
+    robust: RobustModel | None,
+    p_value: float,
+    coarse: bool = False,
+    settled: bool = True,
+) -> Estimate:
+    """Row ``n``'s fit, cut into spells by the point estimates of §5.4."""
+    params, length = fit.params, stack.length[n]
+    arguments = robust or exact_model(), params, stack.y[n], stack.x[n], fit.smoothed
+    point = compiled(point_estimates, light=True)(*arguments, length=length)
+    tied, phi = (np.append(0, np.asarray(values)[: length - 1]) for values in point)
+    eps = spread(params, *stack.pairs[n], np.arange(length))
+    usual = eps[tied > 0] if p_value <= spec.level and tied.any() else eps
+    scale = float(np.sqrt(np.mean(usual**2)))
+    line = Line(*(float(getattr(params, name)) for name in Line._fields))
+    edges = np.flatnonzero(np.diff(tied, prepend=0, append=0)).reshape(-1, 2).tolist()
+    converged = bool(fit.converged and settled and not coarse)
+    return Estimate(
+        p_value=p_value,
+        line=line,
+        lengths=(float(params.coint_length), float(params.walk_length)),
+        log_likelihood=float(fit.log_likelihood),
+        converged=converged,
+        filtered=fit.filtered[: length - 1],
+        smoothed=fit.smoothed[: length - 1],
+        spells=tuple(Spell(first, end - 1, *line, phi[first], scale) for first, end in edges),
+        monitor=partial(
+            shared_monitor, params=params, robust=robust, spread_scale=scale, converged=converged
+        ),
+        notes=tuple(_fit_notes(fit, spec, length, coarse, settled)),
     )
 
 
-def rows(tree: Any, which: Any) -> Any:
-    """Index the first axis of every array."""
-    return jax.tree.map(lambda a: np.asarray(a)[which], tree)
+def _fit_notes(fit: Any, spec: Spec, length: int, coarse: bool, settled: bool) -> Iterator[Note]:
+    """On the search for the maximum."""
+    if coarse:
+        yield Note(
+            "The spread is too large beside its steps for the finest grid, so the fit has not "
+            f"converged and its probabilities are approximate. Use {option('model', 'robust')}.",
+            "grid_too_coarse",
+        )
+    elif not fit.converged:
+        yield Note(
+            f"The fit has not converged after {fit.iterations} iterations, so its figures "
+            f"are provisional. Compare it with the other choice of {either('fit=', '--fit')}.",
+            "not_converged",
+        )
+    if not settled:
+        yield Note(
+            "The random walk that the fit is compared with has not converged, so the p-value may "
+            "be too small.",
+            "null_not_converged",
+        )
+    for name in ("coint_length", "walk_length") if spec.learn_lengths else ():
+        learned = getattr(fit.params, name)
+        if not 1.01 * SHORTEST_LENGTH < learned < 0.99 * LONGEST_LENGTH * length:
+            yield Note(
+                f"The learned {option(name)} is at its bound, {learned:,.0f}: the data do not "
+                "fix it.",
+                "length_at_bound",
+            )
 
 
-def repeated(tree: Any, count: int) -> Any:
-    """``count`` copies of every array, on a new first axis."""
-    return jax.tree.map(lambda a: np.broadcast_to(a, (count, *np.shape(a))), tree)
-
-
-def layout(jobs: Jobs, capacity: int, shared: bool) -> tuple[Jobs, int, Mesh, np.ndarray]:
-    """``fit_jobs``'s arguments, padded to ``capacity``, and the place of each job among them.
-
-    If ``shared``, the jobs are dealt out in turn to all devices.
-    """
-    used = devices()[: None if shared else 1]
-    each = -(-capacity // len(used))
-    order = np.arange(len(jobs.y))
-    places = order % len(used) * each + order // len(used)
-    source, limit = np.zeros((2, each * len(used)), int)
-    source[places], limit[places] = order, jobs.control.limit
-    spread = rows(jobs, source)
-    lanes = _lanes(jobs, each, on_cpu=used[0].platform == "cpu")
-    mesh = Mesh(np.array(used), (AXIS,))
-    return spread._replace(control=spread.control._replace(limit=limit)), lanes, mesh, places
-
-
-def _lanes(jobs: Jobs, each: int, on_cpu: bool) -> int:
-    """How many of a device's jobs run side by side."""
-    if isinstance(jobs.model, ExactModel):
-        return 1
-    nodes, dates = jobs.model.kappa.shape[1], jobs.y.shape[1]
-    if not on_cpu:
-        return min(each, max(_DEVICE_STATES // (nodes * dates), 1))
-    return max(min(each, max(each // 4, 16), _CPU_TILE // nodes, _CPU_DATES // dates), 1)
-
-
-def by_em(jobs: Jobs, capacity: int, shared: bool) -> Fit:
-    """Fit the jobs by EM, as one computation."""
-    *arguments, places = layout(jobs, capacity, shared)
-    return rows(compiled(fit_jobs, 1, 2)(*arguments), places)
-
-
-def by_gradient(jobs: Jobs, **flags: np.ndarray) -> Fit:
-    """Fit the jobs by the gradient, one after another. Each flag has an entry for each job."""
-    fits = [
-        fit_gradient(*rows(jobs[:4], n), length=jobs.length[n], **rows(flags, n))
-        for n in range(len(jobs.y))
-    ]
-    return jax.tree.map(lambda *parts: np.stack(parts), *fits)
-
-
-@dataclass(frozen=True)
-class Spec:
-    """The checked options of ``regimes``."""
-
-    model: str = "robust"
-    trend: str = "c"
-    coint_length: float | None = None
-    walk_length: float | None = None
-    p_start: float = 0.5
-    learn_lengths: bool = False
-    fit: str = "em"
-    method: str = "grid"
-
-    @property
-    def has_trend(self) -> bool:
-        return self.trend == "ct"
-
-    def chain(self, start: Parameters) -> Parameters:
-        """``start`` with the lengths that were given, and ``p_start``."""
-        given = {name: getattr(self, name) for name in ("coint_length", "walk_length", "p_start")}
-        shape = np.shape(start.alpha)
-        filled: dict[str, Any] = {k: np.full(shape, v, float) for k, v in given.items() if v}
-        return start._replace(**filled)
+# Stacks of pairs, and their fits on the devices
 
 
 @dataclass(frozen=True)
@@ -180,7 +295,11 @@ class Stack:
     y: np.ndarray
     x: np.ndarray
     length: np.ndarray
-    count: int
+    pairs: Pairs
+
+    @property
+    def count(self) -> int:
+        return len(self.pairs)
 
     def map(self, function: Callable[..., Any], *extra: Any) -> Any:
         """``function(y, x, length, *extra)``, compiled, and the real pairs' rows of its result."""
@@ -214,22 +333,34 @@ class Stack:
         return by_em(jobs, per_pair * len(self.y), shared=len(self.y) > 1)
 
 
-def _masks(model: Model, flags: dict[str, np.ndarray]) -> np.ndarray:
-    kinds, kind = np.unique(np.stack(list(flags.values()), 1), axis=0, return_inverse=True)
-    masks = [free_entries(model, **dict(zip(flags, row, strict=True))) for row in kinds]
-    return np.stack(masks)[kind.ravel()]
+def _by_stack(
+    fit: Callable[[Stack, Spec], Iterator[Estimate]], pairs: Pairs, spec: Spec
+) -> list[Estimate]:
+    """``fit`` on stacks in which pairs of like length go together."""
+    groups, found = defaultdict(list), {}
+    for n, (y, _) in enumerate(pairs):
+        groups[_width(len(y))].append(n)
+    for members in groups.values():
+        width = _width(max(len(pairs[n][0]) for n in members), len(members))
+        size = _stack_size(len(members), width)
+        for first in range(0, len(members), size):
+            chunk = members[first : first + size]
+            with float64(), np.errstate(all="ignore"):
+                stack = _stack_of([pairs[n] for n in chunk], size, width)
+                found.update(zip(chunk, fit(stack, spec), strict=True))
+    return [found[n] for n in range(len(pairs))]
 
 
-def stack_of(pairs: Sequence[tuple[np.ndarray, np.ndarray]], size: int, width: int) -> Stack:
+def _stack_of(pairs: Pairs, size: int, width: int) -> Stack:
     """Pad the pairs to ``size`` rows and ``width`` dates."""
     filled = [*pairs, *[pairs[0]] * (size - len(pairs))]
     y, x = (
         np.stack([np.pad(p[n], (0, width - len(p[n])), "edge") for p in filled]) for n in (0, 1)
     )
-    return Stack(y, x, np.array([len(p[0]) for p in filled]), len(pairs))
+    return Stack(y, x, np.array([len(p[0]) for p in filled]), pairs)
 
 
-def width_for(length: int, pairs: int = 1) -> int:
+def _width(length: int, pairs: int = 1) -> int:
     """A padded length for ``pairs`` pairs that keeps the robust grid which ``length`` has."""
     width = padded(length)
     if pairs >= MANY:
@@ -238,251 +369,81 @@ def width_for(length: int, pairs: int = 1) -> int:
     return width
 
 
-def assign(target: Any, which: np.ndarray, source: Any) -> None:
-    """Overwrite the rows ``which`` of every array."""
-    for whole, part in zip(jax.tree.leaves(target), jax.tree.leaves(source), strict=True):
-        whole[which] = part
-
-
-def _starts(y: jax.Array, x: jax.Array, length: jax.Array, trend: bool) -> Parameters:
-    return jax.vmap(partial(ols_start, trend=trend))(y, x, length=length)
-
-
-def fit_paper(stack: Stack, spec: Spec) -> tuple[Fit, np.ndarray]:
-    """Each pair's fit, and whether even the largest grid was too coarse for it."""
-    start = spec.chain(stack.map(_starts, spec.has_trend))
-    fit, coarse = _refine(stack, spec, start, learn=False)
-    return _refine(stack, spec, fit.params, learn=True) if spec.learn_lengths else (fit, coarse)
-
-
-def _refine(stack: Stack, spec: Spec, start: Parameters, learn: bool) -> tuple[Fit, np.ndarray]:
-    """Fit, and begin again with a finer method wherever the fit's own end asks for one.
-
-    Going on from that end would let a coarse grid's error choose among the local maxima.
-    """
-    blank, count = np.zeros((stack.count, stack.y.shape[1] - 1)), np.zeros(stack.count, int)
-    fit = jax.tree.map(np.array, Fit._make([start, blank[:, 0], blank, blank, count, count > 0]))
-    largest = _EXACT if stack.y.shape[1] <= MAX_EXACT_LENGTH else MAX_NODES
-    used = np.zeros((stack.count, 2), int)
-    maximise = partial(
-        stack.maximise, per_pair=1, fit=spec.fit, trend=spec.has_trend, learn_lengths=learn
-    )
-    while True:
-        needs = np.array([_needs(stack, n, fit, fresh=not used[n, 0]) for n in range(stack.count)])
-        coarse = needs[:, 0] > largest
-        needs[:, 0] = _EXACT if spec.method == "exact" else np.minimum(needs[:, 0], largest)
-        needs[:, 1] |= spec.fit == "gradient" or spec.method == "exact"
-        pending = (needs > used).any(1)
-        if not pending.any():
-            return fit, coarse & (largest != _EXACT)
-        used = np.maximum(used, needs)
-        for method in np.unique(used[pending], axis=0):
-            which = np.flatnonzero(pending & (used == method).all(1))
-            model = repeated(_model(*method), len(which))
-            assign(fit, which, maximise(model, rows(start, which), which))
-
-
-def _needs(stack: Stack, n: int, fit: Fit, fresh: bool) -> tuple[int, bool]:
-    """The nodes that pair ``n`` needs, and whether it needs logarithms."""
-    params, length = rows(fit.params, n), stack.length[n]
-    eps = np.asarray(spread(params, stack.y[n, :length], stack.x[n, :length], np.arange(length)))
-    steps = np.abs(np.diff(eps))
-    # The start's σ is that of the level, so expect that of the steps.
-    sigma = min(params.sigma, 0.9 * np.sqrt(np.mean(steps**2))) if fresh else params.sigma
-    with np.errstate(all="ignore"):
-        reach, step = np.abs(eps).max() / sigma, steps.max() / sigma
-    nodes = padded(nodes_needed(int(length), float(min(MAX_NODES, np.nan_to_num(reach)))), 64)
-    return nodes, bool(step > LARGEST_SCALED_STEP or not (fresh or fit.converged[n]))
-
-
-def _model(nodes: int, logarithms: int) -> Model:
-    if nodes == _EXACT:
-        return exact_model()
-    model = paper_model(int(nodes))
-    return model if logarithms else ScaledModel(*model)
-
-
-class Rival(NamedTuple):
-    """The best other maximum with a different β, if it nearly ties; else NaN."""
-
-    beta: np.ndarray
-    lead: np.ndarray
-    """Its log-likelihood less the chosen fit's."""
-
-
-def models_and_starts(
-    y: jax.Array, x: jax.Array, length: jax.Array, trend: bool
-) -> tuple[RobustModel, Parameters]:
-    """Each pair's robust model, and its starts."""
-    model = jax.vmap(robust_model)(y, x, length=length)
-    return model, jax.vmap(partial(robust_starts, trend=trend))(model, y, x, length=length)
-
-
-def fit_robust(
-    stack: Stack, spec: Spec, model: RobustModel, starts: Parameters
-) -> tuple[Fit, Rival]:
-    """Climb roughly from every start, then finish the climb that scores best."""
-    everyone = np.arange(stack.count)
-    which, full = everyone.repeat(TRIES), np.tile(np.arange(TRIES) < STARTS, stack.count)
-    tries = spec.chain(jax.tree.map(lambda a: np.tile(a, 2).ravel(), starts))
-    delta = tries.short_run.delta_coint * full
-    tries = tries._replace(short_run=tries.short_run._replace(delta_coint=delta))
-    maximise = partial(stack.maximise, per_pair=TRIES, fit=spec.fit, trend=spec.has_trend)
-    models = rows(model, which)
-    rough = maximise(models, tries, which, feedback=full, tolerance=ROUGH, limit=_ROUGH_LIMIT)
-    height = np.reshape(np.asarray(rough.log_likelihood) - FEEDBACK_COST * full, (-1, TRIES))
-    score = height + _log_prior(rough, models, stack.length[which]).reshape(-1, TRIES)
-    score = np.where(np.isfinite(score), score, -np.inf)
-    best = everyone * TRIES + score.argmax(1)
-    fit = maximise(model, rows(rough.params, best), everyone, feedback=full[best])
-    if spec.learn_lengths:
-        fit = maximise(model, fit.params, everyone, feedback=full[best], learn_lengths=True)
-    return fit, _rival(rough, height, score, model)
-
-
-def _beta_scale(model: RobustModel) -> np.ndarray:
-    """The typical step of y given x, over the typical step of x."""
-    return np.sqrt(model.volatility.floor[:, 0] / model.volatility.floor[:, 1])
-
-
-def _log_prior(fit: Fit, model: RobustModel, length: np.ndarray) -> np.ndarray:
-    """A prior that only ranks the maxima.
-
-    A line through one turbulent stretch can beat a relation that held for years by a few units.
-    So β has a Cauchy prior around the short-run slope, and each tenth of the dates that is
-    cointegrated adds 1.2.
-    """
-    real = np.arange(fit.smoothed.shape[1]) < length[:, None] - 1
-    distance = (fit.params.beta - model.volatility.slope) / _beta_scale(model)
-    return WIDTH_BONUS * np.mean(fit.smoothed, 1, where=real) - np.log1p(distance**2)
-
-
-def _rival(rough: Fit, height: np.ndarray, score: np.ndarray, model: RobustModel) -> Rival:
-    """A β differs if it is a tenth away: of itself, or of its natural scale if that is less."""
-    pairs = np.arange(len(score))
-    beta, raw = (np.reshape(a, score.shape) for a in (rough.params.beta, rough.log_likelihood))
-    own_beta, own_raw, own_height, own_score = (
-        a[pairs, score.argmax(1), None] for a in (beta, raw, height, score)
-    )
-    scale = _beta_scale(model)[:, None]
-    different = np.abs(beta - own_beta) > 0.1 * np.clip(np.abs(own_beta), scale / 4, scale)
-    near = np.maximum(height - own_height, score - own_score) > -NEAR_TIE
-    found = different & near & np.isfinite(score)
-    pick = pairs, np.where(found, score, -np.inf).argmax(1)
-    return Rival(*np.where(found.any(1), [beta[pick], (raw - own_raw)[pick]], np.nan))
-
-
-class Fitted(NamedTuple):
-    """A row for each pair."""
-
-    fit: Any
-    """A ``Fit`` of NumPy arrays."""
-    robust: RobustModel
-    statistic: Any
-    rival: Rival
-    coarse: np.ndarray
-    """Even the finest grid was too coarse."""
-    settled: np.ndarray
-    """The walk that the statistic compares with has converged."""
-
-    @property
-    def converged(self) -> bool:
-        """Of one pair."""
-        return bool(self.fit.converged and self.settled and not self.coarse)
-
-
-def fit_stack(stack: Stack, spec: Spec) -> Fitted:
-    """Fit every pair. One that fails has figures that are not finite. Call inside ``float64``."""
-    model, starts = stack.map(models_and_starts, spec.has_trend)
-    plain = rows(starts, np.s_[:, 0])
-    with np.errstate(all="ignore"):
-        if spec.model == "paper":
-            fit, coarse = fit_paper(stack, spec)
-            rival = Rival(*np.full((2, stack.count), np.nan))
-            line = _on_line(plain, fit.params)
-        else:
-            fit, rival = fit_robust(stack, spec, model, starts)
-            coarse = np.zeros(stack.count, bool)
-            line = plain._replace(**{name: getattr(fit.params, name) for name in _FITTED})
-        statistic, settled = _statistic(stack, model, line, TRIES if spec.model == "robust" else 1)
-    return Fitted(fit, model, statistic, rival, coarse, settled)
-
-
-def _on_line(start: Parameters, line: Parameters) -> Parameters:
-    """The robust ``start`` moved to another α, β and γ, with the same short-run slope."""
-    delta = start.short_run.delta_walk + start.beta - line.beta
-    short_run = ShortRun(delta, delta, *start.short_run[2:])
-    return start._replace(alpha=line.alpha, beta=line.beta, gamma=line.gamma, short_run=short_run)
-
-
-def _statistic(
-    stack: Stack, model: RobustModel, line: Parameters, per_pair: int
-) -> tuple[Any, Any]:
-    """The log-likelihood ratio of the fitted spread: reverting in spells, against never.
-
-    Both sides have the robust model's noise, lags and two short-run slopes, at the default
-    lengths, so that only reversion counts. The walk may also drift.
-    """
-    everyone = np.arange(stack.count)
-    maximise = partial(
-        stack.maximise,
-        per_pair=per_pair,
-        tolerance=regime_null.TOLERANCE,
-        limit=regime_null.MOST_ITERATIONS,
-        line=False,
-    )
-    tied = maximise(model, line, everyone)
-    never = model._replace(kappa=0 * model.kappa)
-    walk = maximise(never, tied.params, everyone, trend=True, pull=False)
-    return tied.log_likelihood - walk.log_likelihood, walk.converged
-
-
-def obstacle(y: np.ndarray, x: np.ndarray, y_name: str, x_name: str) -> str | None:
-    """Why a pair that ``check_variation`` accepts cannot be fitted, if it cannot."""
-    t = np.arange(len(y), dtype=float)
-    for name, values in ((y_name, y), (x_name, x)):
-        moves = np.count_nonzero(np.diff(values))
-        if moves < FEWEST_MOVES:
-            return (
-                f"{name} changes on only {counted(int(moves), 'date')}, and regimes needs "
-                f"{FEWEST_MOVES}. Use a longer period."
-            )
-        if is_collinear(values, t):
-            return f"{name} is a straight line in time. Pass a series of prices."
-    if is_collinear(y, np.column_stack([x, t])):
-        return (
-            f"{y_name} is an exact linear function of {x_name} and time, so the spread has no "
-            "noise. Check that neither series was computed from the other."
-        )
-    return None
-
-
-Pairs = Sequence[tuple[np.ndarray, np.ndarray]]
-
-
-def fit_pairs(pairs: Pairs, spec: Spec) -> Iterator[tuple[int, Fitted]]:
-    """Each usable pair's place and fit, in no fixed order. Pairs of like length go together."""
-    groups = defaultdict(list)
-    for n, (y, x) in enumerate(pairs):
-        if _usable(y, x):
-            groups[width_for(len(y))].append(n)
-    for members in groups.values():
-        width = width_for(max(len(pairs[n][0]) for n in members), len(members))
-        size = _stack_size(len(members), width)
-        for first in range(0, len(members), size):
-            chunk = members[first : first + size]
-            with float64():
-                fitted = fit_stack(stack_of([pairs[n] for n in chunk], size, width), spec)
-            yield from ((n, rows(fitted, place)) for place, n in enumerate(chunk))
-
-
-def _usable(y: np.ndarray, x: np.ndarray) -> bool:
-    if not np.isfinite([y, x]).all() or is_constant(y) or is_constant(x) or is_collinear(y, x):
-        return False
-    return obstacle(y, x, "y", "x") is None
-
-
 def _stack_size(pairs: int, width: int) -> int:
     """One of a few sizes, since each compiles anew, and no more than memory allows."""
     most = min(max(_DATES_PER_DEVICE // width, 1), _PAIRS_PER_DEVICE) * len(devices())
     return min(most, 1 if pairs == 1 else MANY if pairs <= MANY else most)
+
+
+def _masks(model: Model, flags: dict[str, np.ndarray]) -> np.ndarray:
+    kinds, kind = np.unique(np.stack(list(flags.values()), 1), axis=0, return_inverse=True)
+    masks = [free_entries(model, **dict(zip(flags, row, strict=True))) for row in kinds]
+    return np.stack(masks)[kind.ravel()]
+
+
+def by_em(jobs: Jobs, capacity: int, shared: bool) -> Fit:
+    """Fit the jobs by EM, as one computation."""
+    *arguments, places = layout(jobs, capacity, shared)
+    return rows(compiled(fit_jobs, 1, 2)(*arguments), places)
+
+
+def by_gradient(jobs: Jobs, **flags: np.ndarray) -> Fit:
+    """Fit the jobs by the gradient, one after another. Each flag has an entry for each job."""
+    fits = [
+        fit_gradient(*rows(jobs[:4], n), length=jobs.length[n], **rows(flags, n))
+        for n in range(len(jobs.y))
+    ]
+    return jax.tree.map(lambda *parts: np.stack(parts), *fits)
+
+
+def layout(jobs: Jobs, capacity: int, shared: bool) -> tuple[Jobs, int, Mesh, np.ndarray]:
+    """``fit_jobs``'s arguments, padded to ``capacity``, and the place of each job among them.
+
+    If ``shared``, the jobs are dealt out in turn to all devices.
+    """
+    used = devices()[: None if shared else 1]
+    each = -(-capacity // len(used))
+    order = np.arange(len(jobs.y))
+    places = order % len(used) * each + order // len(used)
+    source, limit = np.zeros((2, each * len(used)), int)
+    source[places], limit[places] = order, jobs.control.limit
+    spread = rows(jobs, source)
+    lanes = _lanes(jobs, each, on_cpu=used[0].platform == "cpu")
+    mesh = Mesh(np.array(used), (AXIS,))
+    return spread._replace(control=spread.control._replace(limit=limit)), lanes, mesh, places
+
+
+def _lanes(jobs: Jobs, each: int, on_cpu: bool) -> int:
+    """How many of a device's jobs run side by side."""
+    if isinstance(jobs.model, ExactModel):
+        return 1
+    nodes, dates = jobs.model.kappa.shape[1], jobs.y.shape[1]
+    if not on_cpu:
+        return min(each, max(_DEVICE_STATES // (nodes * dates), 1))
+    return max(min(each, max(each // 4, 16), _CPU_TILE // nodes, _CPU_DATES // dates), 1)
+
+
+@cache
+def compiled(function: Callable[..., Any], *static: int, light: bool = False) -> Any:
+    """``function`` under ``jit``; if its work is ``light``, set to compile fast, not run fast."""
+    return jax.jit(
+        function,
+        static_argnums=static,
+        compiler_options=compiler_options("low" if light else "high"),
+    )
+
+
+def rows(tree: Any, which: Any) -> Any:
+    """Index the first axis of every array."""
+    return jax.tree.map(lambda a: np.asarray(a)[which], tree)
+
+
+def repeated(tree: Any, count: int) -> Any:
+    """``count`` copies of every array, on a new first axis."""
+    return jax.tree.map(lambda a: np.broadcast_to(a, (count, *np.shape(a))), tree)
+
+
+def assign(target: Any, which: np.ndarray, source: Any) -> None:
+    """Overwrite the rows ``which`` of every array."""
+    for whole, part in zip(jax.tree.leaves(target), jax.tree.leaves(source), strict=True):
+        whole[which] = part

@@ -1,4 +1,4 @@
-"""The switching fit's p-value."""
+"""The p-value of the paper's switching model."""
 
 import numpy as np
 import pytest
@@ -10,10 +10,9 @@ from jaxcoint._calibration.regime_null import regime_p_value
 
 
 @pytest.mark.parametrize("trend", ["c", "ct"])
-@pytest.mark.parametrize("model", ["robust", "paper"])
 @given(length=st.integers(20, 10**7))
-def test_it_falls_from_one_to_zero_without_a_jump(model, trend, length):
-    p = np.array([regime_p_value(s, length, model, trend) for s in np.arange(-30, 80, 0.5)])
+def test_it_falls_from_one_to_zero_without_a_jump(trend, length):
+    p = np.array([regime_p_value(s, length, trend) for s in np.arange(-30, 80, 0.5)])
     assert p[0] == 1
     assert 0 < p[-1] < 1e-6
     assert -0.2 < np.diff(p).min() <= np.diff(p).max() <= 0
@@ -28,4 +27,4 @@ def test_the_table_was_made_with_todays_constants(monkeypatch):
 
 
 def test_a_failed_fit_has_no_p_value():
-    assert np.isnan([regime_p_value(s, 100, "robust", "c") for s in (np.nan, np.inf)]).all()
+    assert np.isnan([regime_p_value(s, 100, "c") for s in (np.nan, np.inf)]).all()

@@ -29,7 +29,7 @@ both = pytest.mark.parametrize("model", ["robust", "paper"])
 @cache
 def fitted(model="robust"):
     y, x = (pd.Series(v[:400], DATES[:400]) for v in (Y, X))
-    return regimes(y, x, model=model, trend="ct")
+    return regimes(y, x, model=model, relation="shared", trend="ct")
 
 
 def feed(monitor, first, last):
@@ -125,7 +125,7 @@ def test_a_bad_observation_raises_and_changes_nothing(y, time, message):
     ],
 )
 def test_times_of_each_kind_survive_the_file(times, tmp_path):
-    monitor = regimes(Y[:400], X[:400], trend="ct").monitor()
+    monitor = regimes(Y[:400], X[:400], relation="shared", trend="ct").monitor()
     for time in times:
         monitor.update(Y[400], X[400], time)
         monitor.save(tmp_path / "m.json")

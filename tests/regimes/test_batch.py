@@ -14,7 +14,7 @@ from scipy.signal import lfilter
 from jaxcoint import regimes
 from jaxcoint._base.runtime import float64
 from jaxcoint._regimes import shared
-from jaxcoint._regimes.regimes import current_states
+from jaxcoint._regimes.regimes import current_states, fit_pairs
 from jaxcoint.kernels.switching._fit import fit_jobs
 
 
@@ -33,7 +33,7 @@ def pairs(count=5):
 def test_each_pair_gets_what_regimes_gives_it_and_a_bad_one_stops_nothing(model):
     good = pairs()
     y, x = good[0]
-    bad = [(np.ones(400), x), (2 * x, x), (1e200 * y, x)]
+    bad = [(np.ones(400), x), (2 * x, x), (np.inf * y, x)]
     states = current_states([*bad, *good], model=model)
     for state in states[:3]:
         assert np.isnan(state[:3]).all()
@@ -55,7 +55,7 @@ def test_the_batchs_own_program_lowers_for_cuda(monkeypatch):
     monkeypatch.setattr(shared, "layout", lambda *a: calls.append(layout(*a)) or calls[-1])
     for model in ("robust", "paper"):
         calls.clear()
-        current_states(pairs(), model=model)
+        fit_pairs(pairs(), model=model, relation="shared")
         with float64():
             program = jax.jit(fit_jobs, static_argnums=(1, 2))
             exported = jax.export.export(program, platforms=["cuda"])(*calls[0][:3])
@@ -66,7 +66,7 @@ def test_the_batchs_own_program_lowers_for_cuda(monkeypatch):
 ON_THREE_DEVICES = """
 import json, pickle, sys
 import numpy as np
-from jaxcoint._regimes.regimes import current_states
+from jaxcoint._regimes.regimes import fit_pairs
 from jaxcoint._regimes import shared
 
 busy, rows = [], shared.rows
@@ -78,7 +78,8 @@ def spy(tree, which):
     return rows(tree, which)
 
 shared.rows = spy
-print(json.dumps([current_states(pickle.load(sys.stdin.buffer)), busy]))
+found = fit_pairs(pickle.load(sys.stdin.buffer), relation="shared")
+print(json.dumps([[[*one.line, one.p_value] for one in found], busy]))
 """
 
 
@@ -90,9 +91,10 @@ def test_every_device_works_and_the_figures_are_the_same():
         stdout=subprocess.PIPE,
         check=True,
     )
-    states, busy = json.loads(done.stdout)
-    assert busy == [[0, 1, 2]] * 4
-    np.testing.assert_allclose(states, current_states(pairs()), rtol=1e-5, atol=1e-12)
+    figures, busy = json.loads(done.stdout)
+    assert busy == [[0, 1, 2]]
+    expected = [[*one.line, one.p_value] for one in fit_pairs(pairs(), relation="shared")]
+    np.testing.assert_allclose(figures, expected, rtol=1e-5, atol=1e-12)
 
 
 @pytest.mark.slow

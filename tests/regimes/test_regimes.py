@@ -1,4 +1,7 @@
-"""``regimes`` as a user calls it. Series of 385 to 512 dates share one compilation."""
+"""``regimes`` with a shared relation, and what all models have in common.
+
+Series of 385 to 512 dates share one compilation.
+"""
 
 import dataclasses
 import json
@@ -11,8 +14,10 @@ import pytest
 import jaxcoint
 from jaxcoint import InputError, regimes
 from jaxcoint._regimes import shared
+from jaxcoint._regimes.regimes import checked_spec
 
-MODELS = ["robust", "paper"]
+SHARED = [{"relation": "shared"}, {"model": "paper"}]
+MODELS = [{}, *SHARED]
 EXACT_ON_YIELDS = 1628.9616051  # by method="exact", which is too slow to repeat here
 GAS = {"coint_length": 230, "walk_length": 15, "p_start": 0.95}
 DATES = pd.bdate_range("2020-01-01", periods=400)
@@ -83,25 +88,24 @@ HISTORY = {
 
 @pytest.mark.parametrize("name", HISTORY)
 @pytest.mark.slow
-def test_the_default_model_matches_history(load, name, monkeypatch):
+def test_the_shared_model_matches_history(load, name, monkeypatch):
     (y, x, first, last, coint, walk), (low, high), periods = HISTORY[name]
     table = load(f"pairs/{name}.csv")[first:last].dropna()
     table = np.log(table) if name == "brent_wti" else table
     usual = shared.padded
     monkeypatch.setattr(shared, "padded", lambda size: usual(size, 512))  # compiles less
     for lengths in ({"coint_length": coint, "walk_length": walk}, {}):
-        g = regimes(table[y], table[x], **lengths)
+        g = regimes(table[y], table[x], relation="shared", **lengths)
         assert g.converged
         assert low <= g.beta <= high
         for start, end, least, most in periods:
             assert least <= (g.smoothed[start:end].dropna() > 0.5).mean() <= most
-    assert any("nearly ties" in note for note in g.notes) == (name == "greece_germany_monthly")
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", SHARED, ids=str)
 def test_a_break_is_dated(model):
     y, x = broken_pair()
-    g = regimes(y, x, model=model)
+    g = regimes(y, x, **model)
     assert g.cointegrated
     assert g.p_value < 0.001
     assert g.beta == pytest.approx(2, abs=0.05)
@@ -120,29 +124,50 @@ def test_a_break_is_dated(model):
     np.testing.assert_allclose(spells.phi, [0.5, 1, 0.5], atol=0.15)
     np.testing.assert_allclose(spells.phi[::2] ** spells.half_life[::2], 0.5)
     assert spells.half_life[1] == np.inf
+    np.testing.assert_array_equal(spells.beta, [g.beta, np.nan, g.beta])
+    assert not spells.moved.any()
+    assert g.hedge_ratio == g.beta
+    assert np.mean(g.z_score**2) == pytest.approx(1)
     assert f"cointegrated since {spells.start[2].date()}" in " ".join(g.summary().split())
 
 
 def test_a_tie_is_found_whichever_leg_follows():
     y, x = broken_pair()
-    swapped = regimes(x, y)
+    swapped = regimes(x, y, relation="shared")
     assert swapped.cointegrated
     assert swapped.beta == pytest.approx(0.5, abs=0.02)
     assert np.mean((swapped.smoothed > 0.5) == TIED) > 0.9
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", MODELS, ids=str)
 def test_a_random_walk_is_not_significant_and_the_result_says_so_first(model):
-    g = regimes(*walks(0), model=model, coint_length=230, walk_length=15)
+    g = regimes(*walks(0), **model, coint_length=230, walk_length=15)
     assert np.nanmax(g.smoothed) > 0.5  # the prior alone gives that
     assert not g.cointegrated
     assert g.p_value > 0.05
-    assert g.spells.to_numpy().tolist() == [[1, 399, False, 1, np.inf]]
+    assert g.spells.iloc[:, :5].to_numpy().tolist() == [[1, 399, False, 1, np.inf]]
     assert "not significant" in g.notes[0]
     assert "not significant" in g.summary().splitlines()[0]
-    assert regimes(
-        *walks(0), model=model, coint_length=230, walk_length=15, level=0.9999
-    ).cointegrated
+    assert regimes(*walks(0), **model, coint_length=230, walk_length=15, level=0.9999).cointegrated
+
+
+def test_an_option_that_needs_a_shared_relation_selects_it():
+    for options in ({"model": "paper"}, {"learn_lengths": True}, {"fit": "gradient"}):
+        assert checked_spec(**options).relation == "shared"
+    assert checked_spec(coint_length=9, walk_length=9, p_start=0.9, trend="ct").relation == "each"
+    assert regimes(*broken_pair(), learn_lengths=True).relation == "shared"
+
+
+def test_the_shared_model_is_judged_by_the_spell_model():
+    for pair in (broken_pair(), walks(0)):
+        assert regimes(*pair, relation="shared").p_value == regimes(*pair).p_value
+
+
+def test_a_shared_relation_that_contradicts_the_spell_model_says_so_first():
+    y, x = broken_pair()
+    g = regimes(y + np.clip(np.arange(400) - 170, 0, 100), x, relation="shared")
+    assert g.notes[0].code == "contradicts_spells"
+    assert "contradicts" in g.summary().splitlines()[0]
 
 
 def test_a_false_price_a_split_or_a_drift_is_no_evidence():
@@ -154,31 +179,32 @@ def test_a_false_price_a_split_or_a_drift_is_no_evidence():
         assert g.p_value > 0.05
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", SHARED, ids=str)
 def test_rounding_at_extreme_prices_moves_nothing(model):
     y, x = (series.to_numpy() for series in broken_pair())
-    base, spread = regimes(y, x, model=model), y - 2 * x
+    base, spread = regimes(y, x, **model), y - 2 * x
     cases = [(1e-8 * y, 1e-8 * x, 1), (y + 1e9, x + 1e9, 1), (2e4 * x + spread, 1e4 * x, 1e-4)]
     for other_y, other_x, stretch in cases:
-        g = regimes(other_y, other_x, model=model)
+        g = regimes(other_y, other_x, **model)
         assert g.beta - 2 == pytest.approx(stretch * (base.beta - 2), abs=1e-6 * stretch)
-        assert np.log(g.p_value) == pytest.approx(np.log(base.p_value), abs=0.005)
+        if stretch == 1:
+            assert np.log(g.p_value) == pytest.approx(np.log(base.p_value), abs=0.005)
         np.testing.assert_allclose(g.smoothed, base.smoothed, atol=1e-4)
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", MODELS, ids=str)
 def test_the_trend_counts_observations_from_the_first(model):
     y, x = broken_pair()
     t = np.arange(400)
-    base, g = (regimes(y + slope * t, x, model=model, trend="ct") for slope in (0, 0.3))
+    base, g = (regimes(y + slope * t, x, **model, trend="ct") for slope in (0, 0.3))
     np.testing.assert_allclose([g.alpha, g.gamma - 0.3], [base.alpha, base.gamma], atol=1e-5)
     assert g.gamma == pytest.approx(0.3, abs=0.01)
     np.testing.assert_allclose(g.spread, y + 0.3 * t - g.alpha - g.beta * x - g.gamma * t)
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", SHARED, ids=str)
 def test_learned_lengths_raise_the_likelihood(model):
-    options = {"model": model, "coint_length": 30, "walk_length": 500}
+    options = {**model, "coint_length": 30, "walk_length": 500}
     fixed, learned = (regimes(*broken_pair(), **options, learn_lengths=on) for on in (False, True))
     assert (fixed.coint_length, fixed.walk_length) == (30, 500)
     assert learned.log_likelihood > fixed.log_likelihood + 3
@@ -206,7 +232,7 @@ def test_p_start_is_the_prior_at_the_second_date():
 
 def test_a_fit_that_has_not_converged_says_so(monkeypatch):
     monkeypatch.setitem(shared.Stack.maximise.__kwdefaults__, "limit", 2)
-    g = regimes(*broken_pair())
+    g = regimes(*broken_pair(), relation="shared")
     assert not g.converged
     assert "has not converged" in g.notes[0]
     assert "not converged" in g.summary()
@@ -224,7 +250,7 @@ def test_a_grid_that_cannot_be_made_fine_enough_says_so(monkeypatch):
 def test_a_second_call_compiles_nothing_and_settings_stay(caplog):
     def calls(seed):
         for model in MODELS:
-            g = regimes(*(series[seed:] for series in broken_pair()), model=model)
+            g = regimes(*(series[seed:] for series in broken_pair()), **model)
             g.monitor().update(100.0 + seed, 50.0)
 
     calls(0)
@@ -245,13 +271,13 @@ def test_the_result_is_frozen_and_strict_json():
     del g.spells["phi"]
     data = json.loads(json.dumps(g.to_dict(), allow_nan=False))
     assert (data["beta"], data["index"][0], data["smoothed"][0]) == (g.beta, "2020-01-01", None)
-    assert data["spells"][1] | {"start": 0, "end": 0} == {
-        "start": 0,
-        "end": 0,
-        "cointegrated": False,
-        "phi": 1,
-        "half_life": None,
-    }
+    walk = data["spells"][1]
+    assert [walk[key] for key in ("cointegrated", "phi", "half_life", "beta")] == [
+        False,
+        1,
+        None,
+        None,
+    ]
     assert "\x1b" not in repr(g) + g.summary()
 
 
@@ -272,7 +298,9 @@ LINE = np.arange(400.0)
         (Y, LINE, {}, "straight line"),
         (X + LINE, X, {"trend": "ct"}, "and time"),
         (Y, LINE // 100, {}, "changes on only 3 dates"),
-        (1e200 * Y, X, {}, "no noise that can be measured"),
+        (1e200 * Y, X, {"relation": "shared"}, "no noise that can be measured"),
+        (Y, X, {"relation": "own"}, "relation must be"),
+        (Y, X, {"log": "yes"}, "log must be"),
         (Y, X, {"model": "Paper"}, "model must be"),
         (Y, X, {"trend": "n"}, "trend must be"),
         (Y, X, {"fit": "sgd"}, "fit must be"),

@@ -43,7 +43,6 @@ DEFAULT_LENGTH = 0.25
 """A share of the series: long enough to show reversion, short enough to expect a break."""
 
 _PARTS = ((0, 1), (0, 0.5), (0.5, 1), (0, 0.25), (0.25, 0.5), (0.5, 0.75), (0.75, 1))
-STARTS = len(_PARTS)
 AXIS = "jobs"
 
 
@@ -152,15 +151,16 @@ def robust_starts(
     bounds = jnp.array(_PARTS) * dates.sum()
     parts = (t >= bounds[:, :1]) & (t < bounds[:, 1:])
     lines = jnp.stack(jax.vmap(_line, (None, None, 0, None))(y, x, parts, trend), 1)
-    slope, sigma = model.volatility.slope, jnp.sqrt(model.volatility.unit / 2)
-    spell = default_length(dates.sum())
+    return jax.vmap(start_on_line, (None, 0, None))(model, lines, dates.sum())
 
-    def start(line: Array) -> Parameters:
-        alpha, beta, gamma = line
-        short_run = ShortRun(slope - beta, slope - beta, drift=model.volatility.centre[1])
-        return as_float64(Parameters(alpha, beta, sigma, spell, spell, 0.5, gamma, short_run))
 
-    return jax.vmap(start)(lines)
+def start_on_line(model: RobustModel, line: Array, length: ArrayLike) -> Parameters:
+    """The robust model's start at (α, β, γ), with the short-run slope that the steps show."""
+    alpha, beta, gamma = line
+    delta, sigma = model.volatility.slope - beta, jnp.sqrt(model.volatility.unit / 2)
+    short_run = ShortRun(delta, delta, drift=model.volatility.centre[1])
+    spell = default_length(length)
+    return as_float64(Parameters(alpha, beta, sigma, spell, spell, 0.5, gamma, short_run))
 
 
 class Fit(NamedTuple):

@@ -1,7 +1,6 @@
 """What the model says at given parameters.
 
-The likelihood (§5.2), the posteriors (§5.1), the point estimates (§5.4), and the filter taken one
-observation at a time.
+The likelihood (§5.2), the posteriors (§5.1) and the point estimates (§5.4).
 """
 
 import math
@@ -25,22 +24,16 @@ from jaxcoint.kernels.switching._design import (
     steps_at,
 )
 from jaxcoint.kernels.switching._filter import (
-    AnyBelief,
     exact_filter,
-    filter_step,
-    first_belief,
     forward_backward,
     grid_filter,
 )
 from jaxcoint.kernels.switching._model import (
     ExactModel,
-    GridModel,
     Model,
     Parameters,
     RobustModel,
     ShortRun,
-    moved,
-    moving_means,
     spread,
 )
 
@@ -317,68 +310,3 @@ def _long_run(s: ShortRun) -> Array:
     own, other = 1 - s.spread_on_spread, 1 - s.x_on_x
     ratio = (other - s.spread_on_x * s.pull) / (own * other - s.spread_on_x * s.x_on_spread)
     return jnp.clip(ratio, 0.1, 10)
-
-
-class Online(NamedTuple):
-    """All that the filter remembers."""
-
-    belief: AnyBelief
-    y: Array
-    """The last three values."""
-    x: Array
-    means: Array
-    """The robust model's m at the first of their steps."""
-    seen: Array
-    p_cointegrated: Array
-
-
-class OnlineStep(NamedTuple):
-    """The newest spread, and what tells whether the grid still serves."""
-
-    spread: Array
-    reach: Array
-    """|εₜ|/(σ√vₜ)."""
-    peak: Array
-    """The largest probability on one node."""
-    jump: Array
-    """Whether the step was too large to be weighed."""
-
-
-@jax.jit
-def advance(
-    model: GridModel, params: Parameters, state: Online, y: ArrayLike, x: ArrayLike
-) -> tuple[Online, OnlineStep]:
-    """Take in one observation: the batch filter's last step on a window of four."""
-    ys, xs, means = jnp.append(state.y, y), jnp.append(state.x, x), state.means
-    if isinstance(model, RobustModel):
-        model = model._replace(volatility=model.volatility._replace(first=means))
-        means = moving_means(model.volatility, jnp.diff(ys), jnp.diff(xs))[0][:, 1]
-    shifted = params._replace(alpha=params.alpha + params.gamma * (state.seen - 3))
-    design = design_of(model, shifted, ys, xs, None)
-    theta = origin_theta(design)
-    step = jax.tree.map(lambda a: a[-1], steps_at(design, theta))
-    belief, filtered = filter_step(model, chain_at(design, theta), state.belief, step)
-    eps = spread(params, y, x, state.seen)
-    reach = jnp.abs(eps) / (params.sigma * jnp.sqrt(design.variance[0, -1]))
-    jump = ~design.live[-1] & moved(ys[-1] - ys[-2], xs[-1] - xs[-2])
-    state = Online(belief, ys[1:], xs[1:], means, state.seen + 1, filtered.coint)
-    return state, OnlineStep(eps, reach, filtered.nodes.max() / filtered.total, jump)
-
-
-@jax.jit
-def catch_up(
-    model: GridModel, params: Parameters, y: ArrayLike, x: ArrayLike, length: ArrayLike
-) -> tuple[Online, Array]:
-    """The state after the first ``length`` dates, and the largest reach among them."""
-    y, x = f64(y), f64(x)
-    design = design_of(model, params, y[:2], x[:2], None)
-    belief = first_belief(model, chain_at(design, origin_theta(design)))
-    means = model.volatility.first if isinstance(model, RobustModel) else jnp.zeros(2)
-    # Repeating the first date makes the steps before it holidays, which leave no trace.
-    first = Online(belief, y[:1].repeat(3), x[:1].repeat(3), means, f64(1), f64(params.p_start))
-
-    def step(t: ArrayLike, carry: tuple[Online, Array]) -> tuple[Online, Array]:
-        state, reading = advance(model, params, carry[0], y[t], x[t])
-        return state, jnp.maximum(carry[1], reading.reach)
-
-    return jax.lax.fori_loop(1, length, step, (first, f64(0)))

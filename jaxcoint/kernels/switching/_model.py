@@ -237,7 +237,8 @@ def exact_model() -> ExactModel:
     --------
     >>> from jaxcoint.kernels import switching
     >>> params = switching.Parameters(0.0, 1.0, 1.0, coint_length=10, walk_length=10)
-    >>> y, x = [1.0, 0.0, 2.5, 3.0], [0.0, 1.0, 2.0, 3.0]
+    >>> import numpy as np
+    >>> y, x = np.array([[1.0, 0.0, 2.5, 3.0], [0.0, 1.0, 2.0, 3.0]])
     >>> round(float(switching.log_likelihood(switching.exact_model(), params, y, x)), 3)
     -4.116
     """
@@ -263,7 +264,8 @@ def paper_model(nodes: int) -> PaperModel:
     --------
     >>> from jaxcoint.kernels import switching
     >>> params = switching.Parameters(0.0, 1.0, 1.0, coint_length=10, walk_length=10)
-    >>> y, x = [1.0, 0.0, 2.5, 3.0], [0.0, 1.0, 2.0, 3.0]
+    >>> import numpy as np
+    >>> y, x = np.array([[1.0, 0.0, 2.5, 3.0], [0.0, 1.0, 2.0, 3.0]])
     >>> round(float(switching.log_likelihood(switching.paper_model(16), params, y, x)), 3)
     -4.116
     """

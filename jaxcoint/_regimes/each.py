@@ -1,0 +1,74 @@
+"""A relation for each spell: the spell model, in which all parameters and cuts are summed out."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import jax
+import numpy as np
+
+from jaxcoint._base.runtime import devices, for_another_thread
+from jaxcoint._calibration.spell_null import spell_p_value
+from jaxcoint._monitor.monitor import spell_monitor
+from jaxcoint._regimes.result import Estimate, Line, Pairs, Spec, Spell
+from jaxcoint.kernels import spells
+
+_MOST_THREADS = 4
+"""More would only wait for Python's lock."""
+
+
+def fit_each(pairs: Pairs, spec: Spec) -> list[Estimate]:
+    """Each pair's spells, with a relation for each."""
+    return _in_threads(_filter_and_smooth, pairs, spec)
+
+
+def smooth(pairs: Pairs, spec: Spec) -> list[Estimate]:
+    """``fit_each`` without the filter, which is most of the work. ``filtered`` is empty."""
+    return _in_threads(_smooth, pairs, spec)
+
+
+def _in_threads(fit: Callable[..., Estimate], pairs: Pairs, spec: Spec) -> list[Estimate]:
+    """A pair is many small computations, so pairs run side by side, dealt out to the devices."""
+    places = devices()
+
+    @for_another_thread
+    def one(n: int) -> Estimate:
+        with jax.default_device(places[n % len(places)]), np.errstate(all="ignore"):
+            return fit(*pairs[n], spec)
+
+    threads = min(len(pairs), max(len(places), min(os.cpu_count() or 1, _MOST_THREADS)))
+    if threads < 2:
+        return [one(n) for n in range(len(pairs))]
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(one, range(len(pairs))))
+
+
+def _prior(spec: Spec, length: int) -> spells.Prior:
+    return spells.Prior(spec.coint_length, spec.walk_length, spec.p_start).for_length(length)
+
+
+def _filter_and_smooth(y: np.ndarray, x: np.ndarray, spec: Spec) -> Estimate:
+    filtered = spells.filtered(y, x, _prior(spec, len(y)), trend=spec.has_trend)
+    return _smooth(y, x, spec)._replace(filtered=filtered)
+
+
+def _smooth(y: np.ndarray, x: np.ndarray, spec: Spec) -> Estimate:
+    prior = _prior(spec, len(y))
+    history = spells.infer(y, x, prior, trend=spec.has_trend)
+    statistic = spells.statistic(y, x, trend=spec.has_trend)
+    relations, best = history.relations, history.strongest
+    figures = (getattr(relations, name).tolist() for name in Spell._fields[2:])
+    return Estimate(
+        p_value=float(spell_p_value(statistic, len(y), trend=spec.trend)),
+        line=Line(*(float(getattr(best, name)) for name in Line._fields)),
+        lengths=(prior.coint_length, prior.walk_length),
+        log_likelihood=float(history.log_evidence),
+        converged=True,
+        filtered=np.empty(0),
+        smoothed=history.smoothed,
+        spells=tuple(map(Spell, history.first.tolist(), history.last.tolist(), *figures)),
+        monitor=partial(spell_monitor, prior=prior, trend=spec.has_trend),
+        statistic=float(statistic),
+        strongest=(int(history.strongest_span[0]), int(history.strongest_span[1])),
+    )

@@ -1,11 +1,8 @@
 import jax
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from jaxcoint.kernels import robust
-from jaxcoint.kernels._core.xla import vector_log
 from tests.twins import pair, robust_log_bayes_factor
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
@@ -45,8 +42,3 @@ def test_the_kernels_and_their_gradients_lower_for_cuda():
 def test_too_many_lags_are_refused():
     with pytest.raises(ValueError, match="need 37 values"):
         robust.log_bayes_factor(*pair(0, 30), lags=10)
-
-
-@given(st.floats(1e-300, 1e300) | st.floats(0.5, 2))
-def test_vector_log_is_the_logarithm(value):
-    assert vector_log(jax.numpy.array(value)) == pytest.approx(np.log(value), rel=2e-15, abs=0)

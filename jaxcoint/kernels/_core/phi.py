@@ -30,10 +30,6 @@ class PhiIntegral(NamedTuple):
     kappa: Float[Array, "*batch"]
     variance: Float[Array, "*batch"]
 
-    @property
-    def gap(self) -> Array:
-        return self.kappa
-
 
 def phi_nodes(
     curvature: Float[Array, "*batch"],

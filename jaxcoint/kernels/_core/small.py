@@ -14,8 +14,6 @@ from jaxtyping import Array
 
 from jaxcoint.kernels._core.xla import materialise
 
-kept = materialise
-
 
 def total(terms: Iterable[Array] | Array) -> Array:
     """Sum over the first axis, unrolled so that XLA fuses it with its neighbours."""

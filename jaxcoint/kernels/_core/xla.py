@@ -10,7 +10,6 @@ from typing import Any, Literal, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Array
 
 Tree = TypeVar("Tree")
@@ -102,17 +101,38 @@ def compiler_options(effort: Effort) -> dict[str, Any]:
     return {name: value for name, value in wanted.items() if _is_known(name, value)}
 
 
+def _mark_as_small(found: jax.Array) -> jax.Array:
+    from jax.experimental.xla_metadata import set_xla_metadata  # experimental, so it may move
+
+    return set_xla_metadata(found, xla_cpu_small_call="true", inlineable="false")
+
+
+@cache
+def _runs_small_calls() -> bool:
+    """Whether this XLA compiles a marked call with a loop in it, and gets it right."""
+
+    def halve(values: jax.Array) -> jax.Array:
+        return jax.lax.while_loop(lambda a: a[0] > 1, lambda a: materialise(a / 2), values)
+
+    try:
+        return np.array_equal(_marked(halve)(np.array([8, 16], np.float32)), [1, 2])
+    except Exception:  # whatever a later JAX raises, the plain program still works
+        return False
+
+
+def _marked(function: Callable[[jax.Array], jax.Array]) -> Any:
+    options = compiler_options("low")
+    options.pop("xla_disable_hlo_passes", None)
+    return jax.jit(lambda a: _mark_as_small(jax.jit(function)(a)), compiler_options=options)
+
+
 def as_one_kernel(function: Callable[[jax.Array], jax.Array]) -> Any:
     """``jit`` for a CPU and tiny arrays, where starting each kernel costs more than its work.
 
     XLA compiles a call that is marked as small into one piece, as it does its own small loops.
-    Such a piece can hold neither a LAPACK call nor a barrier.
+    Such a piece can hold neither a LAPACK call nor a barrier. The mark is private to XLA. One
+    that ignores it runs the same program more slowly, and one that fails on it gets plain ``jit``.
     """
-
-    def marked(values: jax.Array) -> jax.Array:
-        found = jax.jit(function)(values)
-        return set_xla_metadata(found, xla_cpu_small_call="true", inlineable="false")
-
-    options = compiler_options("low")
-    options.pop("xla_disable_hlo_passes", None)
-    return jax.jit(marked, compiler_options=options)
+    if _runs_small_calls():
+        return _marked(function)
+    return jax.jit(function, compiler_options=compiler_options("low"))

@@ -152,8 +152,6 @@ class Regression(NamedTuple):
             reduced.append(Triangle(rows, reduced[-1].scale * own))
         return reduced
 
-    stages = eliminate
-
 
 _DROP = 17.0
 """The window ends where the log-likelihood is this far below its maximum."""
@@ -257,10 +255,6 @@ class Nodes(NamedTuple):
     factor: Array
     """(orders): a, which turns the one-step κ into the long-run rate κ/a."""
     freedom: Array
-
-    @property
-    def gap(self) -> Array:
-        return self.kappa
 
 
 def integrate(projected: Projected, basis: Array, count: Array, *, trend: bool) -> Nodes:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from jaxcoint._base.messages import InputError, Note, option
 from jaxcoint._base.text import counted, listed, quoted, when
-from jaxcoint._data.inputs import MIN_OBSERVATIONS, Pair
+from jaxcoint._data.inputs import MIN_OBSERVATIONS, Pair, check_variation
 from jaxcoint._data.seasons import seasons_needed
 
 _SHORTEST_FILL = 5
@@ -93,12 +93,18 @@ def _date(label: Any) -> str:
 
 def trim_fills(pair: Pair, shortest: int = MIN_OBSERVATIONS) -> Pair:
     """The pair without the dates on which a series is filled in, and with a note of them."""
+    run = _SHORTEST_FILL
+    if len(pair.y) <= run or all(
+        v[0] != v[run] and v[-1] != v[-1 - run] for v in (pair.y, *pair.x.T)
+    ):
+        return pair
     values = np.concatenate([pair.y[None], pair.x.T])
     values, notes = blank_fills(values, pair.index, (pair.y_name, *pair.x_names))
     if not notes:
         return pair
     live = ~np.isnan(values).any(0)
     if live.sum() < shortest:
+        check_variation(pair)
         raise InputError(
             f"Without the long run of one value at an end of {listed(notes[0].subjects)}, the "
             f"series share {counted(int(live.sum()), 'observation')}, and a test needs {shortest}. "
@@ -120,7 +126,7 @@ def series_flaws(
     seasons taken out, if the user asked for that.
     """
     if values.shape[1] < MIN_OBSERVATIONS:
-        return {code: np.zeros(len(values), bool) for code in _FLAWS}
+        return {code: np.zeros(len(values), bool) for code in FLAWS}
     steps = values[:, 1:] - values[:, :-1]
     missing = np.isnan(steps)
     count = np.maximum(steps.shape[1] - missing.sum(1, np.int32), 1)
@@ -158,7 +164,7 @@ def _grows_smoothly(steps: np.ndarray, count: np.ndarray) -> np.ndarray:
     return wandering | (np.vecdot(moves, moves) > _SMOOTH * expected)
 
 
-_FLAWS = {
+FLAWS = {
     "seasonal": "There is a seasonal cycle in {names}, and its return each time can pass for a "
     "tie or hide one. Take it out with {seasons}.",
     "smooth_growth": "The growth of {names} is smooth: its rate wanders slowly, as with price "
@@ -178,7 +184,7 @@ def flaw_notes(flaws: dict[str, np.ndarray], names: Sequence[Any]) -> Iterator[N
         if flagged.any():
             who = [names[n] for n in np.flatnonzero(flagged)]
             cycle = int(np.bincount(flagged[flagged > 0]).argmax())
-            text = _FLAWS[code].format(names=listed(who), seasons=option("seasons", cycle))
+            text = FLAWS[code].format(names=listed(who), seasons=option("seasons", cycle))
             yield Note(text, code, who)
 
 
@@ -231,11 +237,13 @@ def find_spikes(values: np.ndarray, *, local: bool = False) -> Spikes:
     steps[steps != steps] = 0
     sizes = np.abs(steps)
     total, largest = sizes.sum(1), sizes.max(1)
-    ordinary = np.maximum(total - 2 * largest, total / 1e6) / np.maximum(known.sum(1) - 2, 1)
-    rows = np.flatnonzero(largest > _JUMP * ordinary)
-    if not len(rows):
-        return Spikes(rows, rows, np.zeros(0))
-    steps = np.pad(steps[rows] / ordinary[rows, None], ((0, 0), (1, _LONGEST_RUN)))
+    others = np.maximum(known.sum(1) - 2, 1)
+    rows = np.flatnonzero(largest * others > _JUMP * (total - 2 * largest))
+    if not len(rows) or count < 3:
+        return Spikes(rows[:0], rows[:0], np.zeros(0))
+    rest = np.partition(sizes[rows], -2)[:, :-2].sum(1)
+    ordinary = np.where(rest > 0, rest, total[rows] / 1e6) / others[rows]
+    steps = np.pad(steps[rows] / ordinary[:, None], ((0, 0), (1, _LONGEST_RUN)))
     jumps = np.abs(steps) > _JUMP
     jumps[jumps.sum(1) > 20 + count // 50] = False  # a stale or jumpy series, not a few errors
     row, start = np.nonzero(jumps)  # steps[row, t] leads to values[row, t]

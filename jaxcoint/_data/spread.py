@@ -3,6 +3,10 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
+
+from jaxcoint._base.messages import InputError
+from jaxcoint._base.text import when
 
 
 def spread_of(values: np.ndarray, alpha: Any, beta: np.ndarray, gamma: Any, time: Any) -> Any:
@@ -26,3 +30,23 @@ def half_lives(phi: Any) -> Any:
 def hedge_ratio(beta: Any, y: Any, x: Any, log: bool) -> Any:
     """Units of x to hold against one of y at the prices y and x: β, or on logarithms β·y/x."""
     return beta * y / x if log else beta
+
+
+def trend_time(fitted: pd.Index, new: pd.Index, labelled: bool) -> np.ndarray:
+    """t for new data: it goes on from the fitted sample, whose own dates keep theirs."""
+    if not labelled:
+        return len(fitted) + np.arange(len(new))
+    try:
+        later = np.asarray(new > fitted[-1])
+    except TypeError:
+        raise InputError(
+            "The new index cannot be compared with the fitted one, so the count of time has no "
+            "place to go on from. Use the same kind of index, or pass arrays."
+        ) from None
+    time = np.where(later, len(fitted) - 1 + np.cumsum(later), fitted.get_indexer(new))
+    if (time < 0).any():
+        raise InputError(
+            f"{when(new[time.argmin()])} is neither in the fitted sample nor after it, "
+            "so the count of time has no value there. Pass later data."
+        )
+    return time

@@ -1,4 +1,4 @@
-"""A static test's result as a picture."""
+"""The static tests' results as pictures."""
 
 import numpy as np
 from matplotlib import ticker
@@ -6,9 +6,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter1d
 
-from jaxcoint._display import canvas, words
-from jaxcoint._display.canvas import BLUE, GREY, RED
+from jaxcoint._display import canvas, rolling_text, words
+from jaxcoint._display.canvas import BLUE, GREEN, GREY, RED
 from jaxcoint._display.coint_text import CointView, half_life, verdict
+from jaxcoint._display.rolling_text import RollingView
+
+_SMALLEST_DRAWN = 1e-6
 
 
 def plot_coint(view: CointView) -> Figure:
@@ -65,3 +68,56 @@ def _draw_half_life(axes: Axes, view: CointView) -> None:
     axes.set_xlabel(f"{words.time_unit(view.pair.index)}s")
     supposed = "" if view.cointegrated else ", if there were a tie"
     canvas.dress(axes, f"Posterior of the half-life{supposed}: {half_life(view)}", "density")
+
+
+def plot_rolling(view: RollingView) -> Figure:
+    """Each window's p-value, β and last z-score, at its last date."""
+    figure = canvas.picture(rolling_text.verdict(view), (9, 7))
+    evidence, slopes, z_score = panels = figure.subplots(3, sharex=True)
+    table = view.table
+    time = canvas.time_axis(z_score, table.index)
+    passes = table["cointegrated"].to_numpy()
+    dots = {"marker": "."} if len(table) < 60 else {}
+    p_values = np.maximum(table["p_value"], min(_SMALLEST_DRAWN, view.level / 10))
+    canvas.line(evidence, time, p_values, BLUE, **dots)
+    level = evidence.axhline(view.level, color=RED, linewidth=0.8, linestyle="--")
+    evidence.set(yscale="log", ylim=(None, 1.3))
+    evidence.yaxis.set_major_formatter(lambda p, _: f"{p:g}")
+    evidence.yaxis.set_minor_formatter(ticker.NullFormatter())
+    for axes in panels:
+        shade = axes.fill_between(
+            time,
+            0,
+            1,
+            where=passes,
+            step="mid",
+            transform=axes.get_xaxis_transform(),
+            color=GREEN,
+            alpha=0.15,
+            linewidth=0,
+        )
+    canvas.legend(evidence, [level, shade], [f"{words.percent(view.level)} level", "cointegrated"])
+    canvas.dress(evidence, "p-value of the window that ends at each date")
+    _draw_betas(slopes, time, view, passes, dots)
+    canvas.line(z_score, time, table["z_score"], BLUE, **dots)
+    for height in (-2, 2):
+        z_score.axhline(height, color=RED, linewidth=0.8, linestyle="--")
+    canvas.dress(z_score, "The window's last z-score")
+    return figure
+
+
+def _draw_betas(
+    axes: Axes, time: np.ndarray, view: RollingView, passes: np.ndarray, style: dict[str, str]
+) -> None:
+    """β is wild where there is no tie, so the scale is that of the other windows."""
+    betas = np.array(view.by_regressor("beta"))
+    colours = (BLUE, canvas.ORANGE, GREEN, RED, GREY)
+    lines = [canvas.line(axes, time, b, c, **style) for b, c in zip(betas, colours, strict=False)]
+    usual = betas[np.isfinite(betas)]
+    if len(usual):
+        bounds = [*np.quantile(usual, [0.1, 0.9]), *betas[:, passes].ravel()]
+        low, high = np.quantile(bounds, [0, 1])
+        if high > low:
+            axes.set_ylim(low - (high - low) / 4, high + (high - low) / 4)
+    canvas.legend(axes, lines, [canvas.short(name) for name in view.names[1:]])
+    canvas.dress(axes, "Beta")

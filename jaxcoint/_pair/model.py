@@ -31,6 +31,7 @@ class Model(ABC):
     """Whether its kernel has lagged differences. The test of the legs always has."""
     choices: ClassVar[dict[str, tuple[str, ...]]] = {}
     """The options that only this model has, which are further fields, and their values."""
+    estimates_beta: ClassVar[bool] = True
     fuses: ClassVar[bool] = False
     """Whether its kernel for one pair can be compiled by ``as_one_kernel``."""
 
@@ -39,20 +40,28 @@ class Model(ABC):
     """None lets AIC choose."""
 
     @abstractmethod
-    def kernel(self, sums: Sums) -> Any:
+    def kernel(self, sums: Sums, *given: Any) -> Any:
         """One sample or a batch → a NamedTuple with the fields of ``scoring.REPORTED``."""
 
     @abstractmethod
-    def p_values(self, statistic: np.ndarray, length: np.ndarray, series: int) -> np.ndarray:
-        """Of log Bayes factors from samples of these lengths."""
+    def null(self, series: int) -> Null:
+        """The table of its log Bayes factor for so many independent walks."""
 
     @abstractmethod
-    def beta_posterior(self, found: Any, sums: Sums) -> "BetaPosterior":
-        """From the kernel's result for one sample."""
+    def beta_intervals(self, found: Any, sums: Sums) -> list[tuple[float, float]]:
+        """The 95% interval of each β, from the kernel's result for one sample."""
 
     @abstractmethod
     def phi_posterior(self, found: Any) -> "PhiPosterior":
         """From the kernel's result for one sample."""
+
+    def given(self, *batch: int) -> tuple[np.ndarray, ...]:
+        """The kernel's further arguments, for one sample or for a batch of this size."""
+        return ()
+
+    def for_batches(self) -> "Model":
+        """A model with the same statistic whose kernel takes a batch."""
+        return self
 
     def lacks_lags(self, found: Any) -> bool:
         """Whether the fit shows negative autocorrelation that more lags would take up."""
@@ -82,8 +91,18 @@ class Model(ABC):
                 f"{option('lags', 'auto')}."
             )
 
+    def p_values(self, statistic: np.ndarray, length: np.ndarray, series: int) -> np.ndarray:
+        """Of log Bayes factors from samples of these lengths."""
+        lags = self.lead(length) * self.lagged
+        return p_values(self.null(series), statistic, length - 1 - lags, lags)
+
+    @property
+    def unit_root_null(self) -> Null:
+        return Null("unit_root", self.trend, 1, self.auto)
+
     def unit_root_p_values(self, statistic: np.ndarray, length: np.ndarray) -> np.ndarray:
-        return self._lagged_p_values("unit_root", 1, statistic, length)
+        lags = self.lead(length)
+        return p_values(self.unit_root_null, statistic, length - 1 - lags, lags)
 
     def stationary(self, statistic: np.ndarray, length: np.ndarray) -> np.ndarray:
         """Whether each leg's Dickey–Fuller test rejects a unit root at ``LEG_LEVEL``."""
@@ -92,14 +111,6 @@ class Model(ABC):
             lengths = np.broadcast_to(length, found.shape)[found]
             found[found] = self.unit_root_p_values(statistic[found], lengths) <= LEG_LEVEL
         return found
-
-    def _lagged_p_values(
-        self, name: str, series: int, statistic: np.ndarray, length: np.ndarray
-    ) -> np.ndarray:
-        lead = self.lead(length)
-        return p_values(
-            Null(name, self.trend, series, self.auto), statistic, length - 1 - lead, lead
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +123,10 @@ class BetaPosterior:
     freedom: float
     unit: np.ndarray
 
-    def interval(self, j: int, estimate: float) -> tuple[float, float]:
+    def intervals(self, beta: np.ndarray) -> list[tuple[float, float]]:
+        return [self._interval(j, estimate) for j, estimate in enumerate(beta)]
+
+    def _interval(self, j: int, estimate: float) -> tuple[float, float]:
         """The central 95% of βⱼ, taken as an angle so that a swap of y and x inverts it.
 
         An interval that passes through the vertical holds both infinities.

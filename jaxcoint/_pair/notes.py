@@ -4,9 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxcoint._base.messages import Note, option
-from jaxcoint._base.text import counted, place, quoted
-from jaxcoint._data.diagnostics import find_spikes, is_rounding_noise, volatility_ratio
+from jaxcoint._base.messages import Note, either, option
+from jaxcoint._base.text import counted, listed, place, quoted
+from jaxcoint._calibration.system_null import apparent_rank
+from jaxcoint._data.diagnostics import (
+    find_spikes,
+    flaw_notes,
+    is_rounding_noise,
+    price_of,
+    series_flaws,
+    unneeded_series,
+    volatility_ratio,
+)
 from jaxcoint._data.inputs import Pair
 from jaxcoint._data.spread import half_lives
 from jaxcoint._pair.model import LEG_LEVEL
@@ -17,9 +26,11 @@ _MATTERS = 1.3
 """The factor by which an outlier must move the half-life or the spread's size."""
 
 
-def notes_on(fit: Fit, pair: Pair, level: float) -> Iterator[Note]:
+def notes_on(
+    fit: Fit, pair: Pair, level: float, passes: bool, seasons: int | None, bootstrap: int
+) -> Iterator[Note]:
     """Every doubt about the fit, the gravest first."""
-    names = (*pair.x_names, pair.y_name)
+    names, given = (*pair.x_names, pair.y_name), np.vstack([pair.x.T, pair.y])
     if not fit.converged:
         yield Note(
             "The fit did not converge, so these figures are not reliable. "
@@ -27,13 +38,20 @@ def notes_on(fit: Fit, pair: Pair, level: float) -> Iterator[Note]:
             "not_converged",
         )
     yield from _legs(fit, names)
-    yield from _bad_ticks(fit, pair, level)
-    yield from _rounding(fit, names)
+    yield from _bad_ticks(fit, pair, given, level)
+    yield from _rounding(fit, given, names)
+    y_first = np.roll(np.arange(len(names)), 1)
+    flaws = series_flaws(given[y_first], pair.index, fit.values[y_first] if seasons else None)
+    yield from flaw_notes(flaws, (pair.y_name, *pair.x_names))
+    if passes and not fit.stationary.any() and fit.model.estimates_beta:
+        yield from _unneeded(fit, names)
+        yield from _several_relations(fit, names)
     yield from _half_life(fit)
     yield from _momentum(fit)
-    if level / 100 < fit.p_value <= level:
+    if passes and fit.p_value > level / 100:
         yield from _bounce(fit)
-        yield from _volatility(fit)
+        if not bootstrap:
+            yield from _volatility(fit)
 
 
 def _legs(fit: Fit, names: tuple[str, ...]) -> Iterator[Note]:
@@ -54,7 +72,7 @@ def _legs(fit: Fit, names: tuple[str, ...]) -> Iterator[Note]:
             )
 
 
-def _bad_ticks(fit: Fit, pair: Pair, level: float) -> Iterator[Note]:
+def _bad_ticks(fit: Fit, pair: Pair, given: np.ndarray, level: float) -> Iterator[Note]:
     """Test again without the values that jump and come straight back, and compare."""
     names, series = (*pair.x_names, pair.y_name), np.vstack([fit.values, fit.spread])
     spikes = find_spikes(series)
@@ -75,7 +93,9 @@ def _bad_ticks(fit: Fit, pair: Pair, level: float) -> Iterator[Note]:
         return j < len(names), abs(series[j, at] - around) / series[j].std()
 
     j, at = max(zip(spikes.series, spikes.at, strict=True), key=gravity)
-    what = f"{quoted(names[j])} is {series[j, at]:g}" if j < len(names) else "the spread jumps"
+    what = "the spread jumps"
+    if j < len(names):
+        what = f"{quoted(names[j])} is {price_of(given[j, at], pair.log)}"
     others = f" and {counted(len(rows) - 1, 'other')} like it" if len(rows) > 1 else ""
     yield Note(
         f"The result rests on an outlier, perhaps a bad tick: {what} {place(pair.index[at])}, "
@@ -92,12 +112,40 @@ def _differ(old: Fit, new: Fit, level: float) -> bool:
     return bool(flips or moves or (new.stationary != old.stationary).any())
 
 
-def _rounding(fit: Fit, names: tuple[str, ...]) -> Iterator[Note]:
-    if is_rounding_noise(fit.values, fit.found.beta, fit.half_life, fit.found.spread_sd):
+def _rounding(fit: Fit, given: np.ndarray, names: tuple[str, ...]) -> Iterator[Note]:
+    if is_rounding_noise(given, fit.found.beta, fit.half_life, fit.found.spread_sd):
         yield Note(
             "The series differ only by rounding noise: the spread is no larger than their last "
             "digit. They are probably one series, and there is nothing to trade.",
             "rounding_noise",
+            names,
+        )
+
+
+def _unneeded(fit: Fit, names: tuple[str, ...]) -> Iterator[Note]:
+    unneeded = unneeded_series(fit.values, fit.found.beta, fit.found.phi, fit.model.trend)
+    if not unneeded.any():
+        return
+    spare, rest = (
+        [n for n, out in zip(names, unneeded, strict=True) if out == side] for side in (True, False)
+    )
+    if len(rest) == 1:
+        reading = (
+            f"{listed(rest)} seems to revert slowly by itself, which passes this test with no tie. "
+            "Do not take it for one unless a longer sample or a known beta bears it out."
+        )
+    else:
+        reading = f"the tie is among {listed(rest)}. Test those alone."
+    yield Note(f"The relation does not need {listed(spare)}: {reading}", "series_not_needed", spare)
+
+
+def _several_relations(fit: Fit, names: tuple[str, ...]) -> Iterator[Note]:
+    if len(names) > 2 and (rank := apparent_rank(fit.values.T, fit.lags)) > 1:
+        yield Note(
+            f"The basket seems to hold {rank} relations, and any mix of them reverts, so these "
+            f"betas are one choice among many. {either('jaxcoint.johansen', 'jaxcoint system')} "
+            "counts the relations and gives each.",
+            "several_relations",
             names,
         )
 
@@ -140,6 +188,6 @@ def _volatility(fit: Fit) -> Iterator[Note]:
     if not 0.5 < ratio < 2:
         yield Note(
             f"The spread is {ratio:.2g} times as volatile in the second half as in the first, "
-            "which makes the p-value too small. Try log prices, or test each half.",
+            f"which makes the p-value too small. Check it with {option('bootstrap', 999)}.",
             "changing_volatility",
         )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
+from jaxcoint._calibration.null import Null
 from jaxcoint._pair.model import BetaPosterior, Model, PhiPosterior
 from jaxcoint.kernels._core.sums import Sums
 from jaxcoint.kernels.robust._posterior import estimate, relation_mixture
@@ -21,15 +22,15 @@ class Robust(Model):
     lagged = True
     fuses = True
 
-    def kernel(self, sums: Sums) -> Any:
+    def kernel(self, sums: Sums, *given: Any) -> Any:
         return estimate(sums, trend=self.trend, auto=self.auto)
 
-    def p_values(self, statistic: np.ndarray, length: np.ndarray, series: int) -> np.ndarray:
-        return self._lagged_p_values("robust", series, statistic, length)
+    def null(self, series: int) -> Null:
+        return Null("robust", self.trend, series, self.auto)
 
-    def beta_posterior(self, found: Any, sums: Sums) -> BetaPosterior:
+    def beta_intervals(self, found: Any, sums: Sums) -> list[tuple[float, float]]:
         """One Student-t for each node of φ, prior of δ and series' turn as the response."""
-        return BetaPosterior(*relation_mixture(found, trend=self.trend))
+        return BetaPosterior(*relation_mixture(found, trend=self.trend)).intervals(found.beta)
 
     def phi_posterior(self, found: Any) -> PhiPosterior:
         parts = zip(found.edges.T, found.share.T, strict=True)

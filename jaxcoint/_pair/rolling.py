@@ -1,19 +1,35 @@
 """``rolling``: how the answer depends on the window."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from jaxcoint._base.messages import InputError, codes, option
+from jaxcoint._base.messages import InputError, Note, codes, option
 from jaxcoint._base.options import probability, whole_number
 from jaxcoint._base.runtime import device_notes, devices, float64
-from jaxcoint._data.inputs import MIN_OBSERVATIONS, check_variation, prepare_pair
-from jaxcoint._data.spread import shock_sd, spread_of
+from jaxcoint._base.text import counted, listed
+from jaxcoint._data.diagnostics import FLAWS, flaw_notes, live_spans, series_flaws, unneeded_series
+from jaxcoint._data.inputs import MIN_OBSERVATIONS, Pair, check_variation, prepare_pair
+from jaxcoint._data.seasons import FEWEST_CYCLES, checked_seasons, season_numbers, without_seasons
+from jaxcoint._data.spread import hedge_ratio, shock_sd, spread_of
 from jaxcoint._pair import checked_model, scoring
 from jaxcoint._pair.model import Model
-from jaxcoint._pair.scoring import REASONS, Figures, Sizes
+from jaxcoint._pair.scoring import REASONS, Figures, Sizes, Status
+
+_VALUES_AT_ONCE = 2_000_000
+_BY_CHANCE = 0.05
+_OWN_WORDS = {
+    "filled_history": "A long run of one value in {} at an end of the window is not data, and was "
+    "left out. Leave missing prices empty.",
+    "series_not_needed": "The relation does not need {}, so the test may pass only because what is "
+    "left reverts by itself. Try a longer window.",
+}
+_MARKED = (*_OWN_WORDS, *FLAWS)
 
 
 def rolling(
@@ -26,6 +42,8 @@ def rolling(
     trend: Literal["c", "ct"] = "c",
     lags: int | Literal["auto"] = "auto",
     level: float = 0.05,
+    log: bool = False,
+    seasons: int | None = None,
 ) -> pd.DataFrame:
     """``coint``'s figures for the ``window`` shared observations that end at each date.
 
@@ -40,15 +58,16 @@ def rolling(
         The observations in each test, at least 20. The first window starts at the first.
     step : int
         The observations from one window to the next.
-    model, trend, lags, level
-        As for ``coint``.
+    model, trend, lags, level, log, seasons
+        As for ``coint``. The seasons' pattern is estimated in each window.
 
     Returns
     -------
     DataFrame
         A row a window, by its last date. One that cannot be tested has NaN figures and its
-        reason in ``status``. A basket has a column ``beta_<name>`` for each regressor. ``attrs``
-        holds the ``notes`` and their ``note_codes``.
+        reason in ``status``. A basket has the columns ``beta_<name>`` and ``hedge_ratio_<name>``
+        for each regressor. ``note_codes`` names the traps that a window holds, and ``attrs`` has
+        the ``notes`` that explain them.
 
     Raises
     ------
@@ -66,7 +85,8 @@ def rolling(
     """
     chosen, level = checked_model(model, trend, lags), probability("level", level)
     window, step = whole_number("window", window, MIN_OBSERVATIONS), whole_number("step", step, 1)
-    pair = prepare_pair(y, x)
+    pair = prepare_pair(y, x, log=log)
+    seasons = checked_seasons(seasons, window)
     check_variation(pair)
     if window > len(pair.y):
         raise InputError(
@@ -76,50 +96,120 @@ def rolling(
     values = np.vstack([pair.x.T, pair.y])
     chosen.check_length(window, len(values))
     windows = sliding_window_view(values, window, axis=1).transpose(1, 0, 2)[::step]
+    numbers = season_numbers(pair.index, seasons) if seasons else np.zeros(len(pair.y), int)
+    season = sliding_window_view(numbers, window)[::step]
     # Summing the windows takes longer than scoring them, so a quick compilation pays for longer.
     sizes = scoring.sizes_for(len(windows) // 25, devices()[0].platform)
-    parts = [windows[at : at + sizes.batch] for at in range(0, len(windows), sizes.batch)]
+    test = _WindowTest(chosen, sizes, level, seasons, pair.index[:window])
+    few = min(sizes.batch, max(_VALUES_AT_ONCE // windows[0].size, 1))
     with float64():
-        found = scoring.concatenated([_test_windows(part, chosen, sizes) for part in parts])
-    names = [f"beta_{name}" for name in pair.x_names] if len(values) > 2 else ["beta"]
-    later = ["gamma", "sigma", "phi", "half_life", "spread", "z_score"]
+        parts = [
+            test(windows[at : at + few], season[at : at + few])
+            for at in range(0, len(windows), few)
+        ]
+    return _table(scoring.concatenated(parts), pair, slice(window - 1, None, step), level)
+
+
+@dataclass(frozen=True, eq=False)
+class _WindowTest:
+    """Tests batches of windows. ``index`` is the first one's, which tells the frequency."""
+
+    model: Model
+    sizes: Sizes
+    level: float
+    seasons: int | None
+    index: pd.Index
+
+    def __call__(self, windows: np.ndarray, season: np.ndarray) -> Figures:
+        """Windows that have a filled end are tested again without it, as ``coint`` would."""
+        count, series, length = windows.shape
+        start, stop = (
+            ends.reshape(count, series) for ends in live_spans(windows.reshape(-1, length))
+        )
+        found = self._whole(windows, season)
+        found["filled_history"] = ((start > 0) | (stop < length)).T
+        for n in np.flatnonzero(found["filled_history"].any(0)):
+            live = slice(start[n].max(), stop[n].min())
+            shared = max(live.stop - live.start, 0)
+            if shared >= max(self.model.shortest(series), FEWEST_CYCLES * (self.seasons or 0)):
+                for name, values in self._whole(
+                    windows[n : n + 1, :, live], season[n : n + 1, live]
+                ).items():
+                    found[name][..., n] = values[..., 0]
+            else:
+                for name in found.keys() - {"filled_history"}:
+                    found[name][..., n] = np.nan if found[name].dtype.kind == "f" else 0
+                found["status"][n], found["n_obs"][n] = Status.TOO_SHORT, shared
+            if live.stop < length:  # the window's last price is not a real one
+                found["spread"][n] = found["z_score"][n] = np.nan
+        return found
+
+    def _whole(self, given: np.ndarray, season: np.ndarray) -> Figures:
+        model, sizes, (count, series, length) = self.model, self.sizes, given.shape
+        windows = given
+        if self.seasons:
+            each = zip(given, season, strict=True)
+            windows = np.stack([without_seasons(*one, self.seasons) for one in each])
+        batch, status = scoring.summed_batch(windows, model, sizes)
+        figures = scoring.evaluated(
+            scoring.score, model, sizes, count, batch, *model.given(sizes.batch)
+        )
+        figures |= scoring.evaluated(scoring.legs, model, sizes, count, batch)
+        status, lengths = scoring.final_status(status, figures), np.full(count, length)
+        found = scoring.finished(figures, status, lengths, model)
+        spread = spread_of(
+            windows, found["alpha"], found["beta"].T, found["gamma"], np.arange(length)
+        )
+        adjusted = windows.reshape(-1, length) if self.seasons else None
+        flaws = series_flaws(given.reshape(-1, length), self.index[:length], adjusted)
+        unneeded = np.zeros((count, series), bool)
+        tied = (found["p_value"] <= self.level) & ~found["stationary_leg"] & model.estimates_beta
+        unneeded[tied] = unneeded_series(
+            windows[tied], found["beta"].T[tied], found["phi"][tied], model.trend
+        )
+        found = {"sigma": shock_sd(spread, found["phi"]), "lags": np.zeros(count)} | found
+        found |= {code: flagged.reshape(count, series).T for code, flagged in flaws.items()}
+        found |= {"spread": spread[:, -1], "z_score": spread[:, -1] / found["spread_sd"]}
+        found |= {"series_not_needed": unneeded.T, "status": status, "n_obs": lengths}
+        return {name: np.array(values) for name, values in found.items()}
+
+
+def _table(found: Figures, pair: Pair, ends: slice, level: float) -> pd.DataFrame:
+    def by_regressor(name: str, values: np.ndarray) -> Figures:
+        names = [f"{name}_{x}" for x in pair.x_names] if len(values) > 1 else [name]
+        return dict(zip(names, values, strict=True))
+
+    y, x = (np.exp(v) if pair.log else v for v in (pair.y[ends], pair.x[ends].T))
+    marks = np.array([found[code].any(0) for code in _MARKED]).T
     table = pd.DataFrame(
         {name: found[name] for name in ("log_bayes_factor", "p_value")}
         | {"cointegrated": found["p_value"] <= level, "alpha": found["alpha"]}
-        | dict(zip(names, found["beta"], strict=True))
-        | {name: found[name] for name in later}
-        | {"n_obs": window, "lags": np.nan_to_num(found.get("lags", 0)).astype(int)}
+        | by_regressor("beta", found["beta"])
+        | {
+            name: found[name]
+            for name in ("gamma", "sigma", "phi", "half_life", "spread", "z_score")
+        }
+        | {"n_obs": found["n_obs"], "lags": np.nan_to_num(found["lags"]).astype(int)}
         | {"stationary_leg": found["stationary_leg"]}
-        | {"status": np.array(list(REASONS.values()))[found["status"]]},
-        index=pair.index[window - 1 :: step],
+        | {"status": np.array(list(REASONS.values()))[found["status"]]}
+        | by_regressor("hedge_ratio", hedge_ratio(found["beta"], y, x, pair.log))
+        | {"note_codes": [" ".join(compress(_MARKED, row)) for row in marks.tolist()]},
+        index=pair.index[ends],
     )
-    notes = [*pair.notes, *device_notes()]
+    notes = [*_notes(found, (*pair.x_names, pair.y_name)), *pair.notes, *device_notes()]
     table.attrs.update(notes=notes, note_codes=codes(notes))
     return table
 
 
-def _test_windows(windows: np.ndarray, model: Model, sizes: Sizes) -> Figures:
-    count, series, length = windows.shape
-    few = scoring.at_once(length, series)
-    cuts = [slice(at, at + few) for at in range(0, count, few)]
-    lengths = np.full(count, length)
-    sums, flaws = zip(
-        *(scoring.summed(scoring.lay_out(windows[c], model), lengths[c], model) for c in cuts),
-        strict=True,
-    )
-    batch = scoring.joined(sums, sizes.batch)
-    figures = scoring.evaluated(scoring.score, model, sizes, count, batch)
-    figures |= scoring.evaluated(scoring.legs, model, sizes, count, batch)
-    status = scoring.final_status(np.concatenate(flaws), figures)
-    found = scoring.finished(figures, status, lengths, model)
-    last, sigma = np.empty((2, count))
-    for cut in cuts:
-        line = found["alpha"][cut], found["beta"].T[cut], found["gamma"][cut]
-        spread = spread_of(windows[cut], *line, np.arange(length))
-        last[cut], sigma[cut] = spread[:, -1], shock_sd(spread, found["phi"][cut])
-    return {
-        "sigma": sigma,
-        "spread": last,
-        "z_score": last / found["spread_sd"],
-        "status": status,
-    } | found
+def _notes(found: Figures, names: tuple[str, ...]) -> Iterator[Note]:
+    """One note for each code that marks more windows than chance would."""
+    for code in _MARKED:
+        flagged = found[code]
+        marked = np.count_nonzero(flagged.any(0))
+        if marked > _BY_CHANCE * flagged.shape[1] * (code != "filled_history"):
+            who = list(compress(names, flagged.any(1)))
+            if code in _OWN_WORDS:
+                text = _OWN_WORDS[code].format(listed(who))
+            else:
+                text = next(flaw_notes({code: flagged.max(1)}, names))
+            yield Note(f"In {marked:,} of {counted(flagged.shape[1], 'window')}: {text}", code, who)

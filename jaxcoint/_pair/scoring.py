@@ -32,7 +32,7 @@ _OPTIONAL = ("lags", "sigma", "converged")
 Shapes = tuple[tuple[int, ...], ...]
 Layout = tuple[Any, Shapes]
 """A pytree's structure, and the shapes of its leaves."""
-_LEAST_CONDITION = 1e-11
+LEAST_CONDITION = 1e-11
 _VALUES_AT_ONCE = 60_000
 
 
@@ -74,6 +74,10 @@ class Fit:
     half_life: float
     converged: bool
 
+    @property
+    def lags(self) -> int:
+        return int(self.found.lags) if self.model.lagged else 0
+
     @cached_property
     def spread(self) -> np.ndarray:
         found, time = self.found, np.arange(self.values.shape[1])
@@ -87,7 +91,7 @@ def fit_sample(values: np.ndarray, model: Model) -> Fit | None:
     if status:
         return None
     with float64():
-        found, legs = single(model, len(values))(sums)
+        found, legs = single(model, len(values))((sums, *model.given()))
     status = final_status(status, found._asdict() | {"leg_condition": legs.condition})
     if status > Status.NOT_CONVERGED:
         return None
@@ -137,7 +141,7 @@ def condition(figures: Figures) -> np.ndarray:
 def final_status(status: np.ndarray, figures: Figures) -> np.ndarray:
     """The status once the kernels have run."""
     statistic = figures.get("log_bayes_factor", 0.0)
-    sound = (condition(figures) > _LEAST_CONDITION) & np.isfinite(statistic + figures["phi"])
+    sound = (condition(figures) > LEAST_CONDITION) & np.isfinite(statistic + figures["phi"])
     settled = np.where(figures.get("converged", True), Status.OK, Status.NOT_CONVERGED)
     return np.where(status, status, np.where(sound, settled, Status.DETERMINISTIC))
 
@@ -162,8 +166,9 @@ def once(make: Callable[..., Any]) -> Callable[..., Any]:
 def single(model: Model, series: int) -> "_Packed":
     """Sums of one sample → the kernel's whole result, and the tests of the legs."""
 
-    def test_one(sums: Sums) -> Any:
-        return model.kernel(sums), leg_unit_roots(sums, trend=model.trend, auto=model.auto)
+    def test_one(arguments: tuple[Any, ...]) -> Any:
+        legs = leg_unit_roots(arguments[0], trend=model.trend, auto=model.auto)
+        return model.kernel(*arguments), legs
 
     plain = series == 2 and model.fuses and jax.default_backend() == "cpu"
     return _Packed(test_one, as_one_kernel if plain else partial(compiled, effort="low"))
@@ -259,8 +264,18 @@ def joined(parts: Iterable[Sums], size: int) -> Sums:
     return Sums(*map(join, *parts))
 
 
-def score(sums: Sums, *, model: Model) -> Figures:
-    found = model.kernel(sums)._asdict()
+def summed_batch(samples: np.ndarray, model: Model, sizes: Sizes) -> tuple[Sums, np.ndarray]:
+    """Samples (count, series, time) of one length as a full batch, and each one's status."""
+    count, series, length = samples.shape
+    few = at_once(length, series)
+    parts = (samples[at : at + few] for at in range(0, count, few))
+    found = [summed(lay_out(part, model), np.full(len(part), length), model) for part in parts]
+    sums, status = zip(*found, strict=True)
+    return joined(sums, sizes.batch), np.concatenate(status)
+
+
+def score(sums: Sums, *given: Any, model: Model) -> Figures:
+    found = model.kernel(sums, *given)._asdict()
     return {name: found[name] for name in REPORTED + _OPTIONAL if name in found}
 
 
@@ -279,10 +294,10 @@ def evaluated(function: Any, model: Model, sizes: Sizes, used: int, *batch: Any)
 def batched(function: Callable[..., Figures], model: Model, sizes: Sizes) -> Any:
     """(pairs used, sums, …) → the figures of ``function``."""
     effort = "high" if function is score and sizes.effort != "low" else sizes.effort
-    return compiled(partial(_in_lanes, partial(function, model=model), sizes.lanes), effort)
+    return compiled(partial(in_lanes, partial(function, model=model), sizes.lanes), effort)
 
 
-def _in_lanes(function: Callable[..., Figures], lanes: int, used: Array, *batch: Any) -> Figures:
+def in_lanes(function: Callable[..., Figures], lanes: int, used: Array, *batch: Any) -> Figures:
     """Run ``function`` on the first ``used`` entries of a batch, ``lanes`` at a time.
 
     So a part-filled batch costs only its part, and a slow fit holds up only its neighbours.

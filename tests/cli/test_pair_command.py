@@ -9,8 +9,8 @@ PAIR = "prices.csv --y ASH --x OAK"
 
 
 def test_json_is_the_library_s_result_on_the_chosen_logs(cli, prices):
-    part = np.log(prices.loc["2021-06":"2023"])
-    expected = jaxcoint.coint(part["OAK"], part["ASH"]).to_dict() | {"log": True}
+    part = prices.loc["2021-06":"2023"]
+    expected = jaxcoint.coint(part["OAK"], part["ASH"], log=True).to_dict()
     line = "test prices.csv --y OAK --x ASH --log --start 2021-06 --end 2023 --json"
     assert cli(line).json == expected
 

@@ -300,9 +300,12 @@ def test_rolling_gives_each_window_what_coint_gives_it():
     assert table.index.equals(y.index[59::20])
     assert table.status.iloc[0] == "x is constant"
     assert np.isnan(table.p_value.iloc[0]) and not table.cointegrated.iloc[0]
-    for date, row in table.iloc[1:].iterrows():
+    assert table.n_obs.tolist()[:5] == [60, 11, 31, 51, 60]
+    assert table.status.iloc[1] == "too few shared observations"
+    assert table.note_codes.tolist()[1:5] == ["filled_history"] * 3 + [""]
+    for date, row in table.iloc[2:].iterrows():
         r = coint(y[:date].iloc[-60:], x[:date].iloc[-60:])
-        for name in row.index.drop(["spread", "z_score", "status"]):
+        for name in row.index.drop(["spread", "z_score", "status", "note_codes"]):
             assert row[name] == pytest.approx(getattr(r, name), rel=1e-7), name
         assert row.z_score == pytest.approx(r.z_score.iloc[-1])
     with pytest.raises(InputError, match="shorter window"):

@@ -49,7 +49,7 @@ def demo(
     """Simulate a small market, find its planted pairs, and date a break."""
     import numpy as np
 
-    from jaxcoint._cli.outputs import check_outputs, for_display, save_table
+    from jaxcoint._cli.outputs import check_outputs, save_table
     from jaxcoint._display import words
     from jaxcoint._display.progress import progress_reporter
     from jaxcoint._display.screen_text import screen_summary
@@ -67,8 +67,8 @@ def demo(
     terminal.conclude([f"1. Screen all pairs\n\n{found}\n"], [], displaced)
 
     with progress_reporter(None, label="Fitting"):
-        result = jaxcoint.regimes(logs[BROKEN[0]], logs[BROKEN[1]])
-    dated = for_display(result, logs=True).summary()
+        result = jaxcoint.regimes(prices[BROKEN[0]], prices[BROKEN[1]], log=True)
+    dated = result.summary()
     text = words.paragraphs("2. Date the break", dated, _check(result, logs.index), _next(out))
     terminal.conclude([text], [], displaced)
 

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from jaxcoint import kernels
     from jaxcoint._files.read import read_prices
     from jaxcoint._monitor.monitor import Monitor, MonitorReading
-    from jaxcoint._pair.coint import CointResult, coint
+    from jaxcoint._pair.coint import coint
+    from jaxcoint._pair.result import CointResult
     from jaxcoint._pair.rolling import rolling
     from jaxcoint._regimes.regimes import regimes
     from jaxcoint._regimes.result import RegimesResult
@@ -38,7 +39,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "CointResult": "_pair.coint",
+    "CointResult": "_pair.result",
     "Monitor": "_monitor.monitor",
     "MonitorReading": "_monitor.monitor",
     "RegimesResult": "_regimes.result",

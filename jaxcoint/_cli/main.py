@@ -42,7 +42,7 @@ def jaxcoint(
     process.check_address_cap()
 
 
-for _command in (demo.demo, pair.test, regimes.regimes, screen.screen):
+for _command in (demo.demo, pair.test, pair.rolling, regimes.regimes, screen.screen):
     app.command()(_command)
 
 

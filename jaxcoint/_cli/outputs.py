@@ -6,7 +6,6 @@ import stat
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -98,31 +97,15 @@ def present(
     plot: str | None,
     json: bool,
     displaced: bool,
-    logs: bool = False,
 ) -> None:
     """Save a result's plot, print its JSON or else ``text``, and then all the notes."""
-    notes = [*(_on_logs(note) if logs else note for note in result.notes), *file_notes]
+    notes = [*result.notes, *file_notes]
     if plot is not None:
-        save_figure(for_display(result, logs).plot(), plot)
+        save_figure(result.plot(), plot)
     if json:
         said = {"notes": notes, "note_codes": codes(notes)}
-        text = terminal.strict_json({"log": logs} | result.to_dict() | said)
+        text = terminal.strict_json(result.to_dict() | said)
     terminal.conclude([text], notes, displaced)
-
-
-def _on_logs(note: Note) -> Note:
-    if note.code != "bad_tick":
-        return note
-    return Note(f"{note} (The values are logarithms.)", note.code, note.subjects)
-
-
-def for_display(result: Any, logs: bool) -> Any:
-    """The result with logarithms named as such."""
-    if not logs:
-        return result
-    pair = result._pair
-    x_names = tuple(f"log {name}" for name in pair.x_names)
-    return replace(result, _pair=replace(pair, y_name=f"log {pair.y_name}", x_names=x_names))
 
 
 @contextmanager

@@ -60,7 +60,7 @@ def _width(text: str) -> int:
 
 
 def units_of_y(pair: Pair) -> str:
-    name = short(pair.y_name)
+    name = short(pair.y_label)
     return f"units of {name if _width(name) <= 18 else 'the first series'}"
 
 
@@ -87,7 +87,8 @@ def time_axis(axes: Axes, index: pd.Index) -> np.ndarray:
     else:
         places = np.arange(len(index), dtype=float)
         axes.set_xlabel("observation")
-    axes.set_xlim(places[0], places[-1])
+    if len(places) > 1:
+        axes.set_xlim(places[0], places[-1])
     return places
 
 
@@ -112,8 +113,8 @@ def legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
 def draw_prices(axes: Axes, time: np.ndarray, pair: Pair) -> None:
     """On one scale if that flattens none. Otherwise a pair gets two, and a basket is rescaled."""
     series = np.vstack([pair.y, pair.x.T])
-    names = [short(name) for name in (pair.y_name, *pair.x_names)]
-    homes, title = [axes] * len(series), "Prices"
+    names = [short(name) for name in (pair.y_label, *pair.x_labels)]
+    homes, title = [axes] * len(series), "Log prices" if pair.log else "Prices"
     if np.ptp(series) > 4 * np.ptp(series, axis=1).min():
         if len(series) == 2:
             homes[1] = axes.twinx()
@@ -122,7 +123,7 @@ def draw_prices(axes: Axes, time: np.ndarray, pair: Pair) -> None:
             names = [f"{names[0]} (left)", f"{names[1]} (right)"]
         else:
             series = (series - series.mean(1)[:, None]) / series.std(1)[:, None]
-            title = "Prices, standardised"
+            title += ", standardised"
     drawn = zip(homes, series, _SERIES, strict=False)
     legend(homes[1], [line(home, time, values, colour) for home, values, colour in drawn], names)
     dress(axes, title)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from rich.cells import cell_len
 
-from jaxcoint._base.text import and_list as and_list
 from jaxcoint._base.text import printable, when
 
 _WIDTH = 88

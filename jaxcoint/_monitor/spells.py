@@ -143,7 +143,7 @@ def restored_spells(body: Any, pairs: tuple[int, ...] = ()) -> SpellFilter:
     shapes: dict[str, tuple[int, ...]] = {
         **dict.fromkeys(("coint_length", "walk_length", "significant", "p_cointegrated"), ()),
         **{"unit": (2,), "prices": (2, 38), "steps": (), "relation": (6,)},
-        **{"origins": (3, 30), "moments": (products, 30), "log_weights": (32,)},
+        **{"origins": (3, 28), "moments": (products, 28), "log_weights": (29,)},
     }
     a = checked_arrays({key: shape + pairs for key, shape in shapes.items()}, stored)
     prior = checked_arrays(dict.fromkeys(_CONSTANTS, ()), body["prior"])

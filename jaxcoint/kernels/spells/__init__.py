@@ -11,6 +11,7 @@ from jaxcoint.kernels.spells._filter import (
     FilterState,
     advance_filter,
     filtered,
+    filtered_today,
     start_filter,
 )
 from jaxcoint.kernels.spells._history import History, infer
@@ -35,6 +36,7 @@ __all__ = [
     "best_spell",
     "estimate",
     "filtered",
+    "filtered_today",
     "fingerprint",
     "infer",
     "log_evidence",

@@ -1,10 +1,11 @@
 """The causal filter: P(cointegrated today), and today's relation, from past prices alone.
 
-The forward pass keeps a weight for each date on which today's spell may have started (Adams and
-MacKay 2007). To bound the cost, it keeps recent starts closely spaced and old ones far apart. A
-candidate opens every ``STRIDE`` steps, and the n-th has the level v of the largest 2ᵛ that divides
-n. A level has room for two, so each newcomer evicts one, whose weight passes to the next later
-start. No evidence is lost by that: only the heir's future predictions rest on a shorter history.
+Spells start and end at edges, one every ``STRIDE`` steps, and the open ones are scored every day.
+The forward pass keeps a weight for each edge at which today's spell may have started (Adams and
+MacKay 2007). To bound the cost, it keeps recent starts closely spaced and old ones far apart. The
+n-th edge has the level v of the largest 2ᵛ that divides n. A level has room for two candidates, so
+each newcomer evicts one, whose weight passes to the next later start. No evidence is lost by that:
+only the heir's future predictions rest on a shorter history.
 
 The schedule does not depend on the prices, so all scores are computed outside the recursion.
 Arrays have the axes (products, time, candidates, *batch), or some of these.
@@ -19,21 +20,31 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcoint.kernels._core.xla import compiler_options
-from jaxcoint.kernels.spells._backend import IMPOSSIBLE, Values, namespace
-from jaxcoint.kernels.spells._moments import ONE, PAIRS, PLAIN, TIME, X, Y, products, step_terms
+from jaxcoint.kernels.spells._backend import IMPOSSIBLE, Values, namespace, stored
+from jaxcoint.kernels.spells._moments import (
+    ONE,
+    PAIRS,
+    PLAIN,
+    TIME,
+    X,
+    Y,
+    products,
+    step_terms,
+)
 from jaxcoint.kernels.spells._prior import DEFAULT, MEMORY, SHORTEST, Prior
 from jaxcoint.kernels.spells._score import Relation, estimate, score
 
-STRIDE = 4
+STRIDE = 8
 ROOM = 2
-TOP = 13
+TOP = 12
 """The highest level, which has twice the room. Its starts last for 131,072 steps."""
 CANDIDATES = ROOM * (TOP + 2)
 
+_LEVELS = X, Y, TIME
 _BLOCK = 256
-"""Steps in one call of a compiled scan."""
+"""Rows in one call of a compiled scan."""
 _FEW = 8
-"""Up to this many steps, a loop in NumPy is quicker than a block."""
+"""Up to this many rows, a loop in NumPy is quicker than a block."""
 
 
 class FilterState(NamedTuple):
@@ -51,14 +62,15 @@ class FilterState(NamedTuple):
         x, y and the date before each candidate's first step. The date is −1 until it opens.
     moments : (products, candidates)
         Each candidate's sums, measured from its origin.
-    log_weights : (candidates + 2,)
-        The forecast for the next step: each candidate, a spell too new to have one, and a walk.
+    log_weights : (candidates + 1,)
+        The log probability of each candidate, and of a walk. Before the first step, the first
+        place holds ``p_start``.
 
     Examples
     --------
     >>> from jaxcoint.kernels import spells
     >>> spells.start_filter(1.0, 2.0).log_weights.shape
-    (32,)
+    (29,)
     """
 
     unit: Values
@@ -122,14 +134,14 @@ def start_filter(
     first = xp.stack([xp.asarray(x, float), xp.asarray(y, float)])
     unit = xp.ldexp(1.0, xp.frexp(first)[1])
     blank = xp.zeros((CANDIDATES, *first.shape[1:]))
-    chances = xp.stack([blank[0] + prior.p_start, blank[0] + 1 - prior.p_start])
+    tied, walk = _log(blank[0] + prior.p_start), _log(blank[0] + 1 - prior.p_start)
     return FilterState(
         unit=unit,
         prices=xp.repeat((first / unit)[:, None], MEMORY, 1),  # holidays, which leave no trace
         steps=blank[0].astype(np.int64),
         origins=xp.stack([blank, blank, blank - 1]),
         moments=xp.zeros((len(PAIRS) if trend else PLAIN, *blank.shape)),
-        log_weights=xp.concatenate([blank + IMPOSSIBLE, _log(chances)]),
+        log_weights=xp.concatenate([tied[None], blank[1:] + IMPOSSIBLE, walk[None]]),
     )
 
 
@@ -139,9 +151,9 @@ def advance_filter(
     """Take in more dates, at a fixed cost each. How they are split among calls does not matter.
 
     With sₖ(t) the ``score`` of candidate k up to date t, a step multiplies its weight by
-    exp(sₖ(t) − sₖ(t − 1)) and a walk's by 1. Then a spell ends with chance 1/``coint_length``, and
-    a walk with chance 1/``walk_length``. Until a candidate has ``SHORTEST`` steps, its score
-    falls evenly from 0 to −``cost``.
+    exp(sₖ(t) − sₖ(t − 1)) and a walk's by 1. A spell ends with chance 1/``coint_length`` a step
+    and a walk with chance 1/``walk_length``, compounded from edge to edge. Until a candidate has
+    ``SHORTEST`` steps, its score falls evenly from 0 to −``cost``.
 
     Parameters
     ----------
@@ -173,7 +185,7 @@ def advance_filter(
     >>> round(float(found.relation.beta[-1]), 1), bool(found.p_cointegrated[-1] > 0.5)
     (2.0, True)
     """
-    state, (p, counted, moments, origins) = _forward(state, y, x, prior)
+    state, (p, counted, moments, origins) = _forward(state, y, x, prior, 1)
     xp = namespace(state)
     found = _relation(moments, origins, state.unit[:, None], prior)
     return state, jax.tree.map(lambda a: xp.moveaxis(a, 0, -1), Filtered(p, found, counted))
@@ -207,24 +219,49 @@ def filtered(y: Values, x: Values, prior: Prior = DEFAULT, *, trend: bool = Fals
     >>> (spells.filtered(y, x)[[190, 290]] > 0.5).tolist()
     [True, False]
     """
+    return namespace(y, x, prior).moveaxis(_from_the_start(y, x, prior, trend, 1), 0, -1)
+
+
+def filtered_today(y: Values, x: Values, prior: Prior = DEFAULT, *, trend: bool = False) -> Values:
+    """The last value of ``filtered``, several times sooner: earlier scores matter only at edges.
+
+    Parameters
+    ----------
+    y, x, prior, trend
+        As for ``filtered``.
+
+    Returns
+    -------
+    (*batch,)
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from jaxcoint.kernels import spells
+    >>> y, x = np.random.default_rng(0).normal(size=(2, 300)).cumsum(1)
+    >>> np.allclose(spells.filtered_today(y, x), spells.filtered(y, x)[-1])
+    True
+    """
+    return _from_the_start(y, x, prior, trend, STRIDE)[-1]
+
+
+def _from_the_start(y: Values, x: Values, prior: Prior, trend: bool, width: int) -> Values:
     xp = namespace(y, x, prior)
     y, x = xp.asarray(y, float), xp.asarray(x, float)
     state = start_filter(y[..., 0], x[..., 0], prior, trend=trend)
-    p = _forward(state, y[..., 1:], x[..., 1:], prior.for_length(y.shape[-1]))[1][0]
-    return xp.moveaxis(p, 0, -1)
+    return _forward(state, y[..., 1:], x[..., 1:], prior.for_length(y.shape[-1]), width)[1][0]
 
 
-def _forward(state: FilterState, y: Values, x: Values, prior: Prior) -> tuple[FilterState, Any]:
-    """The new state, and ``_block``'s figures for all the dates, with time first."""
+def _forward(
+    state: FilterState, y: Values, x: Values, prior: Prior, width: int
+) -> tuple[FilterState, Any]:
+    """The new state, and ``_block``'s figures after every ``width`` steps, with time first."""
     xp = namespace(state, y, x, prior)
     new = xp.moveaxis(xp.stack([xp.asarray(x, float), xp.asarray(y, float)]), -1, 1)
     prices = xp.concatenate([state.prices, new / state.unit[:, None]], axis=1)
-    x, y = xp.moveaxis(prices, 1, -1)
-    terms = step_terms(y, x, trend=len(state.moments) > PLAIN, causal=True)
-    terms = xp.moveaxis(terms[..., MEMORY - 1 :], -1, 0)
-    rows, length = (terms, xp.moveaxis(prices[:, MEMORY - 1 : -1], 1, 0)), len(terms)
-    state, parts = state._replace(prices=prices[:, -MEMORY:]), []
-    size = max(_BLOCK // np.size(state.steps), 1)
+    rows, parts = _rows(prices, state.steps, len(state.moments) > PLAIN, width), []
+    state = state._replace(prices=prices[:, -MEMORY:], steps=state.steps + new.shape[1])
+    length, size = len(rows[0]), max(_BLOCK // np.size(state.steps), 1)
     whole = length - length % size if xp is jnp else 0
     if whole:
         blocks = tuple(row[:whole].reshape(-1, size, *row.shape[1:]) for row in rows)
@@ -236,33 +273,41 @@ def _forward(state: FilterState, y: Values, x: Values, prior: Prior) -> tuple[Fi
     return state, [xp.concatenate(column) for column in zip(*parts, strict=True)]
 
 
+def _rows(prices: Values, steps: Values, trend: bool, width: int) -> tuple[Values, Values]:
+    """The moments of each ``width`` new steps about the x, y and date before them, and those."""
+    xp = namespace(prices)
+    x, y = xp.moveaxis(prices, 1, -1)
+    terms = xp.moveaxis(step_terms(y, x, trend=trend, causal=True), -1, 1)[:, MEMORY - 1 :]
+    dates = steps + _along_first(np.arange(terms.shape[1]), np.ndim(steps))
+    levels = xp.concatenate([prices[:, MEMORY - 1 : -1], dates[None]])
+    origins = levels[:, ::width]
+    offsets = levels - xp.repeat(origins, width, 1)[:, : len(dates)]
+    measured = dict(zip(_LEVELS, offsets * terms[ONE], strict=True))
+    terms = xp.stack([measured.get(n, term) for n, term in enumerate(terms)])
+    terms = xp.pad(terms, [(0, 0), (0, -len(dates) % width), *[(0, 0)] * np.ndim(steps)])
+    moments = sum(products(terms[:, n::width]) for n in range(width))
+    return xp.moveaxis(moments, 1, 0), xp.moveaxis(origins, 1, 0)
+
+
 def _block(
-    state: FilterState, terms: Values, before: Values, prior: Prior
+    state: FilterState, sums: Values, starts: Values, prior: Prior
 ) -> tuple[FilterState, Any]:
-    """For each step: P(cointegrated), whether it counts, and the best moments and their origin."""
-    xp = namespace(state, terms, prior)
-    steps = state.steps + _along_first(np.arange(len(terms)), np.ndim(state.steps))
+    """For each row: P(cointegrated), whether it counts, and the best moments and their origin."""
+    xp, steps = namespace(state, sums, prior), starts[:, 2].astype(np.int64)
     opens, inherits = _schedule(steps)
-    here = xp.concatenate([before, steps[:, None]], axis=1)
     (origins, moments), (all_origins, all_moments) = _scan(
-        _add_step, (state.origins, state.moments), (terms, here, opens)
+        _add_row, (state.origins, state.moments), (sums, starts, opens)
     )
     since = xp.concatenate([state.moments[:, None], xp.moveaxis(all_moments, 1, 0)], axis=1)
     scores, scored = _scores(since, prior)
     gains = scores[1:] - xp.where(opens, 0, scores[:-1])
-    log_weights, posterior = _scan(
-        _weigh_step, state.log_weights, (gains, opens, inherits), _turns(prior, steps[0])
-    )
-    best = xp.where(scored[1:], posterior[:, :CANDIDATES], -np.inf).argmax(1)[:, None, None]
+    rows = gains, opens, inherits, _turns(prior, steps)
+    log_weights, posterior = _scan(_weigh_row, state.log_weights, rows)
+    best = xp.where(scored[1:], posterior[:, :-1], -np.inf).argmax(1)[:, None, None]
     chosen = (xp.take_along_axis(part, best, 2)[:, :, 0] for part in (all_moments, all_origins))
     p = -xp.expm1(xp.minimum(posterior[:, -1], 0)) + 0.0
-    state = state._replace(
-        steps=steps[-1] + 1,
-        origins=origins,
-        moments=moments,
-        log_weights=log_weights,
-    )
-    return state, (p, terms[:, ONE] > 0, *chosen)
+    state = state._replace(origins=origins, moments=moments, log_weights=log_weights)
+    return state, (p, sums[:, 0] > 0, *chosen)
 
 
 def _schedule(steps: Values) -> tuple[Values, Values]:
@@ -281,16 +326,27 @@ def _schedule(steps: Values) -> tuple[Values, Values]:
     return opens, inherits
 
 
-def _add_step(carry: tuple[Values, Values], row: tuple[Values, ...]) -> tuple[Any, Any]:
-    (origins, moments), (terms, here, opens) = carry, row
-    xp = namespace(origins)
-    origins = xp.where(opens, here[:, None], origins)
-    weight = terms[ONE] * (origins[2] >= 0)
-    own = {X: here[0] - origins[0], Y: here[1] - origins[1], TIME: here[2] - origins[2]}
-    measured = [
-        weight * own[n] if n in own else term * (origins[2] >= 0) for n, term in enumerate(terms)
-    ]
-    carry = origins, xp.where(opens, 0, moments) + products(xp.stack(measured))
+def _add_row(carry: tuple[Values, Values], row: tuple[Values, ...]) -> tuple[Any, Any]:
+    """Add a row's moments to each candidate's, measured from its origin.
+
+    With d the terms' offsets, Σ(zᵢ + dᵢ)(zⱼ + dⱼ) = mᵢⱼ + dᵢm₁ⱼ + dⱼm₁ᵢ + dᵢdⱼm₁₁. This is
+    ``shift`` as one expression over all the products, which XLA runs faster inside a loop.
+    """
+    (origins, moments), (sums, start, opens) = carry, row
+    xp, sums = namespace(origins), sums[:, None]
+    origins = xp.where(opens, start[:, None], origins)
+    offsets = stored(start[:, None] - origins)
+    sides = np.transpose(PAIRS[: len(sums)])
+    left, right = (
+        sum(
+            _along_first(side == term, opens.ndim) * d
+            for term, d in zip(_LEVELS, offsets, strict=True)
+        )
+        for side in sides
+    )
+    of_left, of_right = stored([sums[side * (side + 1) // 2] for side in sides])
+    moved = sums + left * of_right + right * (of_left + left * sums[0])
+    carry = origins, xp.where(opens, 0, moments) + moved * (origins[2] >= 0)
     return carry, carry
 
 
@@ -306,28 +362,38 @@ def _scores(moments: Values, prior: Prior) -> tuple[Values, Values]:
     return xp.where(scored, found, -prior.cost * xp.minimum(count / SHORTEST, 1)), scored
 
 
-def _turns(prior: Prior, like: Values) -> Values:
-    """The log chances that a spell stays, is followed by another or breaks, and a walk's two."""
-    ends, forms = 1 / prior.coint_length, 1 / prior.walk_length
-    chances = 1 - ends, ends * prior.again, ends * (1 - prior.again), 1 - forms, forms
-    return _log(namespace(prior, like).stack([chance + 0.0 * like for chance in chances]))
+def _turns(prior: Prior, steps: Values) -> Values:
+    """For each step, the log chances that a spell stays, gives way to another or breaks, and that
+    a walk goes on or ends. At an edge they are those of ``STRIDE`` steps, and between edges nil.
+    """
+    xp = namespace(prior, steps)
+    breaks, forms = (1 - prior.again) / prior.coint_length, 1 / prior.walk_length
+    mixed = sum((1 - breaks - forms) ** n for n in range(STRIDE))
+    stay, breaks, forms = (1 - 1 / prior.coint_length) ** STRIDE, breaks * mixed, forms * mixed
+    at_edge = stay, 1 - stay - breaks, breaks, 1 - forms, forms
+    at_first, between = (0, 1, 0, 1, 0), (1, 0, 0, 1, 0)
+    chances = [
+        xp.where(steps == 0, first, xp.where(steps % STRIDE == 0, edge, other))
+        for first, edge, other in zip(at_first, at_edge, between, strict=True)
+    ]
+    return _log(xp.stack(chances, axis=1))
 
 
-def _weigh_step(log_weights: Values, row: tuple[Values, ...], turns: Values) -> tuple[Any, Any]:
-    (gains, opens, inherits), (stay, again, breaks, wander, forms) = row, turns
-    xp = namespace(log_weights)
-    spells, new, walk = log_weights[:-2], log_weights[-2], log_weights[-1]
+def _weigh_row(log_weights: Values, row: tuple[Values, ...]) -> tuple[Any, Any]:
+    gains, opens, inherits, (stay, again, breaks, wander, forms) = row
+    xp, spells, walk = namespace(log_weights), log_weights[:-1], log_weights[-1]
+    tied = _log_sum(spells)
+    new, walk = xp.logaddexp(tied + again, walk + forms), xp.logaddexp(tied + breaks, walk + wander)
     evicted, heir = (xp.where(mask, spells, IMPOSSIBLE).max(0) for mask in (opens, inherits))
-    spells = xp.where(opens, new, xp.where(inherits, xp.logaddexp(evicted, heir), spells)) + gains
-    new = xp.where(opens.any(0), IMPOSSIBLE, new)
-    top = xp.maximum(spells.max(0), new)
-    tied = top + xp.log(xp.exp(spells - top).sum(0) + xp.exp(new - top))
-    total = xp.logaddexp(tied, walk)
-    spells, new, walk, tied = (part - total for part in (spells, new, walk, tied))
-    opening = xp.logaddexp(new + stay, xp.logaddexp(tied + again, walk + forms))
-    walking = xp.logaddexp(tied + breaks, walk + wander)
-    forecast = xp.concatenate([spells + stay, opening[None], walking[None]])
-    return xp.maximum(forecast, IMPOSSIBLE), xp.concatenate([spells, new[None], walk[None]])
+    spells = xp.where(inherits, xp.logaddexp(evicted, heir), spells) + stay
+    log_weights = xp.concatenate([xp.where(opens, new, spells) + gains, walk[None]])
+    log_weights = xp.maximum(log_weights - _log_sum(log_weights), IMPOSSIBLE)
+    return log_weights, log_weights
+
+
+def _log_sum(terms: Values) -> Values:
+    xp, top = namespace(terms), terms.max(0)
+    return top + xp.log(xp.exp(terms - top).sum(0))
 
 
 def _relation(moments: Values, origins: Values, unit: Values, prior: Prior) -> Relation:
@@ -345,37 +411,35 @@ def _relation(moments: Values, origins: Values, unit: Values, prior: Prior) -> R
     )
 
 
-def _scan(step: Callable[..., Any], carry: Any, rows: Any, *constants: Any) -> tuple[Any, Any]:
+def _scan(step: Callable[..., Any], carry: Any, rows: Any) -> tuple[Any, Any]:
     """``lax.scan``. NumPy arrays run in a program of one shape, or in a loop if they are few."""
-    if namespace(carry, rows, constants) is jnp:
-        return jax.lax.scan(lambda state, row: step(state, row, *constants), carry, rows)
+    if namespace(carry, rows) is jnp:
+        return jax.lax.scan(step, carry, rows)
     length = len(rows[0])
     if length <= _FEW or rows[0].ndim > 2:
         found = []
         for row in zip(*rows, strict=True):
-            carry, result = step(carry, row, *constants)
+            carry, result = step(carry, row)
             found.append(result)
         return carry, jax.tree.map(lambda *parts: np.stack(parts), *found)
     padded = [np.zeros((_BLOCK, *row.shape[1:]), row.dtype) for row in rows]
     for whole, row in zip(padded, rows, strict=True):
         whole[:length] = row
-    carry, found = jax.tree.map(np.asarray, _program(step)(length, carry, padded, *constants))
+    carry, found = jax.tree.map(np.asarray, _program(step)(length, carry, padded))
     return carry, jax.tree.map(lambda part: part[:length], found)
 
 
 @cache
 def _program(step: Callable[..., Any]) -> Callable[..., Any]:
-    return jax.jit(partial(_first_rows, step), compiler_options=compiler_options("medium"))
+    return jax.jit(partial(_first_rows, step), compiler_options=compiler_options("high"))
 
 
-def _first_rows(
-    step: Callable[..., Any], length: Values, carry: Any, rows: Any, *constants: Any
-) -> tuple[Any, Any]:
+def _first_rows(step: Callable[..., Any], length: Values, carry: Any, rows: Any) -> tuple[Any, Any]:
     def one(n: Values, state: tuple[Any, Any]) -> tuple[Any, Any]:
-        carry, result = step(state[0], [row[n] for row in rows], *constants)
+        carry, result = step(state[0], [row[n] for row in rows])
         return carry, jax.tree.map(lambda whole, part: whole.at[n].set(part), state[1], result)
 
-    shapes = jax.eval_shape(step, carry, [row[0] for row in rows], *constants)[1]
+    shapes = jax.eval_shape(step, carry, [row[0] for row in rows])[1]
     blank = jax.tree.map(lambda shape: jnp.zeros((_BLOCK, *shape.shape)), shapes)
     return jax.lax.fori_loop(0, length, one, (carry, blank))
 

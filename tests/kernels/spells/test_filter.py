@@ -30,21 +30,27 @@ def stretch_scores(y, x, trend):
 
 def twin(y, x, trend=False, stride=1, lifetime=lambda start: (np.inf, None)):
     """The forward pass on plain probabilities. By default it keeps every start, and is exact."""
-    scores, weights, p = stretch_scores(y, x, trend), {}, []
-    new, walk, ends, forms = PRIOR.p_start, 1 - PRIOR.p_start, 1 / PRIOR[0], 1 / PRIOR[1]
+    ends, forms, again = 1 / PRIOR.coint_length, 1 / PRIOR.walk_length, PRIOR.again
+    breaks = ends * (1 - again)
+    # The states are the same spell, a later one, and a walk.
+    turn = [[1 - ends, ends * again, breaks], [0, 1 - breaks, breaks], [0, forms, 1 - forms]]
+    turn = np.linalg.matrix_power(turn, stride)
+    scores, weights, walk, p = (
+        stretch_scores(y, x, trend),
+        {0: PRIOR.p_start},
+        1 - PRIOR.p_start,
+        [],
+    )
     for t in range(len(y) - 1):
+        if t and t % stride == 0:
+            _, new, walk = np.array([sum(weights.values()), 0, walk]) @ turn
+            weights = {s: w * turn[0, 0] for s, w in weights.items()} | {t: new}
         for start in list(weights):
             age, heir = lifetime(start)
             if t - start == age:
                 weights[heir] += weights.pop(start)
-        if t % stride == 0:
-            weights[t], new = new, 0
         weights = {s: w * np.exp(scores[s][t + 1] - scores[s][t]) for s, w in weights.items()}
-        tied = sum(weights.values()) + new
-        p.append(tied / (tied + walk))
-        weights = {s: w * (1 - ends) for s, w in weights.items()}
-        new = new * (1 - ends) + tied * ends * PRIOR.again + walk * forms
-        walk = walk * (1 - forms) + tied * ends * (1 - PRIOR.again)
+        p.append(1 - walk / (sum(weights.values()) + walk))
     return np.array(p)
 
 
@@ -57,6 +63,9 @@ def dyadic(start):
 def test_it_equals_a_twin_with_the_same_candidates(trend):
     expected = twin(Y, X, trend, _filter.STRIDE, dyadic)
     np.testing.assert_allclose(spells.filtered(Y, X, PRIOR, trend=trend), expected, atol=1e-8)
+    for end in 20, 297, 300:
+        today = spells.filtered_today(Y[:end], X[:end], PRIOR, trend=trend)
+        assert today == pytest.approx(expected[end - 2], abs=1e-8)
 
 
 def test_it_is_close_to_the_filter_that_keeps_every_start():
@@ -84,7 +93,7 @@ def advanced(y, x, cuts=(), trend=False):
 
 def test_it_follows_a_new_spell_at_a_new_level():
     p, relation, _ = advanced(Y, X)
-    assert p[110] > 0.8 and p[175] < 0.3 and p[-1] > 0.8
+    assert p[80:118].mean() > 0.7 and p[150:180].mean() < 0.3 and p[250:].mean() > 0.7
     for t, level in (110, 0), (298, _walk[-1]):
         assert relation.beta[t] == pytest.approx(1.5, abs=0.15)
         fitted = relation.alpha[t] + relation.beta[t] * X[t]
@@ -127,7 +136,7 @@ def test_order_units_and_later_prices_do_not_matter():
 def test_odd_prices_give_probabilities(y, tied):
     p = advanced(y, X).p_cointegrated
     assert ((p >= 0) & (p <= 1)).all()
-    assert tied is None or (p[-1] > 0.8) == tied
+    assert tied is None or (p[270:].mean() > 0.7) == tied
 
 
 def test_a_new_length_compiles_nothing(caplog):

@@ -1,0 +1,272 @@
+"""A run of ``jaxcoint monitor``: read the book, edit it, take the new prices, and report."""
+
+import math
+import os
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import typer
+
+import jaxcoint
+from jaxcoint._base.json import jsonable
+from jaxcoint._base.messages import InputError, Note, codes, option
+from jaxcoint._base.text import listed, quoted, suggest
+from jaxcoint._cli import outputs, prices, terminal
+from jaxcoint._cli.flags import Reading
+from jaxcoint._cli.process import tidy_ending
+from jaxcoint._display.book import BookView, book_report, book_text
+from jaxcoint._display.progress import progress_reporter
+from jaxcoint._files.lists import read_pairs
+from jaxcoint._monitor.book import (
+    BREAKS,
+    FORMS,
+    Book,
+    Names,
+    News,
+    advanced,
+    book_of,
+    merged,
+    stamps_of,
+)
+from jaxcoint._monitor.book_file import locked, read_book, write_book
+from jaxcoint._monitor.changes import notes_of, rows_of
+
+A_TIE_BROKE = 3
+
+_DEFAULTS = {"trend": "c", "coint_length": None, "walk_length": None, "z_threshold": 2.0}
+_FIXED = ("trend", "coint_length", "walk_length")
+_READING = {f.name: f.default for f in fields(Reading) if f.name not in ("files", "log", "end")}
+
+
+class Edits(NamedTuple):
+    """The flags that change which pairs a book holds."""
+
+    pairs: str | None
+    remove: str | None
+    refit: bool
+    y: str | None
+    x: list[str]
+
+
+class Outputs(NamedTuple):
+    out: str | None
+    report: str | None
+    json: bool
+    exit_on_break: bool
+
+
+class Market(NamedTuple):
+    """The prices, and why each series that is set aside is blank."""
+
+    frame: pd.DataFrame
+    problems: dict[str, str]
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name in self.frame.columns if name not in self.problems]
+
+    def lacks(self, pair: Names) -> str | None:
+        for name in pair:
+            if name not in self.frame.columns:
+                return f"{quoted(name)} is not in the files."
+            if name in self.problems:
+                return self.problems[name]
+        return None
+
+
+def run_monitor(
+    reading: Reading, path: str, given: dict[str, Any], edits: Edits, wanted: Outputs
+) -> None:
+    """The book is written after the other files, so a run that fails can simply be repeated."""
+    lists = [edits.pairs, edits.remove if edits.remove and os.path.exists(edits.remove) else None]  # noqa: PTH110
+    files = {"--out": wanted.out, "--report": wanted.report}
+    displaced = outputs.check_outputs(files, [*reading.files, *lists], wanted.json)
+    waiting = f"Waiting for another run to finish with {quoted(path, 200)}."
+    with locked(path, lambda: terminal.aside(waiting)) as target:
+        for flag, file in files.items():
+            if file is not None and Path(os.path.expanduser(file)).resolve() == target:  # noqa: PTH111
+                raise InputError(f"{flag} {quoted(file, 200)} is the book. Choose another path.")
+        old, remembered = read_book(target) if target.exists() else (None, {})
+        settings = _settings(remembered, reading, given, old)
+        log = reading.log if old is None else old.log
+        reading = replace(reading, log=False, **{k: settings[k] for k in _READING if k in settings})
+        frame, problems, file_notes = prices.read_panel(reading)
+        stamps_of(frame.index)
+        news = News()
+        book, fit_notes = _edited(old, Market(frame, problems), settings, log, edits, reading, news)
+        notes = [*notes_of(news), *fit_notes, *file_notes]
+        view = _view(book, news, settings, notes, getattr(frame.index, "tz", None))
+        if wanted.out is not None:
+            outputs.save_table(view.rows.reset_index(drop=True), wanted.out)
+        if wanted.report is not None:
+            outputs.save_bytes(book_report(view).encode(), wanted.report)
+        changed = news.new_dates or news.added or news.having("rescaled")
+        if old is None or changed or book.pairs != old.pairs or settings != remembered:
+            with tidy_ending():
+                write_book(book, settings, target)
+    if wanted.json:
+        head = {"book": path, "log": log} | {key: settings[key] for key in _DEFAULTS}
+        rows = view.rows.assign(note_codes=[text.split() for text in view.rows["note_codes"]])
+        body = {"rows": rows, "notes": notes, "note_codes": codes(notes)}
+        text = terminal.strict_json(jsonable(head | body))
+    else:
+        text = book_text(view)
+    terminal.conclude([text], notes, displaced)
+    if wanted.exit_on_break and (view.rows["change"] == "broke").any():
+        raise typer.Exit(A_TIE_BROKE)
+
+
+def _settings(
+    remembered: dict[str, Any], reading: Reading, given: dict[str, Any], book: Book | None
+) -> dict[str, Any]:
+    """The remembered flags under those given now. The model's cannot change."""
+    given = {key: value for key, value in given.items() if value is not None}
+    given |= {k: v for k, default in _READING.items() if (v := getattr(reading, k)) != default}
+    for key, least in ("z_threshold", 0), ("coint_length", 1), ("walk_length", 1):
+        if key in given and not least < given[key] < math.inf:
+            raise InputError(f"{option(key)} must be a number above {least}, not {given[key]:g}.")
+    if book is not None:
+        clashes = [option(k, given[k]) for k in _FIXED if given.get(k) not in (None, remembered[k])]
+        for flag in clashes + ["--log"] * (reading.log and not book.log):
+            raise InputError(
+                f"The book was made without {flag}. Leave it out, or start a new book."
+            )
+    return _DEFAULTS | remembered | jsonable(given)
+
+
+def _edited(
+    old: Book | None,
+    market: Market,
+    settings: dict[str, Any],
+    log: bool,
+    edits: Edits,
+    reading: Reading,
+    news: News,
+) -> tuple[Book, list[Note]]:
+    """The book with its pairs removed, moved on, fitted anew and added; and the fits' notes."""
+    held = [] if old is None else old.pairs
+    removed = _to_remove(edits.remove, held, reading)
+    listed_pairs = _to_add(edits, market, reading, first_run=old is None)
+    wanted = [pair for pair in listed_pairs if pair not in removed and pair not in set(held)]
+    books = []
+    if old is not None:
+        old = old.only([n for n, pair in enumerate(held) if pair not in removed])
+        for pair in old.pairs:
+            if why := market.lacks(pair):
+                news.faults[pair], news.codes[pair] = why, ["missing_series"]
+        books = [advanced(old, market.frame, news)]
+        wanted = news.having("history_changed") * edits.refit + wanted
+    fresh, notes = _fitted(wanted, market, settings, log, books[0] if books else None, news)
+    if not fresh and not books:
+        why = next(iter(news.faults.values()), "All were removed.")
+        raise InputError(f"No pair could be fitted, so no book was made. {why}")
+    if not fresh:
+        return books[0], notes
+    # A fit leaves out a filled-in end, which the next run would otherwise take as new.
+    book = merged([*books, advanced(merged(fresh), market.frame, News())])
+    places: dict[Names, int] = {}
+    for n, pair in enumerate(book.pairs):
+        if book.ledger["cointegrated"][places.get(pair, n)] != book.ledger["cointegrated"][n]:
+            news.turned.add(pair)
+        places[pair] = n  # a pair that was fitted anew keeps its place
+    return book.only(list(places.values())), notes
+
+
+def _to_add(edits: Edits, market: Market, reading: Reading, first_run: bool) -> list[Names]:
+    pairs, names = [], market.names
+    if edits.pairs is not None:
+        pairs = read_pairs(edits.pairs, names, reading.encoding, known_only=False)
+    if edits.y is not None or edits.x or (first_run and not pairs):
+        if len(edits.x) > 1:
+            raise InputError("A book holds pairs. Give one --x, or list the pairs with --pairs.")
+        if edits.y is None and not edits.x and len(names) > 2:
+            raise InputError(
+                f"There are {len(names):,} series: {listed(names)}.\nName the pairs with --pairs, "
+                "such as the --out of 'jaxcoint screen --top 20', or one pair with --y and --x."
+            )
+        y, x = prices._chosen(names, edits.y, edits.x)
+        pairs.append((y, x))
+    return list(dict.fromkeys(pairs))
+
+
+def _to_remove(text: str | None, held: list[Names], reading: Reading) -> set[Names]:
+    """A file may list pairs that have gone already, so that a run can be repeated."""
+    if text is None:
+        return set()
+    spelled = {f"{y},{x}": (y, x) for y, x in held}
+    if text in spelled:
+        return {spelled[text]}
+    if "," in text and not os.path.exists(text):  # noqa: PTH110
+        raise InputError(f"--remove {quoted(text)} is not in the book.{suggest(text, spelled)}")
+    names = {name for pair in held for name in pair}
+    return set(read_pairs(text, names, reading.encoding, known_only=False))
+
+
+def _fitted(
+    pairs: list[Names],
+    market: Market,
+    settings: dict[str, Any],
+    log: bool,
+    like: Book | None,
+    news: News,
+) -> tuple[list[Book], list[Note]]:
+    """A book for each pair that ``regimes`` can fit, and the first note of each kind."""
+    books, notes = [], {}
+    with progress_reporter(None if pairs else False, len(pairs), "Fitting") as report:
+        for done, pair in enumerate(pairs):
+            report(done, len(pairs))
+            try:
+                book, said = _fit(pair, market, settings, log, like)
+            except InputError as error:
+                news.faults[pair] = str(error)
+                news.codes[pair].append("not_fitted")
+                continue
+            books.append(book)
+            news.faults.pop(pair, None)
+            news.added.add(pair)
+            news.codes[pair] = codes(said)
+            for note in said:
+                notes.setdefault(
+                    note.code, Note(f"{pair[0]} on {pair[1]}: {note}", note.code, [pair])
+                )
+    notes.pop("not_significant", None)
+    return books, list(notes.values())
+
+
+def _fit(
+    pair: Names, market: Market, settings: dict[str, Any], log: bool, like: Book | None
+) -> tuple[Book, tuple[Note, ...]]:
+    if why := market.lacks(pair):
+        raise InputError(why)
+    y, x = (market.frame[name] for name in pair)
+    fit = jaxcoint.regimes(y, x, log=log, **{key: settings[key] for key in _FIXED})
+    book = book_of(
+        fit._pair,
+        np.array([y[fit._pair.index], x[fit._pair.index]]),
+        like,
+        lengths=(fit.coint_length, fit.walk_length),
+        trend=fit.trend == "ct",
+        p_value=fit.p_value,
+        significant=fit.cointegrated,
+    )
+    return book, fit.notes
+
+
+def _view(
+    book: Book, news: News, settings: dict[str, Any], notes: list[Note], zone: Any
+) -> BookView:
+    ledger = book.ledger
+    return BookView(
+        rows=rows_of(book, news, settings["z_threshold"], zone),
+        log=book.log,
+        threshold=settings["z_threshold"],
+        breaks=BREAKS,
+        forms=FORMS,
+        times=ledger["times"].astype("datetime64[us]"),
+        z_scores=ledger["z_score"],
+        probabilities=ledger["p_cointegrated"],
+        notes=notes,
+    )

@@ -8,7 +8,7 @@ import os
 import sys
 from collections import Counter
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -63,7 +63,7 @@ def run(arguments: Sequence[str]) -> int:
     """Run a command line and give its exit status. This changes no setting of the process."""
     command = typer.main.get_command(app)
     try:
-        _check_once(arguments)
+        _check_once(command, arguments)
         words = list(arguments) or ["--help"]
         with on_command_line(), command.make_context("jaxcoint", words) as context:
             command.invoke(context)
@@ -92,12 +92,14 @@ def _explained(error: Exception) -> str | None:
     return _usage(error) if isinstance(error, _UsageError) else None
 
 
-def _check_once(arguments: Sequence[str]) -> None:
+def _check_once(program: Any, arguments: Sequence[str]) -> None:
     """The parser would keep the last of two values, and drop the other without a word."""
     options = arguments[: arguments.index("--")] if "--" in arguments else arguments
     flags = Counter(word.partition("=")[0] for word in options if word.startswith("--"))
+    command = program.commands.get(options[0], program) if options else program
+    lists = {flag for option in command.params if option.multiple for flag in option.opts}
     for flag, count in flags.items():
-        if count > 1 and flag != "--x":
+        if count > 1 and flag not in lists:
             raise InputError(f"{flag} is given {count} times. Give it once.")
 
 

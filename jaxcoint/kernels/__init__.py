@@ -4,6 +4,7 @@
 - ``robust``: the default test, with everything but φ integrated in closed form.
 - ``spells``: the default of ``regimes``, with a relation for each spell.
 - ``switching``: the paper's regime model (§5) and its robust extension.
+- ``system``: Johansen's model of several series with several relations.
 
 The kernels need 64-bit mode: ``jax.config.update("jax_enable_x64", True)``.
 """
@@ -13,9 +14,9 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from jaxcoint.kernels import robust, spells, static, switching
+    from jaxcoint.kernels import robust, spells, static, switching, system
 
-__all__ = ["robust", "spells", "static", "switching"]
+__all__ = ["robust", "spells", "static", "switching", "system"]
 
 
 def __dir__() -> list[str]:

@@ -39,7 +39,8 @@ class Reading:
     files: Annotated[
         list[str],
         typer.Argument(
-            metavar="FILE", help="CSV, Excel or Parquet files, folders, or - for standard input."
+            metavar="FILE",
+            help="CSV, Excel, Parquet or Stata files, folders, or - for standard input.",
         ),
     ]
     log: Annotated[bool, series("Use the logarithms of the prices.", "", "--log")] = False
@@ -53,12 +54,24 @@ class Reading:
     ] = None
     decimal: Annotated[str | None, _reading("The decimal mark: . or ,", "MARK")] = None
     encoding: Annotated[str | None, _reading("Of text files, such as cp1251.", "NAME")] = None
-    sheet: Annotated[str | None, _reading("A workbook's sheet, or '*' for all.", "NAME")] = None
+    sheet: Annotated[str | None, _reading("A sheet, a table's number, or '*' for all.", "NAME")] = (
+        None
+    )
     duplicates: Annotated[
         Literal["first", "last"] | None, _reading("Which of two prices for one date to keep.")
     ] = None
     timezone: Annotated[
         str | None, _reading("The market's zone, such as Europe/Berlin.", "ZONE")
+    ] = None
+    evening_bars: Annotated[
+        Literal["same", "next"] | None, _reading("The day of daily bars stamped in the evening.")
+    ] = None
+    where: Annotated[
+        list[str] | None,
+        _reading("Read only the rows with this value. Repeatable.", "COLUMN=VALUE"),
+    ] = None
+    missing: Annotated[
+        list[str] | None, _reading("A mark of no value, such as -99.99. Repeatable.", "MARK")
     ] = None
     skip_bad: Annotated[
         bool,

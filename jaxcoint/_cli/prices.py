@@ -11,6 +11,7 @@ from jaxcoint._base.text import counted, listed, quoted, suggest, when
 from jaxcoint._cli.flags import Reading
 from jaxcoint._data.align import span
 from jaxcoint._data.dates import STAMP, clock, readings
+from jaxcoint._data.periods import period
 from jaxcoint._display.progress import progress_reporter
 from jaxcoint._files.read import Loaded, load
 from jaxcoint._files.sources import Options
@@ -106,6 +107,8 @@ def between(frame: pd.DataFrame, start: str | None = None, end: str | None = Non
     """The rows from ``start`` to ``end``. An end such as 2020, 2020-03 or a day includes it all."""
     if start is None and end is None:
         return frame
+    if not isinstance(frame.index, pd.DatetimeIndex):
+        return _rows_between(frame, start, end)
     keep = np.ones(len(frame), bool)
     first = None if start is None else _period("--start", start, frame.index.tz)[0]
     after = None if end is None else _period("--end", end, frame.index.tz)[1]
@@ -122,35 +125,43 @@ def between(frame: pd.DataFrame, start: str | None = None, end: str | None = Non
     return frame.loc[keep]
 
 
+def _rows_between(frame: pd.DataFrame, start: str | None, end: str | None) -> pd.DataFrame:
+    for flag, text in (("--start", start), ("--end", end)):
+        if text is not None and not (re.fullmatch("[0-9]{1,9}", text) and int(text) < len(frame)):
+            raise InputError(
+                f"The prices have no dates, so {flag} takes a row from 0 to {len(frame) - 1}, "
+                f"not {quoted(text)}."
+            )
+    first, last = int(start or 0), int(end or len(frame))
+    if first > last:
+        raise InputError(f"--start {first} is after --end {last}. Swap them.")
+    return frame.iloc[first : last + 1]
+
+
 def _period(flag: str, text: str, zone: object) -> tuple[pd.Timestamp, pd.Timestamp]:
     """The first instant of the period that ``text`` names, and the first after it."""
     text = str(text).strip()
     parts = re.match(STAMP, text)
     day, time = (parts["day"], parts["clock"]) if parts else ("", None)
-    dates = set(readings(f"{day}-01" if re.fullmatch(r"\d{4}", day) else day).values())
+    whole = period(day)
+    dates = {whole.start} if whole else set(readings(day).values())
     of_day = clock(time) if time else (0, np.nan)
     if len(dates) != 1 or of_day is None:
         what = "can be read in two ways" if len(dates) > 1 else "is not a date"
         raise InputError(f"{flag} {quoted(text)} {what}. Write it as YYYY-MM-DD.")
     first = pd.Timestamp(dates.pop()).as_unit("us") + np.timedelta64(of_day[0], "us")
-    after = first + (np.timedelta64(1, "us") if time else _length(day))
+    length = (
+        pd.DateOffset(months=whole.months, days=0 if whole.months else 7)
+        if whole
+        else pd.DateOffset(days=1)
+    )
+    after = first + (np.timedelta64(1, "us") if time else length)
     if np.isnan(of_day[1]):
         return _placed(first, zone), _placed(after, zone)
     if zone is None:
         raise InputError(f"{flag} has a time zone and the prices have none. Leave the zone out.")
     shift = np.timedelta64(int(of_day[1]), "s")
     return (first - shift).tz_localize("UTC"), (after - shift).tz_localize("UTC")
-
-
-def _length(day: str) -> pd.DateOffset:
-    if re.fullmatch(r"\d{4}", day):
-        return pd.DateOffset(years=1)
-    if "q" in day.lower():
-        return pd.DateOffset(months=3)
-    numbers = re.findall(r"\d+", day)
-    words = re.findall(r"[^\W\d]{3,}", day)
-    whole_month = len(numbers) + len(words) == 2 and max(map(len, numbers)) == 4
-    return pd.DateOffset(months=1) if whole_month else pd.DateOffset(days=1)
 
 
 def _placed(time: pd.Timestamp, zone: object) -> pd.Timestamp:

@@ -7,7 +7,20 @@ import numpy as np
 import pandas as pd
 
 from jaxcoint._base.messages import InputError, Note
-from jaxcoint._base.text import quoted, when
+from jaxcoint._base.text import counted, quoted, when
+
+_FREQUENCIES = {  # the fewest and the most days from one date to the next, and the months
+    "weekly": (6, 8, 0),
+    "monthly": (26, 35, 1),
+    "quarterly": (86, 96, 3),
+    "half-yearly": (176, 188, 6),
+    "yearly": (358, 372, 12),
+}
+MOVED_ON = "is stamped from Sunday to Thursday evening, so each bar was dated on the next day"
+DOUBTS = {
+    "short week": "runs from Sunday to Thursday, so its dates may be a day early",
+    "late hour": "is stamped late in the evening, weekends too, so its dates may be a day early",
+}
 
 
 class Clash(NamedTuple):
@@ -55,9 +68,10 @@ def common_clock(
     mixed = any(zoned) and not all(zoned)
     if all(daily):
         dates = [calendar_dates(index) for index in indexes]
-        if mixed or _distinct(dates) < _distinct(indexes):
-            note = "The series have different times of day or zones, and meet on the calendar date."
-            return dates, [Note(note, "calendar_dates"), *_day_early_notes(indexes, names)]
+        zones = len({str(index.tz) for index in indexes}) > 1
+        gain = _distinct(indexes) - _distinct(dates)
+        if mixed or gain > 0 or (zones and gain == 0):
+            return _on_calendar_dates(indexes, dates, names)
     if mixed:
         raise InputError(
             f"The times of {quoted(names[zoned.index(True)])} have a time zone and those of "
@@ -87,23 +101,184 @@ def _distinct(indexes: Sequence[pd.DatetimeIndex]) -> int:
     return len(pd.unique(np.concatenate([index.to_numpy("datetime64[us]") for index in indexes])))
 
 
-def _day_early_notes(indexes: Sequence[pd.DatetimeIndex], names: Sequence[Any]) -> list[Note]:
-    for index, name in zip(indexes, names, strict=True):
-        if day_early(index):
-            doubt = f"{quoted(name)} runs from Sunday to Thursday, so its dates may be a day early"
-            if str(index.tz) == "UTC":
+def _on_calendar_dates(
+    indexes: Sequence[pd.DatetimeIndex], dates: list[pd.DatetimeIndex], names: Sequence[Any]
+) -> tuple[list[pd.DatetimeIndex], list[Note]]:
+    text = "The series have different times of day or zones, and meet on the calendar date."
+    notes, doubts = [Note(text, "calendar_dates")], []
+    for n, (index, name) in enumerate(zip(indexes, names, strict=True)):
+        times = index.dropna()
+        ahead = times[0].utcoffset() if len(times) else None
+        found = evening_bars(times.tz_localize(None), ahead.total_seconds() if ahead else 0)
+        if found == "early":
+            dates[n] = dates[n] + pd.Timedelta(days=1)
+            notes.append(Note(f"{quoted(name)} {MOVED_ON}.", "evening_bars", [name]))
+        elif found:
+            doubt = f"{quoted(name)} {DOUBTS[found]}"
+            if found == "short week" and str(index.tz) == "UTC":
                 raise InputError(f"{doubt}. Convert it to its market's zone with tz_convert.")
-            return [
-                Note(
-                    f"{doubt}: check that its times are in its market's zone.", "day_early", [name]
-                )
-            ]
-    return []
+            text = f"{doubt}: check that its times are in its market's zone."
+            doubts.append(Note(text, "day_early", [name]))
+    return dates, notes + doubts[:1]
 
 
-def day_early(index: pd.DatetimeIndex) -> bool:
-    """Midnight in Frankfurt or Tokyo, once converted to UTC, falls on the day before."""
-    return len(index) >= 10 and index.hour.min() >= 11 and set(index.day_of_week) == {6, 0, 1, 2, 3}
+def evening_bars(times: pd.DatetimeIndex, offset: float) -> str | None:
+    """Whether daily stamps, on a wall ``offset`` seconds ahead of UTC, are of the day before.
+
+    A bar is stamped when it opens, and a trading day may open at midnight in Frankfurt or at five
+    in New York. Gives "early" if that is sure, a key of ``DOUBTS`` if it may be, or else None.
+    """
+    if len(times) < 10 or times.hour.min() < 11 or (times != times.floor("30min")).any():
+        return None
+    days = np.bincount(times.day_of_week, minlength=7) / len(times)
+    hours = times.hour - offset / 3600
+    if days[6] >= 0.1 and days[4] + days[5] <= days[6] / 4:
+        return "early" if hours.min() >= 19 else "short week"  # the Gulf's markets close by then
+    late = hours.min() >= 21 and 22 <= hours.max() <= 24
+    return "late hour" if late and days[5] + days[6] >= 0.1 else None
+
+
+def by_period(
+    index: pd.Index, values: np.ndarray, names: Sequence[Any]
+) -> tuple[pd.Index, np.ndarray, list[Note]]:
+    """A joined table in which weekly to yearly columns of one frequency share their dates.
+
+    The first of a month and its last are the same observation. Columns of different frequencies
+    are left as they are, with a note.
+    """
+    if not isinstance(index, pd.DatetimeIndex) or not (missing := np.isnan(values)).any():
+        return index, values, []
+    days = index.tz_localize(None).to_numpy("datetime64[D]").astype(np.int64)
+    counts = len(index) - missing.sum(axis=0)
+    spans = days[-1 - missing[::-1].argmin(axis=0)] - days[missing.argmin(axis=0)]
+    groups: dict[str, dict[int, np.ndarray]] = {}
+    for n in np.flatnonzero((counts >= 3) & (spans > 4 * counts)).tolist():
+        rows = np.flatnonzero(~missing[:, n])
+        if name := frequency(days[rows]):
+            groups.setdefault(name, {})[n] = rows
+    if not groups:
+        return index, values, []
+    moves: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+    notes: list[Note] = []
+    for name, group in groups.items():
+        moves |= _meetings(name, group, days, names, notes)
+    if moves:
+        index, values = _moved(index, values, moves)
+    examples = {name: next(iter(group)) for name, group in groups.items()}
+    if (dense := np.flatnonzero((counts >= 10) & (spans < 3 * counts))).size:
+        examples["daily" if spans[dense[0]] > counts[dense[0]] / 2 else "intraday"] = int(dense[0])
+    if len(examples) > 1:
+        notes.append(_mixed_note(examples, values, names))
+    return index, values, notes
+
+
+def frequency(days: np.ndarray) -> str | None:
+    """A key of ``_FREQUENCIES``, if most of these rising day numbers are one such period apart."""
+    steps = np.diff(days)
+    for name, (shortest, longest, _) in _FREQUENCIES.items():
+        if ((shortest <= steps) & (steps <= longest)).mean() > 0.6:
+            return name
+    return None
+
+
+def _meetings(
+    name: str,
+    group: dict[int, np.ndarray],
+    days: np.ndarray,
+    names: Sequence[Any],
+    notes: list[Note],
+) -> dict[int, tuple[np.ndarray, np.ndarray]]:
+    """For columns of one frequency that need it, the rows to move and the days to move them to."""
+    months = _FREQUENCIES[name][2]
+    own = {n: days[rows] for n, rows in group.items()}
+    dated = _in_months(own, months) if months else _in_weeks(own, names, notes)
+    moves = {}
+    for n, new in dated.items():
+        end = len(new) - (new[-1] == new[-2])  # a live quote may follow the last period's bar
+        if (np.diff(new[:end]) > 0).all():
+            moves[n] = group[n][:end], new[:end]
+    if not moves:
+        return {}
+    before, after = (np.concatenate(part) for part in zip(*moves.values(), strict=True))
+    if len(np.unique(before)) == len(np.unique(after)):
+        return {}
+    first, *others = moves
+    other = next((n for n in others if not np.isin(own[n], own[first]).all()), others[0])
+    example = (when(np.datetime64(int(own[n][0]), "D")) for n in (first, other))
+    text = (
+        f"{quoted(names[first])} and {quoted(names[other])} are both {name} but dated differently "
+        f"(from {' and from '.join(example)}), so the {name} series were matched by period."
+    )
+    notes.append(Note(text, "matched_by_period", [names[n] for n in moves]))
+    return moves
+
+
+def _in_months(own: dict[int, np.ndarray], length: int) -> dict[int, np.ndarray]:
+    """Each day's period, dated by its first day, or by its last if some column is dated late.
+
+    A period dated at its start and one dated at its end that cover the same months are one, even
+    in a fiscal year. Otherwise the periods are the calendar's.
+    """
+    months, firsts, late = {}, {}, False
+    for n, days in own.items():
+        month = days.astype("datetime64[D]").astype("datetime64[M]")
+        at_end = np.median(days - month.astype("datetime64[D]").astype(np.int64)) > 20
+        months[n], late = month.astype(np.int64), late or bool(at_end)
+        firsts[n] = months[n] - (length - 1) * at_end
+    if len(np.unique(np.concatenate(list(firsts.values())) % length)) > 1:
+        firsts = {n: month - month % length for n, month in months.items()}
+    return {
+        n: (first + length * late).astype("datetime64[M]").astype("datetime64[D]").astype(int)
+        - late
+        for n, first in firsts.items()
+    }
+
+
+def _in_weeks(
+    own: dict[int, np.ndarray], names: Sequence[Any], notes: list[Note]
+) -> dict[int, np.ndarray]:
+    """Each day's week, dated by the latest weekday in use. A Sunday may end a week or start one."""
+    weekdays = {n: int(np.bincount((days + 3) % 7).argmax()) for n, days in own.items()}
+    sundays = [names[n] for n, weekday in weekdays.items() if weekday == 6]
+    if 0 < len(sundays) < len(own):
+        text = (
+            f"{quoted(sundays[0])} is weekly and dated on Sundays, which may start or end its "
+            "weeks, so it was not matched with other weekly series. Date it by its Fridays."
+        )
+        notes.append(Note(text, "weeks_unmatched", sundays))
+    latest = max((weekday for weekday in weekdays.values() if weekday < 6), default=0)
+    return {n: days - (days + 3) % 7 + latest for n, days in own.items() if weekdays[n] < 6}
+
+
+def _moved(
+    index: pd.DatetimeIndex, values: np.ndarray, moves: dict[int, tuple[np.ndarray, np.ndarray]]
+) -> tuple[pd.DatetimeIndex, np.ndarray]:
+    left, vacated = values.copy(), np.zeros(len(index), bool)
+    for n, (rows, _) in moves.items():
+        left[rows, n], vacated[rows] = np.nan, True
+    stays = ~(vacated & np.isnan(left).all(axis=1))
+    days = np.unique(np.concatenate([new for _, new in moves.values()]))
+    dates = pd.DatetimeIndex(days.astype("datetime64[D]")).as_unit(index.unit)
+    if index.tz is not None:
+        dates = dates.tz_localize(index.tz, np.ones(len(dates), bool), "shift_forward")
+    joined = index[stays].union(dates).rename(index.name)
+    result = np.full((len(joined), values.shape[1]), np.nan, order="F")
+    result[joined.get_indexer(index[stays])] = left[stays]
+    places = joined.get_indexer(dates)
+    for n, (rows, new) in moves.items():
+        result[places[np.searchsorted(days, new)], n] = values[rows, n]
+    return joined, result
+
+
+def _mixed_note(examples: dict[str, int], values: np.ndarray, names: Sequence[Any]) -> Note:
+    (one, n), (other, m), *_ = examples.items()
+    shared = int((~np.isnan(values[:, [n, m]])).all(axis=1).sum())
+    text = (
+        f"{quoted(names[n])} is {one} and {quoted(names[m])} is {other}, so they meet only where "
+        f"their dates are equal: on {counted(shared, 'date')}. To compare them period by period, "
+        "first bring them to one frequency."
+    )
+    return Note(text, "mixed_frequencies", [names[column] for column in examples.values()])
 
 
 def union(indexes: Sequence[pd.Index]) -> pd.Index:
@@ -142,9 +317,19 @@ def merge_repeats(
     return labels.rename(index.name), merged, clashes
 
 
+def mostly_repeats(rows: int, labels: int) -> bool:
+    """Whether so many rows repeat a label that keeping one of each would lose the data."""
+    return rows >= 10 and labels <= 0.6 * rows
+
+
 def comparable(indexes: list[pd.Index], titles: list[Any], notes: list[Note]) -> list[pd.Index]:
     if len({index.dtype for index in indexes}) > 1:
-        indexes = [i.to_timestamp() if isinstance(i, pd.PeriodIndex) else i for i in indexes]
+        sundays = any(
+            isinstance(i, pd.DatetimeIndex) and set(i.day_of_week) == {6} for i in indexes
+        )
+        indexes = [
+            dates_of_periods(i, sundays) if isinstance(i, pd.PeriodIndex) else i for i in indexes
+        ]
     kinds = [_kind(index) for index in indexes]
     used = [n for n, index in enumerate(indexes) if len(index)] or [0]
     for n in used:
@@ -158,6 +343,14 @@ def comparable(indexes: list[pd.Index], titles: list[Any], notes: list[Note]) ->
         indexes, said = common_clock(indexes, titles)
         notes += said
     return indexes
+
+
+def dates_of_periods(periods: pd.PeriodIndex, sundays: bool = False) -> pd.DatetimeIndex:
+    """Each period's first day, but a week's last weekday, or with ``sundays`` its last day."""
+    if not periods.freqstr.startswith("W"):
+        return periods.to_timestamp()
+    ends = periods.to_timestamp(how="end").normalize()
+    return ends if sundays else ends - pd.to_timedelta(np.maximum(ends.day_of_week - 4, 0), "D")
 
 
 def _kind(index: pd.Index) -> str:

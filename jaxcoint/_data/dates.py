@@ -3,6 +3,7 @@
 import datetime
 import functools
 import re
+import zoneinfo
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,39 +12,24 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxcoint._base.messages import InputError, Note, either
+from jaxcoint._base.messages import InputError, Note, either, option
 from jaxcoint._base.text import quoted
 from jaxcoint._data.align import is_daily
 from jaxcoint._data.fields import folded, kind
-
-_MONTH_NAMES = (
-    "january januar janvier janv enero ene gennaio gen janeiro januari janner",
-    "february februar fevrier fevr fev febrero febbraio fevereiro februari",
-    "march marz mrz mars marzo marco maart mrt",
-    "april avril avr abril abr aprile",
-    "may mai mayo maggio mag maio mei",
-    "june juni juin junio giugno giu junho",
-    "july juli juillet juil julio luglio lug julho",
-    "august aout agosto ago augustus",
-    "september sept septembre septiembre settembre set setembro",
-    "october oktober okt octobre octubre ottobre ott outubro out",
-    "november novembre noviembre novembro",
-    "december dezember dez decembre diciembre dic dicembre dezembro",
+from jaxcoint._data.periods import (
+    MONTHS,
+    full_year,
+    is_calendar,
+    may_be_period,
+    period,
+    read_periods,
 )
-_MONTHS = {
-    name: number
-    for number, names in enumerate(_MONTH_NAMES, 1)
-    for name in (names[:3], *names.split())
-}
+
 _FILLER = re.compile(
     r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b[.,]?\s*|^(mo|di|mi|do|fr|sa|so)\b[.,]?\s*"
     r"|(?<=\d)(st|nd|rd|th|er)\b|\b(of|de) "
 )
 _THREE_NUMBERS = re.compile(r"(\d{1,4})(?:[-/.年] ?| )(\d\d?)(?:[-/.月] ?| )(\d{1,4})[.日]?", re.A)
-_YEAR_MONTH = re.compile(
-    r"(?P<y>\d{4})(?:[-/年]|[- ]?m)(?P<m>\d\d?)月?|(?P<m2>\d\d?)[-/](?P<y2>\d{4})"
-)
-_QUARTER = re.compile(r"(?P<y>\d{4})[-/ :]?q(?P<m>[1-4])|q(?P<m2>[1-4])[-/ ]?(?P<y2>\d{4})")
 _CLOCK = re.compile(
     r"(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,](?P<f>\d+))?)? ?(?:(?P<half>[ap])\.?m\.?)?"
     r" ?(?:uhr)? ?(?P<zone>[a-z]{1,4})? ?(?:(?P<sign>[-+])(?P<zh>\d\d?)(?::?(?P<zm>\d\d))?)?",
@@ -70,10 +56,8 @@ def readings(text: str) -> Readings:
         return _valid({FIXED: (text[:4], text[4:6], text[6:])})
     if match := _THREE_NUMBERS.fullmatch(text):
         return _valid(_orders(*match.groups()))
-    for pattern, months in ((_YEAR_MONTH, 1), (_QUARTER, 3)):
-        if match := pattern.fullmatch(text):
-            month = (int(match["m"] or match["m2"]) - 1) * months + 1
-            return _valid({FIXED: (match["y"] or match["y2"], str(month), "1")})
+    if (found := period(text)) and found.months in (1, 3):
+        return {FIXED: found.start}
     return _valid(_named_month(text))
 
 
@@ -87,11 +71,9 @@ def _named_month(text: str) -> dict[str, tuple[str, str, str]]:
     tokens = re.findall(r"[0-9]+|[^-/.,' 0-9]+", text)
     numbers = [token for token in tokens if token.isascii() and token.isdigit()]
     words = [token for token in tokens if token not in numbers]
-    if len(words) != 1 or not words[0].isalpha() or folded(words[0]) not in _MONTHS:
+    if len(words) != 1 or not words[0].isalpha() or folded(words[0]) not in MONTHS:
         return {}
-    month = str(_MONTHS[folded(words[0])])
-    if len(numbers) == 1 and len(numbers[0]) == 4:
-        return {FIXED: (numbers[0], month, "1")}
+    month = str(MONTHS[folded(words[0])])
     if len(numbers) != 2:
         return {}
     a, b = numbers
@@ -105,17 +87,10 @@ def _valid(candidates: dict[str, tuple[str, str, str]]) -> Readings:
     for order, (year, month, day) in candidates.items():
         if len(day) <= 2 and (len(year) == 2 or (len(year) == 4 and "1000" <= year <= "2999")):
             try:
-                found[order] = datetime.date(_full_year(year), int(month), int(day))
+                found[order] = datetime.date(full_year(year), int(month), int(day))
             except ValueError:
                 continue
     return found
-
-
-def _full_year(year: str) -> int:
-    """Prices lie in the past, so "62" is 1962 until 2061."""
-    if len(year) == 4:
-        return int(year)
-    return int(year) + (2000 if 2000 + int(year) <= datetime.date.today().year + 1 else 1900)
 
 
 def clock(text: str) -> tuple[int, float] | None:
@@ -169,9 +144,11 @@ class Stamps:
     local: np.ndarray  # the time on the wall; NaT where the cell is no date
     offset: np.ndarray  # seconds ahead of UTC; NaN where none is given
     notes: list[Note] = field(default_factory=list)
+    months: np.ndarray | None = None  # the length of each period, if they are not all alike
 
     def __getitem__(self, rows: Any) -> "Stamps":
-        return replace(self, local=self.local[rows], offset=self.offset[rows])
+        months = None if self.months is None else self.months[rows]
+        return replace(self, local=self.local[rows], offset=self.offset[rows], months=months)
 
     def instants(self) -> pd.DatetimeIndex:
         """The times in UTC. Every one must have an offset."""
@@ -184,9 +161,23 @@ def parse_dates(cells: pa.Array, order: str | None = None, cure: str | None = No
     encoded = cells.dictionary_encode()
     distinct, rows = encoded.dictionary, encoded.indices.to_numpy()
     sample = distinct[:: max(1, len(distinct) // 16)].to_pylist()
+    if 2 * sum(map(may_be_period, sample)) > len(sample) and (stamps := _from_periods(distinct)):
+        return stamps[rows]
     if sum(is_numeric_date(cell, True) for cell in sample) > sum(map(is_date, sample)):
         return _from_numbers(distinct)[rows]
+    if any(_named_zone(cell)[1] for cell in sample[:2]):
+        return _from_text(cells, order, cure)  # the hour that comes twice needs all its rows
     return (_from_iso(distinct) or _from_text(distinct, order, cure))[rows]
+
+
+def _from_periods(cells: pa.Array) -> Stamps | None:
+    periods, notes = read_periods(cells.to_pylist())
+    if 2 * periods.count(None) > len(periods):
+        return None
+    local = np.array([one and one.start for one in periods], "datetime64[D]").astype(TIME)
+    months = np.array([one.months if one else -1 for one in periods])
+    alike = len(set(months.tolist()) - {-1}) == 1
+    return Stamps(local, np.full(len(local), np.nan), notes, None if alike else months)
 
 
 def _from_iso(cells: pa.Array) -> Stamps | None:
@@ -202,11 +193,44 @@ def _from_text(cells: pa.Array, order: str | None, cure: str) -> Stamps:
     parts = pc.extract_regex(cells, STAMP)
     days, clocks = (part.fill_null("").dictionary_encode() for part in parts.flatten())
     dates, notes = _days(days.dictionary.to_pylist(), order, cure)
-    times = [clock(text) if text else (0, np.nan) for text in clocks.dictionary.to_pylist()]
+    texts, zones = zip(*map(_named_zone, clocks.dictionary.to_pylist()), strict=True)
+    times = [clock(text) if text else (0, np.nan) for text in texts]
     since = np.array([time[0] if time else "NaT" for time in times], "timedelta64[us]")
     offset = np.array([time[1] if time else np.nan for time in times], float)
     day, time = days.indices.to_numpy(), clocks.indices.to_numpy()
-    return Stamps(dates[day] + since[time], offset[time], notes)
+    local, offset = dates[day] + since[time], offset[time]
+    for zone in filter(None, set(zones)):
+        rows = np.array([own == zone for own in zones])[time] & np.isnan(offset) & ~np.isnat(local)
+        placed = in_zone(pd.DatetimeIndex(local[rows]), zone)
+        offset[rows] = (placed.tz_localize(None) - placed.tz_convert(None)).total_seconds()
+    return Stamps(local, offset, notes)
+
+
+def _named_zone(text: str) -> tuple[str, str | None]:
+    """A time of day, and the zone that follows it by name, as in 09:30:00 US/Eastern."""
+    match = re.fullmatch(r"(.*?)[ \[]([A-Z][-\w/]{1,40})\]?", text, re.A)
+    if not match or match[2].lower() in ("am", "pm", "uhr") or clock(text):
+        return text, None
+    zone = {"ET": "America/New_York", "CT": "America/Chicago"}.get(match[2], match[2])
+    try:
+        zoneinfo.ZoneInfo(zone)
+    except (LookupError, ValueError, OSError):
+        return text, None
+    return match[1], zone
+
+
+def in_zone(times: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
+    """Times on the wall in their zone. Their order tells the two passes of a repeated hour."""
+    placed = times.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    if not placed.hasnans:
+        return placed
+    try:
+        return times.tz_localize(zone, ambiguous="infer")
+    except Exception as error:  # the class differs between versions of pandas
+        raise InputError(
+            f"{times[placed.isna()][0]} falls in a change of clocks in {zone}. "
+            "Check the zone, or write the times with their UTC offset."
+        ) from error
 
 
 def _days(texts: list[str], order: str | None, cure: str) -> tuple[np.ndarray, list[Note]]:
@@ -231,7 +255,8 @@ def _checked(order: str, unsure: dict[str, Readings]) -> str:
     for text, found in unsure.items():
         if order not in found:
             raise InputError(
-                f"{quoted(text)} is not a date with the {_ORDERS[order]}. Correct --date-order."
+                f"{quoted(text)} is not a date with the {_ORDERS[order]}. "
+                f"Correct {option('date_order')}, or leave it out."
             )
     return order
 
@@ -338,9 +363,11 @@ def dates_of(labels: pd.Index) -> pd.DatetimeIndex | None:
     def dated(label: object) -> bool:
         return is_date(str(label).strip()) or is_numeric_date(str(label), False)
 
-    if not any(map(dated, present[:: max(1, len(present) // 4)])):
+    first = [label.strip() for label in present[:24] if isinstance(label, str)]
+    calendar = not all(map(str.isdigit, first)) and is_calendar(first)
+    if not calendar and not any(map(dated, present[:: max(1, len(present) // 4)])):
         return None
-    if not headed and not any(is_date(str(label).strip()) for label in present[:8]):
+    if not (headed or calendar) and not any(is_date(str(label).strip()) for label in present[:8]):
         eight = all(len(str(label)) == 8 and dated(label) for label in present[:8])
         if not eight:
             return None

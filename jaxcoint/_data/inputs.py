@@ -11,7 +11,7 @@ from jaxcoint._base.messages import InputError, Note, either, option
 from jaxcoint._base.options import flag
 from jaxcoint._base.text import counted, listed, place, quoted
 from jaxcoint._data.align import is_dated, span
-from jaxcoint._data.tables import ONE_ROW, Joined, Table, join, tables_of
+from jaxcoint._data.tables import REPEATS, Joined, Table, join, tables_of
 
 MIN_OBSERVATIONS = 20
 MAX_REGRESSORS = 5
@@ -164,10 +164,10 @@ def prepare_panel(prices: Any, *, log: bool = False) -> Panel:
     if not names:
         raise InputError("prices has no columns. Pass a row a date and a column a series.")
     joined = join(tables, names)
-    cures = [cure for _, cure in joined.problems.values()]
-    if len(cures) == len(names) and ONE_ROW in cures:
-        reason = next(reason for reason, cure in joined.problems.values() if cure == ONE_ROW)
-        raise InputError(f"Found {reason}. {ONE_ROW} If the table is long, pivot it first.")
+    repeats = [(why, cure) for why, cure in joined.problems.values() if cure in REPEATS]
+    if repeats and len(joined.problems) == len(names):
+        reason, cure = repeats[0]
+        raise InputError(f"Found {reason}. If the table is long, pivot it first. {cure}")
     if len(set(names)) < len(names):
         name, count = Counter(names).most_common(1)[0]
         raise InputError(f"{count} columns are named {quoted(name)}. Rename or drop the extras.")
@@ -279,7 +279,11 @@ def _check_length(shared: int, needed: int, joined: Joined, names: list[str]) ->
     if not is_dated(joined.index):
         raise InputError(f"{listed(names)} share no rows with a value. Check their index and gaps.")
     spans = "; ".join(f"{quoted(n)} {span(own)}" for n, own in zip(names, owned, strict=True))
-    raise InputError(f"The series share no dates: {spans}. Use one period and one frequency.")
+    causes = [
+        note for note in joined.notes if note.code in ("mixed_frequencies", "weeks_unmatched")
+    ]
+    cure = causes[0] if causes else "Use one period and one frequency."
+    raise InputError(f"The series share no dates: {spans}. {cure}")
 
 
 def check_variation(pair: Pair) -> None:

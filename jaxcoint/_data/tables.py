@@ -11,16 +11,27 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from jaxcoint._base.messages import InputError, Note
 from jaxcoint._base.text import counted, listed, place, quoted
 from jaxcoint._data import fields as _fields
-from jaxcoint._data.align import comparable, is_dated, merge_repeats, outer_join
+from jaxcoint._data.align import (
+    by_period,
+    comparable,
+    is_dated,
+    merge_repeats,
+    mostly_repeats,
+    outer_join,
+)
 from jaxcoint._data.dates import dates_of
+from jaxcoint._data.periods import is_part, joined_labels
 
 _DATE_WORDS = {"date", "datetime", "time", "timestamp", "open_time", "year"}
 NUMBERS_ONLY = "Convert it to numbers, with NaN for a missing value."
-ONE_ROW = "Keep one row for each, as with data[~data.index.duplicated(keep='last')]."
+_ONE_ROW = "Keep one row for each, as with data[~data.index.duplicated(keep='last')]."
+_TOO_COARSE = "Most labels repeat: index the rows by their whole date and time."
+REPEATS = (_ONE_ROW, _TOO_COARSE)
 
 
 @dataclass
@@ -120,9 +131,9 @@ def _from_frame(frame: pd.DataFrame, role: str, indexed: bool = True) -> Table:
     index = _time_index(frame.index, role) if indexed else None
     notes: list[Note] = []
     if index is None or not is_dated(index):
-        position, dates = _date_column(frame)
+        positions, dates = _date_parts(frame) or _date_column(frame)
         if dates is not None:
-            index, frame = dates, frame.iloc[:, np.arange(frame.shape[1]) != position]
+            index, frame = dates, frame.iloc[:, np.delete(np.arange(frame.shape[1]), positions)]
     if frame.columns.nlevels == 2 or _fields.are_fields(list(frame.columns[:101])):
         frame, notes = _closes(frame, role)
     names = frame.columns.tolist()
@@ -134,7 +145,30 @@ def _from_frame(frame: pd.DataFrame, role: str, indexed: bool = True) -> Table:
     return table
 
 
-def _date_column(frame: pd.DataFrame) -> tuple[int, pd.Index | None]:
+def _date_parts(frame: pd.DataFrame) -> tuple[list[int], pd.Index | None] | None:
+    """The columns of a year and of its quarter, month or day, and the dates that they make."""
+    found = {_fields.date_part(label): n for n, label in enumerate(frame.columns[:50])}
+    if "year" not in found or any(dtype.kind == "M" for dtype in frame.dtypes):
+        return None
+    found = {
+        name: n
+        for name, n in found.items()
+        if name == "year" or (name and all(map(is_part, map(str, frame.iloc[:24, n].dropna()))))
+    }
+    part = next((part for part in _fields.PART_MONTHS if part in found), None)
+    if part is None:
+        return None
+    used = [found[name] for name in ("year", part, "day") if name in found]
+    year, within, *day = (
+        pa.array(["" if pd.isna(cell) else str(cell) for cell in frame.iloc[:, n]], pa.string())
+        for n in used
+    )
+    labels = joined_labels(year, within, _fields.PART_MONTHS[part], *day).to_pylist()
+    dates = dates_of(pd.Index([label or None for label in labels], name="date"))
+    return None if dates is None else (list(found.values()), dates.rename("date"))
+
+
+def _date_column(frame: pd.DataFrame) -> tuple[list[int], pd.Index | None]:
     for position, (label, dtype) in enumerate(zip(frame.columns, frame.dtypes, strict=True)):
         name = label[0] if isinstance(label, tuple) else label
         if dtype.kind in "fiub" and not (isinstance(name, str) and name.lower() in _DATE_WORDS):
@@ -142,10 +176,10 @@ def _date_column(frame: pd.DataFrame) -> tuple[int, pd.Index | None]:
         column = pd.Index(frame.iloc[:, position], name=name)
         dates = column if is_dated(column) else dates_of(column)
         if dates is not None:
-            return position, dates.rename(name)
+            return [position], dates.rename(name)
         if dtype.kind in "iu":
-            return position, column
-    return 0, None
+            return [position], column
+    return [], None
 
 
 def _closes(frame: pd.DataFrame, role: str) -> tuple[pd.DataFrame, list[Note]]:
@@ -153,7 +187,7 @@ def _closes(frame: pd.DataFrame, role: str) -> tuple[pd.DataFrame, list[Note]]:
     levels = [frame.columns.get_level_values(n) for n in range(frame.columns.nlevels)]
     for number, level in enumerate(levels):
         fields = list(level.unique())
-        if not _fields.are_fields(fields):
+        if not _fields.are_fields(fields, of_assets=len(levels) > 1):
             continue
         best = _fields.best_price(fields)
         if best is None:
@@ -161,6 +195,9 @@ def _closes(frame: pd.DataFrame, role: str) -> tuple[pd.DataFrame, list[Note]]:
         chosen = np.asarray(level == fields[best])
         took = Note(f"Took {quoted(fields[best])} as the price.", "price_field")
         notes = [took] if len(fields) > 1 else []
+        if unknown := [name for name in fields if _fields.kind(name) not in _fields.FIELDS]:
+            text = f"Left out {listed(unknown, 4)}, as other fields of the same asset."
+            notes.append(Note(text, "columns_left_out", unknown))
         if len(levels) == 1:
             return frame.loc[:, chosen], notes
         return frame.loc[:, chosen].droplevel(number, axis=1), notes
@@ -169,6 +206,9 @@ def _closes(frame: pd.DataFrame, role: str) -> tuple[pd.DataFrame, list[Note]]:
 
 def _time_index(index: pd.Index, role: str) -> pd.Index:
     if isinstance(index, pd.MultiIndex):
+        positions, dates = _date_parts(index.to_frame(allow_duplicates=True)) or ([], None)
+        if dates is not None and len(positions) == index.nlevels:
+            return dates
         raise InputError(
             f"{role} has an index of {index.nlevels} levels. "
             "Unstack it, so that there is a row a date and a column a series."
@@ -260,6 +300,8 @@ def join(tables: list[Table], names: list[Any]) -> Joined:
             for index, block, start in zip(indexes, blocks, starts, strict=False)
         ]
         index, values = outer_join(parts, starts, titles)
+    index, values, said = by_period(index, values, names)
+    notes += said
     if not is_dated(index) and index.dtype.kind in "iuf" and not index.is_monotonic_increasing:
         text = "The index is not dates and does not rise: the rows' order is taken as time."
         notes.append(Note(text, "row_order"))
@@ -313,9 +355,10 @@ def _tidy(
         index, values, clashes = merge_repeats(index, values)
         text = f"Dropped {counted(before - len(index), 'row')} that repeated a date."
         notes.append(Note(text, "repeated_dates"))
+        cure = _TOO_COARSE if mostly_repeats(before, len(index)) else _ONE_ROW
         for column, clash in clashes.items():
             reason = f"two values in {quoted(names[start + column])} {place(clash.label)}"
-            problems[start + column] = (f"{reason} ({clash.first} and {clash.second})", ONE_ROW)
+            problems[start + column] = (f"{reason} ({clash.first} and {clash.second})", cure)
     if is_dated(index) and not index.is_monotonic_increasing:
         notes.append(Note("The rows were not in time order, and were sorted by date.", "sorted"))
         order = index.argsort()

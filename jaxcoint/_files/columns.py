@@ -1,19 +1,22 @@
-"""Stage 4: decide what each column is: a time, an identifier, a field of one asset or a series."""
+"""Stage 5: decide what each column is: a time, an identifier, a field of one asset or a series."""
 
+import functools
 import re
-from collections import defaultdict
+import shlex
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from jaxcoint._base.messages import InputError, Note
-from jaxcoint._base.text import counted, listed, quoted, suggest
+from jaxcoint._base.messages import InputError, Note, either
+from jaxcoint._base.text import counted, listed, printable, quoted, suggest
 from jaxcoint._data import fields as _fields
 from jaxcoint._data.dates import clock, is_numeric_date
 from jaxcoint._files.layout import Layout
 from jaxcoint._files.numbers import MISSING, is_number
+from jaxcoint._files.sources import setting
 
 
 def is_clock(cell: str) -> bool:
@@ -34,54 +37,109 @@ def time_column(layout: Layout) -> int | None:
     return None
 
 
-def ticker_column(layout: Layout, rows: np.ndarray, times: np.ndarray) -> int | None:
-    """The column that says whose price each row holds, if the table is long."""
-    if layout.header.tickers or len(layout.columns) > 200:
-        return None
+def key_columns(layout: Layout, rows: np.ndarray, times: np.ndarray) -> list[int]:
+    """The columns that say whose price each row holds, the best first. A wide table has none."""
+    if layout.header.tickers or len(layout.columns) > 200 or not layout.dated:
+        return []
     moments, distinct = pd.factorize(times)
     repeats = len(distinct) <= 0.9 * len(times)
-    merits = {n: m for n in layout.columns if (m := _merit(layout, n, rows, moments, repeats))}
-    if not merits:
-        return None
-    best = max(merits, key=merits.__getitem__)
     labels = layout.header.labels
-    others = [labels[n] for n in layout.columns if n != best and layout.mostly(n, is_number)]
-    if repeats or len(others) <= 1 or _fields.are_fields(others) or not layout.header.present:
-        return best
-    return best if _fields.is_ticker(labels[best]) else None  # a wide table with a remark
+    codes = {
+        n: _codes(layout, rows, n) for n in layout.columns if _may_identify(layout, n, repeats)
+    }
+    tickers = [n for n in codes if _fields.is_ticker(labels[n])]
+    merits = {
+        n: m for n in codes if (m := _merit(layout, n, codes[n], moments, repeats, bool(tickers)))
+    }
+    keys = [max(merits, key=merits.__getitem__)] if merits else []
+    if repeats and not tickers and not (keys and merits[keys[0]][0]):
+        keys = _joint_key(layout, codes, moments) or keys
+    if not keys:
+        return []
+    best = keys[0]
+    permanent = [n for n in codes if _fields.is_permanent_id(labels[n]) and n not in keys]
+    figures = [n for n in layout.columns if n not in codes and layout.mostly(n, is_number)]
+    others = [labels[n] for n in figures if not _is_code(layout, n, 1)]
+    several = codes[best].any() and all(layout.sample[best])
+    long = repeats or several or len(others) <= 1 or _fields.are_fields(others, of_assets=True)
+    return keys + permanent[:1] if long or best in tickers or not layout.header.present else []
+
+
+def _codes(layout: Layout, rows: np.ndarray, column: int) -> np.ndarray:
+    cells = layout.grid.take(rows, [column])
+    return cells.dictionary_encode().indices.to_numpy().astype(np.int64)
+
+
+def _combined(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """A code, from 0, for each distinct pair of codes."""
+    return pd.factorize(one * (int(other.max()) + 1) + other)[0]
+
+
+def _may_identify(layout: Layout, column: int, repeats: bool) -> bool:
+    label, cells = layout.header.labels[column], layout.sample[column]
+    if _fields.kind(label) in (*_fields.FIELDS, "date") or _fields.is_remark(label):
+        return False
+    if _fields.folded(label) == "series" and "open" in map(_fields.kind, layout.header.labels):
+        return False  # beside bars it is the exchange's segment, such as EQ
+    if layout.mostly(column, lambda cell: not is_number(cell) and not is_clock(cell)):
+        return True
+    numbered = any(cells) and all(cell.isdigit() or not is_number(cell) for cell in cells)
+    return numbered and (_fields.kind(label) == "ticker" or (repeats and column < layout.date))
 
 
 def _merit(
-    layout: Layout, column: int, rows: np.ndarray, moments: np.ndarray, repeats: bool
+    layout: Layout, column: int, codes: np.ndarray, moments: np.ndarray, repeats: bool, rival: bool
 ) -> tuple[bool, int] | None:
-    """How well a column serves as the ticker: first, whether it tells one date's rows apart."""
-    label, cells = layout.header.labels[column], layout.sample[column]
-    headed = _fields.kind(label) == "ticker"
-    words = layout.mostly(column, lambda cell: not is_number(cell) and not is_clock(cell))
-    coded = headed and any(cells) and all(c.isdigit() or not is_number(c) for c in cells)
-    if not (words or coded) or _fields.kind(label) in _fields.FIELDS or _fields.is_remark(label):
-        return None
-    codes = layout.grid.take(rows, [column]).dictionary_encode().indices.to_numpy()
-    count = int(codes.max()) + 1
-    separates = len(pd.unique(moments * count + codes)) > 0.9 * len(rows)
-    if headed:
-        named = count < len(rows) and (words or repeats or count == 1)
+    """How well a column serves as the ticker: first, whether it tells one date's rows apart.
+
+    Only a heading that names an identifier can win against a ``rival`` that is headed as a ticker.
+    """
+    label, count = layout.header.labels[column], int(codes.max()) + 1
+    words = not layout.mostly(column, is_number)
+    separates = _combined(moments, codes).max() + 1 > 0.9 * len(codes)
+    if _fields.kind(label) == "ticker":
+        coded = repeats or count == 1 or _fields.is_permanent_id(label)
+        named = count < len(codes) and (words or coded)
         fit = named or (repeats and words) or _fields.is_ticker(label)
     else:
-        fit = (repeats and separates) or (count == 1 and not layout.header.present)
+        apart = repeats and separates and not rival and (words or 3 * count <= len(codes))
+        fit = apart or (count == 1 and words and not layout.header.present)
     return (separates, -_fields.rank(label)) if fit else None
 
 
+def _joint_key(layout: Layout, codes: dict[int, np.ndarray], moments: np.ndarray) -> list[int]:
+    """The fewest columns that together tell a date's rows apart, such as country and indicator."""
+    left = [n for n in codes if 2 * (codes[n].max() + 1) <= len(moments)]
+    left.sort(key=lambda n: _fields.rank(layout.header.labels[n]))
+    keys: list[int] = []
+    while moments.max() + 1 < len(moments):
+        joined = {n: _combined(moments, codes[n]) for n in left}
+        best = max(joined, key=lambda n: joined[n].max(), default=None)
+        if best is None or joined[best].max() == moments.max():
+            return []
+        moments = joined[best]
+        keys.append(best)
+    return sorted(keys)
+
+
 def tickers_of(
-    layout: Layout, column: int, dated: np.ndarray, notes: list[Note]
+    layout: Layout, keys: list[int], dated: np.ndarray, notes: list[Note]
 ) -> tuple[np.ndarray, list[str]]:
     """Each row's series, or -1 where it names none, and the series' names as they first appear."""
-    encoded = layout.grid.take(layout.rows[dated], [column]).dictionary_encode()
-    written = encoded.dictionary.to_pylist()
-    names = [name for name in written if name]
+    rows = layout.rows[dated]
+    codes = functools.reduce(_combined, (_codes(layout, rows, n) for n in keys))
+    firsts = rows[np.unique(codes, return_index=True)[1]]
+    parts = [layout.grid.take(firsts, [n]).to_pylist() for n in keys]
+    if len(keys) > 1 and _fields.is_permanent_id(layout.header.labels[keys[-1]]):
+        counts = Counter(parts[0])  # the number is needed only where a ticker was used again
+        parts[-1] = [
+            own if counts[t] > 1 else "" for t, own in zip(parts[0], parts[-1], strict=True)
+        ]
+    written = [" ".join(filter(None, part)) if part[0] else "" for part in zip(*parts, strict=True)]
+    names = [name for name in dict.fromkeys(written) if name]
     number = {name: position for position, name in enumerate(names)}
     series = np.full(len(dated), -1)
-    series[dated] = np.array([number.get(name, -1) for name in written])[encoded.indices.to_numpy()]
+    series[dated] = np.array([number.get(name, -1) for name in written])[codes]
     unnamed = layout.rows[dated & (series < 0)]
     if len(unnamed):
         count, first = counted(len(unnamed), "row"), layout.grid.where(unnamed[0])
@@ -89,9 +147,17 @@ def tickers_of(
             raise InputError(f"It has {count} with no ticker, from {first} on. Give each its own.")
         notes.append(Note(f"dropped {count} with no ticker (first: {first})", "rows_dropped"))
     if any(_fields.kind(name) == "volume" for name in names[:20]) and _fields.are_fields(names):
-        raise InputError(f"Its rows hold the fields {listed(names)}. Keep the prices' rows only.")
+        choice = where_hint(layout.header.labels[keys[0]], names[_fields.best_price(names) or 0])
+        raise InputError(f"Its rows hold the fields {listed(names)}. Choose one, as with {choice}.")
     notes += _case_notes(names)
     return series, names
+
+
+def where_hint(heading: str, value: str) -> str:
+    """The option that keeps the rows with this value under this heading."""
+    heading, value = printable(heading)[:60], printable(value)[:60]
+    flag = f"--where {shlex.quote(f'{heading}={value}')}"
+    return either(f"where={{{heading!r}: {value!r}}} ({flag})", flag)
 
 
 def _case_notes(names: list[str]) -> list[Note]:
@@ -104,7 +170,6 @@ def _case_notes(names: list[str]) -> list[Note]:
     return []
 
 
-_COUNTERS = {"index", "id", "no", "nr", "row", "rowid", "obs", "sno", "level0", ""}
 _NO_PRICES = "It has dates but no column of prices beside them. Check the file."
 _DATE_PARTS = {"weekday", "week", "closetime"}
 
@@ -119,31 +184,62 @@ class Choice:
     by_field: bool = False  # the prices were picked among fields, so ``field`` had its say
 
 
-def price_columns(
-    layout: Layout, taken: list[int | None], long: bool, wanted: str | None
-) -> Choice:
-    """The prices among the columns that are not ``taken`` by the time and the ticker."""
+def price_columns(layout: Layout, taken: list[int], series: int, wanted: str | None) -> Choice:
+    """The prices among the columns that are not ``taken`` by the time and the keys.
+
+    ``series`` is the number of series in a long table, and 0 for any other.
+    """
     columns = [n for n in layout.columns if n not in taken]
     if not layout.header.present:
-        return _unheaded(layout, columns, long, wanted)
+        return _unheaded(layout, columns, bool(series), wanted)
     labels, tickers = layout.header.labels, layout.header.tickers
     fields = {n: labels[n] for n in columns if labels[n] and not _is_other(layout, n)}
     if not fields:
         raise InputError(_NO_PRICES)
-    if tickers:
-        return _by_asset(layout, {n: (tickers[n], label) for n, label in fields.items()}, wanted)
+    if wanted in _fields.LETTERS and wanted not in labels:
+        wanted = _fields.LETTERS[wanted]
     named = wanted and _fields.folded(wanted) in map(_fields.folded, fields.values())
-    if long or named or _fields.are_fields(list(fields.values())):
-        return _one_asset(layout, fields, wanted)
-    if compound := _compound(fields, wanted):
+    meanings = [f"{label} paid" if _is_yield(layout, n) else label for n, label in fields.items()]
+    if tickers:
+        choice = _by_asset(layout, {n: (tickers[n], label) for n, label in fields.items()}, wanted)
+    elif series or named or _fields.are_fields(meanings):
+        figures = {n: label for n, label in fields.items() if not _is_code(layout, n, series)}
+        choice = _one_asset(layout, fields if wanted or not figures else figures, wanted)
+    elif compound := _compound(fields, wanted):
         return _by_asset(layout, compound, wanted)
-    choice = _wide(layout, fields)
+    else:
+        choice = _wide(layout, fields)
     left = sorted(n for n in set(columns) - set(choice.columns) if any(layout.sample[n]))
+    if choice.by_field:  # the note on the price covers the asset's other known fields
+        left = [n for n in left if _may_matter(layout, n, bool(series))]
     if left:
-        names = listed((labels[n] or f"column {n + 1}" for n in left), 4)
-        text = f"left out {names}, as not prices or with no heading"
-        choice.notes.append(Note(text, "columns_left_out"))
+        names = listed(dict.fromkeys(labels[n] or f"column {n + 1}" for n in left), 4)
+        why = "as not the price" if choice.by_field else "as not prices or with no heading"
+        choice.notes.append(Note(f"left out {names}, {why}", "columns_left_out"))
     return choice
+
+
+def _may_matter(layout: Layout, column: int, long: bool) -> bool:
+    """Whether a column beside an asset's price has unknown figures, or words that change."""
+    if _fields.kind(layout.header.labels[column]) in _fields.FIELDS:
+        return _fields.kind(layout.header.labels[column]) == "value"
+    cells = set(layout.sample[column])
+    return any(map(is_number, cells)) or (not long and len(cells) > 1)
+
+
+def _is_yield(layout: Layout, column: int) -> bool:
+    """Whether a column of dividends is a series, with a figure in most rows, and not events."""
+    if layout.header.labels[column].lower() != "dividends":
+        return False
+    paid = [cell for cell in layout.sample[column] if re.search("[1-9]", cell)]
+    return 2 * len(paid) > len(layout.sample[column])
+
+
+def _is_code(layout: Layout, column: int, series: int) -> bool:
+    """Whether a column of a long table has one whole number for each series, as an industry has."""
+    if _fields.kind(layout.header.labels[column]) or not layout.mostly(column, str.isdigit):
+        return False
+    return _codes(layout, layout.rows, column).max() < series < len(layout.rows) / 2
 
 
 def _one_asset(layout: Layout, fields: dict[int, str], wanted: str | None) -> Choice:
@@ -167,7 +263,9 @@ def _is_other(layout: Layout, column: int) -> bool:
         return wordy and not priced and not _has_numbers(layout, column)
     if _fields.kind(label) == "date" or _fields.folded(label) in _DATE_PARTS:
         return not _fields.may_be_ticker(label) or all(is_numeric_date(c, True) for c in cells)
-    return _fields.folded(label) in _COUNTERS and column < layout.date
+    if _fields.kind(label) == "ticker" and not _fields.may_be_ticker(label):
+        return True
+    return _fields.is_counter(label) and column < layout.date
 
 
 def _has_numbers(layout: Layout, column: int) -> bool:
@@ -185,7 +283,8 @@ def _pick(layout: Layout, fields: dict[int, str], wanted: str | None) -> tuple[i
         rest = [n for n, label in filled.items() if not _is_volume(label)]
         if best is None and (len(rest) != 1 or _fields.kind(filled[rest[0]])):
             raise InputError(
-                f"It has no close among {listed(fields.values())}. Name the price with --field."
+                f"It has no close among {listed(fields.values())}. "
+                f"Name the column to take with {setting('field')}."
             )
         chosen = rest[0] if best is None else list(filled)[best]
     if list(fields.values()).count(fields[chosen]) > 1:
@@ -194,7 +293,7 @@ def _pick(layout: Layout, fields: dict[int, str], wanted: str | None) -> tuple[i
         )
     if _is_volume(fields[chosen]):
         raise InputError(
-            f"{quoted(fields[chosen])} is a volume, not a price. Choose another --field."
+            f"{quoted(fields[chosen])} is a volume, not a price. Choose another {setting('field')}."
         )
     obvious = len(fields) == 1 and _fields.kind(fields[chosen]) in ("price", "value")
     return chosen, [] if obvious else [
@@ -233,7 +332,7 @@ def _compound(labels: dict[int, str], wanted: str | None) -> dict[int, tuple[str
     """Headings such as "AAPL.Close" or "Volume_AAPL", split, if every one is of that form."""
     parts = {}
     for column, label in labels.items():
-        label = re.sub(r"^\('(.*)', '(.*)'\)$", r"\1 \2", label)[:200].rstrip(")")
+        label = " ".join(_fields.two_levels(label) or [label])[:200].rstrip(")")
         cuts = [(label[: m.start()], label[m.end() :]) for m in re.finditer(r"[-_. :(]+", label)]
         cuts += [(after, before) for before, after in cuts]
         splits = [cut for cut in cuts if cut[0] and _fields.kind(cut[1]) in _fields.FIELDS]
@@ -246,17 +345,17 @@ def _compound(labels: dict[int, str], wanted: str | None) -> dict[int, tuple[str
 
 
 def _wide(layout: Layout, labels: dict[int, str]) -> Choice:
-    def is_price(label: str) -> bool:
+    def is_price(column: int, label: str) -> bool:
         other = _fields.kind(label) == "other" and not _fields.may_be_ticker(label)
-        return not other and not _is_volume(label)
+        return (not other or _is_yield(layout, column)) and not _is_volume(label)
 
-    prices = [n for n, label in labels.items() if is_price(label)]
+    prices = [n for n, label in labels.items() if is_price(n, label)]
     if not prices:
         raise InputError(f"It has no prices, only {listed(labels.values())}. Check the file.")
     if len(prices) <= 12 and high_and_low(layout, prices):
         raise InputError(
             f"{listed(labels[n] for n in prices[:4])} look like one asset's open, high, low and "
-            "close. Name the price with --field."
+            f"close. Name the price with {setting('field')}."
         )
     return Choice(prices, [labels[n] for n in prices])
 
@@ -264,11 +363,21 @@ def _wide(layout: Layout, labels: dict[int, str]) -> Choice:
 def _unheaded(layout: Layout, columns: list[int], long: bool, wanted: str | None) -> Choice:
     """With no header, columns go by their number in the file."""
     columns = [n for n in columns if any(map(is_number, layout.sample[n]))]
-    columns = [n for n in columns if n > layout.date or not layout.mostly(n, str.isdigit)]
+    numbers = [
+        n for n in columns if n < layout.date and layout.dated and layout.mostly(n, str.isdigit)
+    ]
+    choice = _numbered(layout, [n for n in columns if n not in numbers], long, wanted)
+    if numbers:
+        text = f"left out the whole numbers in column {numbers[0] + 1}, before the dates"
+        choice.notes.append(Note(text, "columns_left_out"))
+    return choice
+
+
+def _numbered(layout: Layout, columns: list[int], long: bool, wanted: str | None) -> Choice:
     if not columns:
         raise InputError(_NO_PRICES)
     fields = {n: str(n + 1) for n in columns}
-    bars = high_and_low(layout, columns)
+    bars = high_and_low(layout, columns, flat=(1, 2))
     if bars == (1, 2) and not (wanted or "").isdigit():
         fields = dict(zip(columns, ("open", "high", "low", "close"), strict=False))
         chosen, _ = _pick(layout, fields, wanted)
@@ -281,36 +390,48 @@ def _unheaded(layout: Layout, columns: list[int], long: bool, wanted: str | None
     if long or bars or any(looks_like_volume(layout, n) for n in columns):
         raise InputError(
             "It has no header, and not all its columns look like prices of separate assets. "
-            f"Add a header, or give the price's column number, such as --field {columns[0] + 1}."
+            "Add a header, or give the price's column number, "
+            f"such as {setting('field', str(columns[0] + 1))}."
         )
     note = "no header, so the series go by the file's name and their column numbers"
     return Choice(columns, [None] * len(columns), [Note(note, "no_header")])
 
 
 def _rough(layout: Layout, columns: list[int]) -> np.ndarray:
-    """The sampled cells as numbers, well enough to compare them; NaN where they are none."""
+    """Some rows' cells as numbers, well enough to compare them; NaN where they are none."""
 
     def value(cell: str) -> float:
         text = re.sub(r"[^-\d.]", "", cell.replace(",", "" if "." in cell else "."))
         return float(text) if re.fullmatch(r"-?[0-9]{1,30}\.?[0-9]*", text) else np.nan
 
-    return np.array([[value(cell) for cell in layout.sample[n]] for n in columns])
+    rows = layout.rows[:: max(1, len(layout.rows) // 100)]
+    return np.array([list(map(value, layout.grid.take(rows, [n]).to_pylist())) for n in columns])
 
 
-def high_and_low(layout: Layout, columns: list[int]) -> tuple[int, int] | None:
-    """Where the high and the low are, if the first four columns behave as one asset's bars."""
+def high_and_low(
+    layout: Layout, columns: list[int], flat: tuple[int, int] | None = None
+) -> tuple[int, int] | None:
+    """Where the high and the low are, if the first four columns behave as one asset's bars.
+
+    Gives ``flat`` if the four are equal throughout, as in a market with one trade a bar.
+    """
     values = _rough(layout, columns[:4])
     values = values[:, np.isfinite(values).all(axis=0)] if len(values) == 4 else values[:0, :0]
     if values.shape[1] < 2:
         return None
+    still = np.ptp(values, axis=0) == 0
+    if still.all():
+        return flat
     top, bottom = values.max(axis=0), values.min(axis=0)
-    highs, lows = ((values == edge).mean(axis=1) for edge in (top, bottom))
-    high, low = int(highs.argmax()), int(lows.argmax())
+    highs, lows = ((values == edge)[:, ~still].mean(axis=1) for edge in (top, bottom))
+    high, low = (1, 2) if highs[1] == lows[2] == 1 else (int(highs.argmax()), int(lows.argmax()))
     if high == low or min(highs[high], lows[low]) < 0.95:
         return None
     one, other = np.delete(values, [high, low], axis=0)
-    crossing = min((one > other).mean(), (one < other).mean()) >= 0.15
-    return (high, low) if crossing and np.median(top - bottom) < np.ptp(one) else None
+    crossing = min((one > other)[~still].mean(), (one < other)[~still].mean()) >= 0.15
+    quiet = (high, low) == (1, 2) and len(set(top[still])) > 2
+    together = quiet or (crossing and np.median(top - bottom) < np.ptp(one))
+    return (high, low) if together else None
 
 
 def looks_like_volume(layout: Layout, column: int) -> bool:

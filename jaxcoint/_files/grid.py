@@ -8,14 +8,14 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxcoint._base.messages import InputError, Note
+from jaxcoint._base.messages import InputError, Note, option
 from jaxcoint._data.dates import is_date, is_numeric_date
 from jaxcoint._files import sources
 
@@ -38,6 +38,7 @@ class Grid:
     native: np.ndarray | None = None  # which cells the file stored as numbers, not as text
     delimiter: str | None = None
     unfinished: bool = False  # the last line has no line break
+    across: bool = False  # its rows were the file's columns
 
     @classmethod
     def of(cls, cells: pa.Array, widths: np.ndarray, lines: np.ndarray, **facts: Any) -> "Grid":
@@ -46,10 +47,36 @@ class Grid:
         if pc.any(pc.or_(pc.starts_with(cells, '="'), pc.starts_with(cells, "'"))).as_py():
             # These are the two ways to make a spreadsheet keep a cell as text.
             cells = pc.replace_substring_regex(cells, r"""^="(.*)"$|^'([-+=@0-9].*)$""", r"\1\2")
+        if pc.any(pc.starts_with(cells, "#N/A ")).as_py():  # Bloomberg adds the reason
+            cells = pc.replace_substring_regex(cells, "^#N/A .*", "#N/A")
         starts = np.cumsum(widths, dtype=np.int64) - widths
         offsets = np.frombuffer(cells.buffers()[1] or bytes(8), np.int64)[cells.offset :]
         used = offsets[starts + widths] > offsets[starts]
         return cls(cells, starts[used], widths[used], lines[used], **facts)
+
+    @classmethod
+    def by_column(
+        cls,
+        header: list[list[str]],
+        cells: pa.Array,
+        native: np.ndarray | None,
+        lines: np.ndarray,
+        **facts: Any,
+    ) -> "Grid":
+        """A grid from its header's rows, and the cells below them column after column."""
+        width = len(header[0])
+        top = pa.array([cell for row in header for cell in row], TEXT)
+        order = np.arange(len(cells)).reshape(width, -1).T.ravel()
+        if native is not None:
+            native = np.append(np.zeros(len(top), bool), native[order])
+        cells = pa.concat_arrays([top, cells.take(order)])
+        return cls.of(cells, np.full(len(lines), width), lines, native=native, **facts)
+
+    def part(self, rows: Any) -> "Grid":
+        """Some of the rows, by a slice or a mask."""
+        starts, widths, lines = self.starts[rows], self.widths[rows], self.lines[rows]
+        unfinished = self.unfinished and lines[-1] == self.lines[-1]
+        return replace(self, starts=starts, widths=widths, lines=lines, unfinished=unfinished)
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -87,7 +114,8 @@ class Grid:
         return list(zip(*(self.row(row, width) for row in rows), strict=True))
 
     def where(self, row: int) -> str:
-        return f"{'line' if self.delimiter else 'row'} {self.lines[row]:,}"
+        unit = "column" if self.across else "line" if self.delimiter else "row"
+        return f"{unit} {self.lines[row]:,}"
 
 
 _MARKS = {
@@ -97,8 +125,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_FIGURES = r" *[0-9.:QMeE+-]+( +(NA|[0-9.eE+-]+))+ *"  # a line of numbers set apart by spaces
 _NOT_A_TABLE = "Save the prices as CSV, Excel or Parquet."
-_ENCODING = "Name its encoding with --encoding, such as cp1250, cp1251, shift_jis or gbk."
 
 
 def decode(content: bytes, encoding: str | None, notes: list[Note]) -> str:
@@ -111,7 +139,7 @@ def decode(content: bytes, encoding: str | None, notes: list[Note]) -> str:
         return content.decode(known or "utf-8")
     except UnicodeError as error:
         if known:
-            raise InputError(f"It is not {known} text throughout. {_ENCODING}") from error
+            raise InputError(f"It is not {known} text throughout. {_name_it()}") from error
         if b"\0" in content:
             raise InputError(f"It is not a text file. {_NOT_A_TABLE}") from error
         if re.search(rb"[\0-\x7f]\xc3[\x80-\xbf][\0-\x7f]", content):  # an accent in UTF-8
@@ -122,10 +150,15 @@ def decode(content: bytes, encoding: str | None, notes: list[Note]) -> str:
     except UnicodeError:
         text = None
     if text is None or re.search(r"[^\x00-\x7f]{4}", text):  # no Western word looks like that
-        raise InputError(f"It is neither UTF-8 nor Western European text. {_ENCODING}")
-    said = "not UTF-8, so read as Windows-1252 (if names look wrong, use --encoding)"
+        raise InputError(f"It is neither UTF-8 nor Western European text. {_name_it()}")
+    said = f"not UTF-8, so read as Windows-1252 (if names look wrong, use {option('encoding')})"
     notes.append(Note(said, "encoding_guessed"))
     return text
+
+
+def _name_it() -> str:
+    pages = "cp1250, cp1251, shift_jis or gbk"
+    return f"Name its encoding with {sources.setting('encoding')}, such as {pages}."
 
 
 def split(text: str, unwrap: bool = True) -> Grid:
@@ -177,6 +210,9 @@ def _delimiter(text: str) -> str:
     scores = {delimiter: _score(lines, delimiter) for delimiter in "\t;|,"}
     best = max(scores, key=scores.__getitem__)
     if 2 * scores[best][1] < len(lines) and _score(lines, " ")[0] > 2 * scores[best][0]:
+        return " "
+    figures = sum(bool(re.fullmatch(_FIGURES, line)) for line in lines)
+    if 2 * scores[best][1] < len(lines) < 2 * figures:
         return " "
     return best if scores[best][1] else ","
 

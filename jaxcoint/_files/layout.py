@@ -1,8 +1,9 @@
-"""Stage 3: find the table in a grid: its column of dates, its first row and its headings."""
+"""Stage 4: find the table in a grid: its column of dates, its first row and its headings."""
 
 import re
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from jaxcoint._base.messages import InputError
 from jaxcoint._base.text import quoted
 from jaxcoint._data import fields as _fields
 from jaxcoint._data.dates import is_date, is_numeric_date
+from jaxcoint._data.periods import is_calendar, is_part, may_be_period
 from jaxcoint._files.grid import Grid
 from jaxcoint._files.numbers import CURRENCIES, MISSING, is_number
 
@@ -40,10 +42,12 @@ class Header:
 class Layout:
     grid: Grid
     rows: np.ndarray  # from the first dated row to the end
-    date: int
+    date: int  # with no dates: the column that counts the rows, or else an empty one
     columns: list[int]  # the others
     header: Header
     sample: list[tuple[str, ...]]  # by column, the cells of some dated rows
+    parts: dict[str, int] = field(default_factory=dict)  # such as "month", if ``date`` is the year
+    dated: bool = True
 
     def mostly(self, column: int, test: Callable[[str], object]) -> bool:
         """Whether most of the column's sampled cells, missing ones aside, pass ``test``."""
@@ -63,6 +67,8 @@ def layouts_of(grid: Grid) -> list[Layout]:
     if not len(grid):
         raise NoTableError("It is empty. Check the download.")
     date = _date_column(grid)
+    if date is None:
+        return [_undated(grid)]
     rows = np.arange(_first_row(grid, date), len(grid))
     sample = _dated_sample(grid, rows, date)
     numeric = [n for n, cells in enumerate(sample) if n != date and any(map(is_number, cells))]
@@ -79,7 +85,35 @@ def layouts_of(grid: Grid) -> list[Layout]:
     if blocks := _side_by_side(layout, dated, numeric):
         return blocks
     headed = [n for n in dated if _fields.kind(header.labels[n]) == "date"] or [date]
-    return [replace(layout, date=date if date in headed else headed[0])]
+    return [_with_parts(replace(layout, date=date if date in headed else headed[0]))]
+
+
+def _with_parts(layout: Layout) -> Layout:
+    """Find the quarter, the month or the day, where the column of dates holds only the year."""
+    if not all(re.fullmatch(r"([0-9]{4}([.,]0*)?)?", cell) for cell in layout.sample[layout.date]):
+        return layout
+    fit = [n for n in layout.columns[:50] if any(layout.sample[n]) and layout.mostly(n, is_part)]
+    parts = {part: n for n in fit[::-1] if (part := _fields.date_part(layout.header.labels[n]))}
+    parts.pop("year", None)
+    if not set(parts) & set(_fields.PART_MONTHS):
+        beside = [n for n in (layout.date + 1, layout.date - 1) if n in fit]
+        parts = next(({"period": n} for n in beside if _cycles(layout, n)), {})
+    return replace(
+        layout, parts=parts, columns=[n for n in layout.columns if n not in parts.values()]
+    )
+
+
+def _cycles(layout: Layout, column: int) -> bool:
+    """Whether a column starts again whenever the year changes, as months and quarters do."""
+    years, cells = (
+        layout.grid.take(layout.rows[:40], [n]).to_pylist() for n in (layout.date, column)
+    )
+    new = [row for row in range(1, len(years)) if years[row] not in ("", years[row - 1])]
+    starts = {cells[row] for row in new}
+    ticker = _fields.kind(layout.header.labels[column]) == "ticker"
+    return (
+        len(starts) == 1 and len(set(cells)) in (4, 12) and 3 * len(new) < len(years) and not ticker
+    )
 
 
 def _holds_dates(cells: tuple[str, ...]) -> bool:
@@ -92,56 +126,134 @@ def _heads_alike(header: Header, column: int, date: int) -> bool:
     return labels[column] == labels[date] and _fields.kind(labels[date]) == "date"
 
 
-def _date_column(grid: Grid) -> int:
+def _date_column(grid: Grid) -> int | None:
     sample = grid.sample(np.arange(len(grid)))
     found = {n: [cell for cell in cells if is_date(cell)] for n, cells in enumerate(sample)}
     most = max(map(len, found.values()))
-    if 2 * most < len(sample[0]):
+    alike = all(len(set(dates)) <= 1 for dates in found.values())  # such as "last updated"
+    if 2 * most < len(sample[0]) or alike:
         numeric = _numeric_dates(grid, sample)
-        if max(map(len, numeric.values()), default=0) > most:
-            found, most = numeric, max(map(len, numeric.values()))
-    top = [grid.row(row) for row in range(min(len(grid), 20))]
-    if most <= 1 and any(sum(map(is_date, row[:50])) > 3 for row in top):
-        raise NoTableError("Its dates run across the top. Transpose it, so that they run down.")
+        best = max(numeric.values(), key=len, default=[])
+        if len(best) > most or (alike and len(set(best)) > 1):
+            found, most = numeric, len(best)
     if not most:
-        raise NoTableError(_no_dates(grid, top))
+        return None
     full = [n for n, dates in found.items() if 2 * len(dates) >= most]
     variety = max(len(set(found[n])) for n in full)
-    return next(n for n in full if 2 * len(set(found[n])) > variety)
+    years = [n for n in full if _holds_years_only(found[n])]
+    full = [n for n in full if n not in years] or full
+    return next((n for n in full if 2 * len(set(found[n])) > variety), full[0])
+
+
+def _holds_years_only(dates: list[str]) -> bool:
+    return all(len(date) == 4 for date in dates)
 
 
 def _numeric_dates(grid: Grid, sample: list[tuple[str, ...]]) -> dict[int, list[str]]:
-    """Columns of numbers that are dates, by their heading or by standing first."""
+    """Columns that could be numbers but are dates, by their heading or by how they run."""
     top = [grid.row(row, len(sample)) for row in range(min(len(grid), 30))]
+    middle = np.arange(len(grid) // 4, len(grid))[:60]
     found: dict[int, list[str]] = {}
     for n, cells in enumerate(sample[:50]):
-        kinds = {_fields.kind(row[n]) for row in top if not row[n][:1].isdigit()}
-        headed = "date" in kinds
-        first = not any(found.values()) and n < 2 and not kinds & set(_fields.FIELDS)
-        dates = [cell for cell in cells if is_numeric_date(cell, headed)]
-        ordered = sorted(dates, key=float) in (dates, dates[::-1])
-        if headed or (first and (ordered or all(len(date) == 8 for date in dates))):
+        labels = [row[n] for row in top if row[n] and not row[n][:1].isdigit()]
+        kinds = set(map(_fields.kind, labels))
+        headed = "date" in kinds or "year" in map(_fields.date_part, labels)
+        dates = [cell for cell in cells if _is_stamp(cell)]
+        if not dates or _counts_rows([row[n] for row in top]):
+            continue
+        if headed:
             found[n] = dates
+        elif not any(found.values()) and not kinds & set(_fields.FIELDS):
+            if n < 4 and is_calendar(grid.take(middle, [n]).to_pylist()):
+                found[n] = dates
+            elif _are_long_stamps(cells, n < 2, bool(labels)):
+                found[n] = [cell for cell in cells if is_numeric_date(cell, False)]
     times = [n for n in found if any(_fields.is_time(row[n]) for row in top)]
     return {n: dates for n, dates in found.items() if dates and n not in times} or found
+
+
+def _are_long_stamps(cells: tuple[str, ...], leading: bool, named: bool) -> bool:
+    """Whether numbers are dates run together or Unix times, and not sums of money that grow."""
+    dates = [cell for cell in cells if is_numeric_date(cell, False)]
+    if len(dates) < (1 if leading else 4) or len(dates) < 0.8 * sum(map(is_number, cells)):
+        return False
+    if all(len(date) == 8 for date in dates):
+        return True
+    if sorted(dates, key=float) not in (dates, dates[::-1]):
+        return False
+    digits = {len(date.partition(".")[0]) for date in dates}
+    brief = max(map(float, dates)) < 1.1 * min(map(float, dates))  # five years of Unix time
+    bars = all(float(date) % 60 == 0 for date in dates)
+    return bars or (leading and (not named or (digits <= {10, 12, 13, 14, 16, 19} and brief)))
+
+
+def _counts_rows(cells: list[str]) -> bool:
+    """Whether a column runs 1, 2, 3 and so on, and so passes through the years by chance."""
+    numbers = [int(cell) for cell in cells if re.fullmatch("[0-9]{1,9}", cell)][:3]
+    return len(numbers) == 3 and numbers[0] < 1000 and set(np.diff(numbers)) == {1}
+
+
+def _is_stamp(cell: str) -> bool:
+    return is_date(cell) or is_numeric_date(cell, True) or may_be_period(cell)
+
+
+def _undated(grid: Grid) -> Layout:
+    """A table of numbers alone. Anything else beside them may be a date that was not understood."""
+
+    def is_data(row: list[str]) -> bool:
+        return any(map(is_number, row)) and all(cell in MISSING or is_number(cell) for cell in row)
+
+    top = [grid.row(row) for row in range(min(len(grid), 30))]
+    first = next((n for n, row in enumerate(top) if is_data(row)), len(grid))
+    first += first < len(top) and _is_numbered_header(top[first], top[first + 1 : first + 6])
+    rows = np.arange(first, len(grid))
+    if len(rows) < 2:
+        raise NoTableError(_no_dates(grid, top))
+    sample = grid.sample(rows)
+    cells = [cell for cell in grid.take(rows[:200], [0]).to_pylist() if is_number(cell)]
+    steps = np.diff([int(cell) for cell in cells if re.fullmatch("[0-9]{1,9}", cell)])
+    rising = len(sample) > 1 and len(steps) == len(cells) - 1 > 0 and (steps > 0).all()
+    corner = top[first - 1][0] if first and len(top[first - 1]) >= len(sample) else ""
+    counter = rising and ((steps == 1).all() or (first and _fields.is_counter(corner)))
+    date = 0 if counter else len(sample)
+    columns = [n for n in range(len(sample)) if n != date]
+    header = header_of(grid, first, date, columns, len(sample) + (not counter))
+    sample += [("",) * len(sample[0])] * (len(header.labels) - len(sample))
+    layout = Layout(grid, rows, date, columns, header, sample, dated=False)
+    for n in columns:
+        label = header.labels[n]
+        timed = (_is_date_word(label) or _fields.date_part(label)) and not _fields.may_be_ticker(
+            label
+        )
+        if timed or (
+            n == 0
+            and (label.upper() in ("DATE", "TIME", "YEAR") or not layout.mostly(n, is_number))
+        ):
+            raise NoTableError(_no_dates(grid, top))
+    return layout
+
+
+def _is_numbered_header(row: list[str], below: list[list[str]]) -> bool:
+    """Whether distinct whole numbers stand above decimals, as tickers in Tokyo or 0,1,2 do."""
+    names = [cell for cell in row if cell]
+    decimals = all(any("." in cell or "," in cell for cell in cells) for cells in below)
+    return len(set(names)) == len(names) > 1 and all(map(str.isdigit, names)) and decimals
 
 
 def _no_dates(grid: Grid, top: list[list[str]]) -> str:
     if len(grid) == 1:
         return f"It has one row ({quoted(','.join(top[0]))}) and no dated prices. Check the file."
+    middle = len(grid) // 2
+    cells = grid.row(middle, max(map(len, top)))
     headed = [n for row in top for n, cell in enumerate(row) if _fields.kind(cell) == "date"]
-    column, row = headed[0] if headed else 0, len(grid) // 2
-    cell = grid.row(row, column + 1)[column]
+    words = [n for n, cell in enumerate(cells) if cell not in MISSING and not is_number(cell)]
+    cell = cells[(headed or words or [0])[0]]
     if re.fullmatch(r"\d[.,]\d+E\+\d+", cell):
         return f"A spreadsheet has rounded its times, as in {quoted(cell)}. Use the original file."
     return (
-        f"It has no column of dates: {quoted(cell, 30)} on {grid.where(row)} is not a date. "
-        "Give each row one, best as YYYY-MM-DD."
+        f"It has no column of dates: {quoted(cell, 30)} on {grid.where(middle)} is not a date. "
+        "Give each row one, best as YYYY-MM-DD, or leave only columns of numbers."
     )
-
-
-def _is_stamp(cell: str) -> bool:
-    return is_date(cell) or is_numeric_date(cell, True)
 
 
 def _first_row(grid: Grid, date: int) -> int:
@@ -171,6 +283,8 @@ def _first_row(grid: Grid, date: int) -> int:
 def _dated_sample(grid: Grid, rows: np.ndarray, date: int) -> list[tuple[str, ...]]:
     sample = grid.sample(rows)
     dated = [n for n, cell in enumerate(sample[date]) if _is_stamp(cell)] or [0]
+    if _holds_years_only([sample[date][n] for n in dated]):  # a year may head several rows
+        dated = [n for n, cell in enumerate(sample[date]) if n in dated or not cell]
     if len(dated) == len(sample[date]):
         return sample
     return [tuple(cells[n] for n in dated) for cells in sample]
@@ -216,9 +330,26 @@ def header_of(grid: Grid, first: int, date: int, numeric: list[int], width: int)
     chosen = _one_row(rows, date, columns)
     if chosen is None:
         return Header([""] * width, skipped=first)
-    if grid.delimiter == " " and widths[chosen] != width:
+    if grid.delimiter == " " and widths[chosen] != min(width, grid.widths[first:].max()):
         raise InputError("Its headings and its columns differ in number. Save it with commas.")
-    return Header(rows[chosen], None, widths[chosen], first - 1)
+    labels = _told_apart(
+        _fields.spelled_out(rows[chosen]), rows[max(0, chosen - 5) : chosen], columns
+    )
+    return Header(labels, None, widths[chosen], first - 1)
+
+
+def _told_apart(labels: list[str], above: list[list[str]], columns: list[int]) -> list[str]:
+    """Headings that repeat, with the words above them, where a heading runs over several rows."""
+    counts = Counter(labels[n] for n in columns)
+    twins = [
+        n for n in columns if labels[n] and counts[labels[n]] > 1 and not _is_date_word(labels[n])
+    ]
+    full = {
+        n: " ".join(row[n] for row in [*above, labels] if n < len(row) and row[n]) for n in twins
+    }
+    if len(set(full.values())) < len(full) or any(full[n] == labels[n] for n in twins):
+        return labels
+    return [full.get(n, label) for n, label in enumerate(labels)]
 
 
 def _tidy(label: str) -> str:
@@ -287,7 +418,11 @@ def _is_unit(label: str) -> bool:
 def _one_row(rows: list[list[str]], date: int, columns: list[int]) -> int | None:
     """The row headed "Date" or the like; else the likeliest of those that name the columns."""
     named = {n: [row[c] for c in columns if row[c]] for n, row in enumerate(rows)}
-    named = {n: labels for n, labels in named.items() if not all(map(is_date, labels))}
+    named = {
+        n: labels
+        for n, labels in named.items()
+        if labels and (_is_date_word(rows[n][date]) or not all(map(is_date, labels)))
+    }
     full = [n for n, labels in named.items() if 2 * len(labels) >= len(columns)]
     dated = [n for n in full or named if _is_date_word(rows[n][date])]
     if dated:

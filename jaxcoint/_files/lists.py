@@ -64,6 +64,7 @@ def _columns(top: list[list[str]]) -> tuple[int, int, int]:
     for number, row in enumerate(top):
         groups = [n for word in _GROUP_WORDS for n, cell in enumerate(row) if _heads(cell, word)]
         tickers = [n for n, cell in enumerate(row) if _fields.kind(cell) == "ticker"]
+        tickers = [n for n in tickers if n not in groups]
         tickers.sort(key=lambda n: _fields.rank(row[n]))
         used = [n for n, cell in enumerate(row) if cell]
         if len(used) < 2:

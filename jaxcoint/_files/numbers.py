@@ -12,7 +12,7 @@ from jaxcoint._base.messages import either
 from jaxcoint._files.grid import TEXT, flags
 
 _MISSING_WORDS = (
-    "|.|..|...|-|--|---|–|—|?|na|n/a|n.a.|n.a|n/d|nd|n.v.|k.a.|nan|-nan|nat|<na>|null|(null)|none"
+    "|.|..|...|…|:|***|(na)|(d)|#name|-|--|---|–|—|?|na|n/a|n.a.|n.a|n/d|nd|n.v.|k.a.|nan|-nan|nat|<na>|null|(null)|none"
     "|nil|missing|\\n|#n/a|#n/a n/a|#na|#nv|#value!|#wert!|#div/0!|#ref!|#num!|#null!|#name?|$-|$ -"
 )
 MISSING = frozenset(
@@ -57,7 +57,7 @@ class Numbers(NamedTuple):
 
 _NO_NUMBER = "which is not a number. Correct the cell or leave it empty."
 _MIXED = "whose decimal mark differs from the rest of the series. Write all one way."
-_NOT_AS_TOLD = "which is not a number with the decimal mark given. Correct it, or --decimal."
+_NOT_AS_TOLD = "which is not a number with the decimal mark given. Check that mark, or the cell."
 _UNITS = "whose unit differs from the rest of the series. Write all in one unit."
 
 

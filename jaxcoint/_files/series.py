@@ -1,8 +1,8 @@
-"""Stage 5: read the series out of one table, and account for every row that is not read."""
+"""Stage 6: read the series out of one table, and account for every row that is not read."""
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Literal
 
@@ -12,17 +12,34 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxcoint._base.messages import InputError, Note
-from jaxcoint._base.text import counted, quoted, when
+from jaxcoint._base.text import counted, listed, place, quoted, when
 from jaxcoint._data import fields as _fields
-from jaxcoint._data.align import Clash, day_early, merge_repeats
-from jaxcoint._data.dates import Stamps, parse_dates
+from jaxcoint._data.align import (
+    DOUBTS,
+    MOVED_ON,
+    Clash,
+    evening_bars,
+    merge_repeats,
+    mostly_repeats,
+)
+from jaxcoint._data.dates import Stamps, in_zone, parse_dates
 from jaxcoint._data.fields import is_ticker
+from jaxcoint._data.periods import UNITS, joined_labels
 from jaxcoint._files import sources
-from jaxcoint._files.columns import Choice, price_columns, ticker_column, tickers_of, time_column
+from jaxcoint._files.columns import (
+    Choice,
+    key_columns,
+    price_columns,
+    tickers_of,
+    time_column,
+    where_hint,
+)
 from jaxcoint._files.grid import TEXT, flags
 from jaxcoint._files.layout import Layout, resembles_date
 from jaxcoint._files.numbers import MISSING, file_mark, is_number, read_numbers
+from jaxcoint._files.sources import setting
 
+_SENTINELS = (-99.99, -999, -999.9, -999.99, -9999, -99999)  # what archives write for no value
 _BLOCK = 1 << 18  # cells read at a time
 
 NamedBy = Literal["file", "heading", "ticker"]
@@ -34,7 +51,7 @@ class Piece:
 
     label: str  # of the file
     stem: str
-    index: pd.DatetimeIndex
+    index: pd.Index  # of dates, or of row numbers
     values: np.ndarray
     names: list[str]
     named_by: NamedBy
@@ -43,35 +60,120 @@ class Piece:
     notes: list[Note] = field(default_factory=list)
 
 
-def two_prices(name: str, clash: Clash) -> str:
+def two_prices(name: str, clash: Clash, cure: str | None = None) -> str:
+    choices = " or ".join(setting("duplicates", keep) for keep in ("first", "last"))
     return (
         f"{quoted(name)} has two prices for {when(clash.label)}, {clash.first} and {clash.second}. "
-        "Choose with --duplicates first or --duplicates last."
+        + (cure or f"Choose with {choices}.")
     )
 
 
 def extract(layout: Layout, label: str, stem: str, options: sources.Options) -> Piece:
+    if not layout.dated:
+        return _undated(layout, label, stem, options)
     time = time_column(layout)
-    stamps = stamps_of(layout, time, options.date_order)
+    stamps = stamps_of(layout, time, options)
     dated = ~np.isnat(stamps.local)
-    ticker = ticker_column(layout, layout.rows[dated], stamps.local[dated])
-    choice = price_columns(layout, [time, ticker], ticker is not None, options.field)
-    usable, notes = usable_rows(layout, dated, choice.columns)
-    series, names = np.zeros(len(usable), np.int64), _names(choice, stem)
-    if ticker is not None:
-        series, names = tickers_of(layout, ticker, usable, notes)
-        usable &= series >= 0
+    moments = stamps.local.view(np.int64) + (0 if stamps.months is None else stamps.months)
+    keys = key_columns(layout, layout.rows[dated], moments[dated])
+    notes: list[Note] = []
+    series, names = np.zeros(len(dated), np.int64), []
+    if keys:
+        series, names = tickers_of(layout, keys, dated & ~_cut_off(layout, dated), notes)
+    taken = keys if time is None else [time, *keys]
+    choice = price_columns(layout, taken, len(names), options.field)
+    usable, said = usable_rows(layout, dated, choice.columns)
+    usable &= series >= 0
+    notes = [*choice.notes, *stamps.notes, *said, *notes, *_drop_summaries(stamps, series, usable)]
+    names = names or _names(choice, stem)
     sources.check_size(len(names), sources.MAX_SERIES, "series")
-    index, said = index_of(stamps[usable], series[usable], options.timezone)
-    named_by = _named_by(layout, choice, ticker)
+    index, said = index_of(stamps[usable], series[usable], options)
+    named_by = _named_by(layout, choice, keys[0] if keys else None)
     piece = Piece(label, stem, index, np.empty(0), names, named_by, choice.by_field)
-    piece.notes = [*choice.notes, *stamps.notes, *notes, *said]
-    _read_values(piece, layout, layout.rows[usable], series[usable], choice, options)
+    piece.notes = notes + said
+    rows, series = layout.rows[usable], series[usable]
+    _read_values(piece, layout, rows, series, choice, options)
     if index.max().year > pd.Timestamp.now().year + 1:
         text = f"has dates in the future, up to {when(index.max())}"
         piece.notes.append(Note(text, "future_dates"))
-    _one_row_a_date(piece, None if ticker is None else series[usable], options.duplicates)
+    clashes = _one_row_a_date(piece, series if keys else None, options.duplicates)
+    for n, clash in clashes.items():
+        own = series == n if keys else np.ones(len(rows), bool)
+        cure = _cure_for_repeats(layout, rows[own], index[own], clash, [*taken, *choice.columns])
+        piece.problems.setdefault(n, two_prices(names[n], clash, cure))
     return piece
+
+
+def _undated(layout: Layout, label: str, stem: str, options: sources.Options) -> Piece:
+    """Rows go by their place in the file, so that an empty line is a gap and shifts nothing."""
+    choice = price_columns(layout, [], 0, options.field)
+    grid, figures = layout.grid, np.zeros(len(layout.rows), bool)
+    for n in layout.columns:
+        cells = grid.take(layout.rows, [n])
+        figures |= flags(pc.match_substring_regex(cells, r"^\W{0,3}[0-9]"))
+        if figures.all():
+            break
+    last = len(figures) - figures[::-1].argmax()
+    figures[:last] = True
+    usable, notes = usable_rows(layout, figures, choice.columns)
+    rows = layout.rows[usable]
+    places = grid.lines[rows] - grid.lines[rows[0]]
+    places //= max(1, np.gcd.reduce(places))
+    piece = Piece(
+        label,
+        stem,
+        pd.Index(places),
+        np.empty(0),
+        _names(choice, stem),
+        _named_by(layout, choice, None),
+        choice.by_field,
+    )
+    counter = ", and its first column only counts the rows" * (layout.date == 0)
+    text = f"has no dates{counter}, so the order of the rows is taken as time"
+    piece.notes = [Note(text, "no_dates"), *choice.notes, *notes]
+    _read_values(piece, layout, rows, np.zeros(len(rows), np.int64), choice, options)
+    sources.check_size((places[-1] + 1) * len(piece.names), sources.MAX_CELLS, "cells")
+    values = np.full((places[-1] + 1, len(piece.names)), np.nan, order="F")
+    values[places] = piece.values
+    return replace(piece, index=pd.RangeIndex(len(values)), values=values)
+
+
+def _drop_summaries(stamps: Stamps, series: np.ndarray, usable: np.ndarray) -> list[Note]:
+    """Where a series has years or quarters among its months, keep only its shortest periods."""
+    if stamps.months is None:
+        return []
+    shortest = np.full(series.max() + 1, 12)
+    np.minimum.at(shortest, series[usable], stamps.months[usable])
+    longer = usable & (stamps.months > shortest[series])
+    if not longer.any():
+        return []
+    usable &= ~longer
+    units = " and ".join(f"{UNITS[months]}s" for months in np.unique(stamps.months[longer]))
+    text = f"dropped {counted(longer.sum(), 'row')} for whole {units}, among shorter periods"
+    return [Note(text, "summaries_dropped")]
+
+
+def _cure_for_repeats(
+    layout: Layout, rows: np.ndarray, index: pd.Index, clash: Clash, used: list[int]
+) -> str | None:
+    """What to do about one series' repeated dates, if keeping one row for each would be wrong."""
+    labels = layout.header.labels
+    twins = [layout.grid.row(row, len(labels)) for row in rows[index == clash.label][:20]]
+    for n in layout.columns:
+        values = list(dict.fromkeys(row[n] for row in twins))
+        if n not in used and labels[n] and len(values) > 1 and not any(map(is_number, values)):
+            usual = Counter(layout.grid.take(rows, [n]).to_pylist()).most_common(1)[0][0]
+            return (
+                f"The rows differ in {quoted(labels[n])} ({listed(values, 3)}): "
+                f"choose one kind, as with {where_hint(labels[n], usual)}."
+            )
+    if not mostly_repeats(len(rows), index.nunique()):
+        return None
+    return (
+        f"Its {len(rows):,} rows have only {counted(index.nunique(), 'date')}. If a column tells "
+        "them apart, head it ticker, quarter, month, day or time. "
+        f"If they are a day's trades, take the last with {setting('duplicates', 'last')}."
+    )
 
 
 def _names(choice: Choice, stem: str) -> list[str]:
@@ -111,6 +213,8 @@ def _read_values(
     for start in range(0, len(choice.columns), step):
         columns = choice.columns[start : start + step]
         cells, native = grid.take(rows, columns), grid.take_native(rows, columns)
+        if options.missing:
+            cells = pc.if_else(pc.is_in(cells, pa.array(options.missing, TEXT)), "", cells)
         owners = (series + np.arange(len(columns))[:, None]).ravel()
         found = read_numbers(cells, native, owners, mark, options.decimal)
         piece.values[:, start : start + step] = found.values.reshape(len(columns), -1).T
@@ -118,14 +222,36 @@ def _read_values(
             row = fault.position % len(rows)
             piece.problems[start + number] = (
                 f"{quoted(piece.names[start + number])} has "
-                f"{quoted(cells[fault.position].as_py(), 30)} on {when(piece.index[row])} "
+                f"{quoted(cells[fault.position].as_py(), 30)} {place(piece.index[row])} "
                 f"({grid.where(rows[row])}), {fault.what}"
             )
         if found.percent:
             piece.notes.append(Note("dropped the per cent signs, so 4.5% is 4.5", "percent_signs"))
+    _mend_marks(piece, layout, choice, options.missing)
 
 
-def _one_row_a_date(piece: Piece, series: np.ndarray | None, keep: str | None) -> None:
+def _mend_marks(piece: Piece, layout: Layout, choice: Choice, missing: list[str]) -> None:
+    """Deal with numbers that are marks: of no value, or in CRSP's files of no trade."""
+    values = piece.values
+    marks = [float(mark) for mark in missing if re.fullmatch(r"-?[0-9]+\.?[0-9]*", mark)]
+    if marks:
+        values[np.isin(values, marks)] = np.nan
+    if not (negative := values < 0).any():
+        return
+    labels = [_fields.folded(label) for label in layout.header.labels]
+    if "permno" in labels and labels[choice.columns[0]] == "prc":
+        values[negative] *= -1
+        text = (
+            f"dropped the minus from {counted(negative.sum(), 'price')}, CRSP's mark of a midpoint"
+        )
+        piece.notes.append(Note(text, "midpoints"))
+    elif found := [mark for mark in _SENTINELS if mark in values[negative]]:
+        text = f"has {found[0]} as a value: if it means none, say so with "
+        piece.notes.append(Note(text + setting("missing", str(found[0])), "suspect_mark"))
+
+
+def _one_row_a_date(piece: Piece, series: np.ndarray | None, keep: str | None) -> dict[int, Clash]:
+    """Merge repeated dates and sort. Gives the series that clash, unless ``keep`` settles it."""
     rows = len(piece.index)
     if series is not None:
         left, clashes = _pivot(piece, series, keep)
@@ -134,10 +260,6 @@ def _one_row_a_date(piece: Piece, series: np.ndarray | None, keep: str | None) -
     else:
         piece.index, piece.values, clashes = merge_repeats(piece.index, piece.values, keep)
         left = len(piece.index)
-    if not keep:
-        piece.problems = {
-            n: two_prices(piece.names[n], c) for n, c in clashes.items()
-        } | piece.problems
     if left < rows:
         keeping = f", keeping the {keep} price" if keep and clashes else ""
         text = f"dropped {counted(rows - left, 'row')} that repeated a date{keeping}"
@@ -145,6 +267,7 @@ def _one_row_a_date(piece: Piece, series: np.ndarray | None, keep: str | None) -
     if not piece.index.is_monotonic_increasing:
         order = piece.index.argsort()
         piece.index, piece.values = piece.index[order], piece.values[order]
+    return {} if keep else clashes
 
 
 def _pivot(piece: Piece, series: np.ndarray, keep: str | None) -> tuple[int, dict[int, Clash]]:
@@ -167,32 +290,31 @@ def _pivot(piece: Piece, series: np.ndarray, keep: str | None) -> tuple[int, dic
     return len(cells), clashes
 
 
-def stamps_of(layout: Layout, time: int | None, order: str | None) -> Stamps:
+def stamps_of(layout: Layout, time: int | None, options: sources.Options) -> Stamps:
     """The time of each of the layout's rows, from one column or from several."""
-    labels = [_fields.folded(label) for label in layout.header.labels[:50]]
 
     def column(number: int) -> pa.Array:
         return layout.grid.take(layout.rows, [number])
 
-    def joined(parts: list[pa.Array], separator: str) -> pa.Array:
-        text = pc.binary_join_element_wise(*parts, pa.scalar(separator, TEXT))
-        return pc.utf8_trim(text, separator)
-
-    cells = column(layout.date)
-    if layout.date < len(labels) and labels[layout.date] == "year":
-        parts = [column(labels.index(part)) for part in ("month", "day") if part in labels]
-        cells = joined([cells, *parts], "-")
+    cells, parts = column(layout.date), layout.parts
+    if part := next((part for part in _fields.PART_MONTHS if part in parts), None):
+        day = [column(parts["day"])] if "day" in parts and part in ("month", "period") else []
+        cells = joined_labels(cells, column(parts[part]), _fields.PART_MONTHS[part], *day)
     if time is not None:
         clocks = column(time)
         if layout.mostly(time, str.isdigit):
             clocks = _clock_digits(clocks, max(map(len, layout.sample[time])))
-        cells = joined([cells, clocks], " ")
-    stamps = parse_dates(cells, order)
+        cells = pc.utf8_trim(pc.binary_join_element_wise(cells, clocks, pa.scalar(" ", TEXT)), " ")
+    stamps = parse_dates(cells, options.date_order)
     if np.isnat(stamps.local).all():
         raise InputError(
             f"{quoted(cells[0].as_py())} on {layout.grid.where(layout.rows[0])} is not a date and "
             "time that can be read. Write them as YYYY-MM-DD HH:MM:SS+HH:MM."
         )
+    in_utc = re.search(r"(?i)(?<![a-z])(gmt|utc)(?![-+a-z])", layout.header.labels[layout.date])
+    timed = (stamps.local != stamps.local.astype("datetime64[D]"))[~np.isnat(stamps.local)].any()
+    if in_utc and options.timezone and timed:
+        return replace(stamps, offset=np.nan_to_num(stamps.offset))
     return stamps
 
 
@@ -202,10 +324,10 @@ def _clock_digits(cells: pa.Array, longest: int) -> pa.Array:
 
 
 def index_of(
-    stamps: Stamps, series: np.ndarray, timezone: str | None
+    stamps: Stamps, series: np.ndarray, options: sources.Options
 ) -> tuple[pd.DatetimeIndex, list[Note]]:
     """The rows' labels: calendar dates for daily prices with zones, else the times as they are."""
-    zoned = ~np.isnan(stamps.offset)
+    zoned, timezone = ~np.isnan(stamps.offset), options.timezone
     local = pd.DatetimeIndex(stamps.local)
     in_utc = bool((stamps.offset == 0).all())
     if in_utc and timezone:
@@ -214,10 +336,17 @@ def index_of(
     if dates.equals(local):
         return dates, []
     if _is_daily(local, dates, series):
+        offsets = np.nan_to_num(stamps.offset) + (local.to_numpy() - stamps.local) / np.timedelta64(
+            1, "s"
+        )
+        early = _early_bars(local, offsets, series, options, placed=bool(in_utc and timezone))
+        if early.any():
+            text = (
+                MOVED_ON if not options.evening_bars else "dated its evening bars on the next day"
+            )
+            return dates + pd.to_timedelta(early.astype(int), "D"), [Note(text, "evening_bars")]
         if not zoned.any() and (not series.any() or dates.nunique() == local.nunique()):
             return local, []
-        if in_utc and not timezone:
-            _refuse_day_early(local, series)
         text = "has one price a day, so the times were cut to their calendar date"
         return dates, [Note(text, "calendar_dates")]
     if zoned.all():
@@ -225,19 +354,39 @@ def index_of(
     if not timezone:
         if zoned.any():
             raise InputError(
-                "Some of its times have a zone and some none. Give one with --timezone."
+                f"Some of its times have a zone and some none. Give one with {setting('timezone')}."
             )
         return local, []
     return _localized(stamps, zoned, timezone), []
 
 
-def _refuse_day_early(times: pd.DatetimeIndex, series: np.ndarray) -> None:
-    on_sundays = np.isin(series, series[times.day_of_week == 6])
-    if any(map(day_early, times[on_sundays].groupby(series[on_sundays]).values())):
-        raise InputError(
-            "Its UTC times run from Sunday to Thursday, so their dates may be a day early. "
-            "Name the market's zone with --timezone, such as Europe/Berlin."
-        )
+def _early_bars(
+    times: pd.DatetimeIndex,
+    offsets: np.ndarray,
+    series: np.ndarray,
+    options: sources.Options,
+    placed: bool,
+) -> np.ndarray:
+    """Which daily bars belong to the day after their stamps. Raises if they may or may not.
+
+    Times that were ``placed`` in their market's zone leave no doubt.
+    """
+    early = np.zeros(len(times), bool)
+    if options.evening_bars == "same":
+        return early
+    suspects = np.flatnonzero(
+        np.isin(series, series[(times.day_of_week >= 5) & (times.hour >= 11)])
+    )
+    for rows in pd.Index(suspects).groupby(series[suspects]).values():
+        found = evening_bars(times[rows], float(np.median(offsets[rows])))
+        if found in DOUBTS and not (options.evening_bars or placed):
+            raise InputError(
+                f"It {DOUBTS[found]}. Say which day a bar belongs to with "
+                f"{setting('evening_bars', 'next')} or 'same', or for times in UTC name the "
+                f"market's zone with {setting('timezone')}."
+            )
+        early[rows] = found == "early" or bool(found and options.evening_bars)
+    return early
 
 
 def _is_daily(local: pd.DatetimeIndex, dates: pd.DatetimeIndex, series: np.ndarray) -> bool:
@@ -248,16 +397,7 @@ def _is_daily(local: pd.DatetimeIndex, dates: pd.DatetimeIndex, series: np.ndarr
 
 
 def _localized(stamps: Stamps, zoned: np.ndarray, timezone: str) -> pd.DatetimeIndex:
-    naive = pd.DatetimeIndex(stamps.local[~zoned])
-    placed = naive.tz_localize(timezone, ambiguous="NaT", nonexistent="NaT")
-    if placed.hasnans:
-        try:
-            placed = naive.tz_localize(timezone, ambiguous="infer")
-        except Exception as error:  # the class differs between versions of pandas
-            raise InputError(
-                f"{naive[placed.isna()][0]} falls in a change of clocks in {timezone}. "
-                "Write the times with their UTC offset, or check --timezone."
-            ) from error
+    placed = in_zone(pd.DatetimeIndex(stamps.local[~zoned]), timezone)
     times = np.empty_like(stamps.local)
     times[zoned] = stamps[zoned].instants().tz_convert(None)
     times[~zoned] = placed.tz_convert(None)
@@ -276,7 +416,7 @@ def usable_rows(
     if layout.header.skipped > 0:
         text = f"skipped {counted(layout.header.skipped, 'row')} of titles above the prices"
         notes.append(Note(text, "titles_skipped"))
-    if dated[-1] and dated[:-1].any() and _is_cut_short(layout):
+    if _cut_off(layout, dated)[-1]:
         text = f"dropped {layout.grid.where(layout.rows[-1])}, where the file breaks off"
         notes.append(Note(text, "cut_short"))
         usable[-1] = False
@@ -373,7 +513,9 @@ def _has_split_number(cells: list[str], layout: Layout) -> bool:
     )
 
 
-def _is_cut_short(layout: Layout) -> bool:
-    """Whether the file stops in the middle of its last row, as a broken download does."""
-    widths = layout.grid.widths[layout.rows]
-    return layout.grid.unfinished and len(widths) > 2 and widths[-1] < widths[:-1].min()
+def _cut_off(layout: Layout, dated: np.ndarray) -> np.ndarray:
+    """A mask of the last row, if the file stops in the middle of it, as a broken download does."""
+    widths, cut = layout.grid.widths[layout.rows], np.zeros(len(dated), bool)
+    if layout.grid.unfinished and len(widths) > 2 and dated[:-1].any():
+        cut[-1] = dated[-1] and widths[-1] < widths[:-1].min()
+    return cut

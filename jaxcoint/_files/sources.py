@@ -2,6 +2,7 @@
 
 import bz2
 import codecs
+import glob
 import gzip
 import io
 import lzma
@@ -11,13 +12,14 @@ import unicodedata
 import zipfile
 import zlib
 import zoneinfo
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from jaxcoint._base.messages import InputError, Note, option
-from jaxcoint._base.text import listed, printable, quoted, suggest
+from jaxcoint._base.messages import InputError, Note, either, option
+from jaxcoint._base.text import listed, printable, quoted, shown, suggest
 
 MAX_BYTES = 2**30  # of one file, unpacked
 MAX_CELLS = 200_000_000  # of one file, and of the joined table
@@ -27,6 +29,7 @@ CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
     "decimal": (".", ","),
     "duplicates": ("first", "last"),
+    "evening_bars": ("same", "next"),
 }
 
 
@@ -41,10 +44,15 @@ class Options:
     sheet: str | None = None
     duplicates: str | None = None
     timezone: str | None = None
+    evening_bars: str | None = None
+    missing: Any = None  # becomes a list of marks
+    where: Any = None  # becomes a dict from headings to lists of values
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "missing", _texts("missing", self.missing))
+        object.__setattr__(self, "where", _conditions(self.where))
         for name, value in vars(self).items():
-            if value is None:
+            if value is None or name in ("missing", "where"):
                 continue
             if not isinstance(value, str) or value not in CHOICES.get(name, [value]) or not value:
                 wanted = " or ".join(map(repr, CHOICES.get(name, ()))) or "a name"
@@ -65,6 +73,36 @@ class Options:
             ) from None
 
 
+def _texts(name: str, given: Any) -> list[str]:
+    items = [] if given is None else given if isinstance(given, list | tuple | set) else [given]
+    if not all(isinstance(item, str | Real) and not isinstance(item, bool) for item in items):
+        raise InputError(
+            f"{option(name)} takes text, a number or a list of them, not {shown(given)}."
+        )
+    return [str(item).strip() for item in items]
+
+
+def _conditions(given: Any) -> dict[str, list[str]]:
+    if isinstance(given, Mapping):
+        found = {str(heading): _texts("where", values) for heading, values in given.items()}
+    else:
+        found = {}
+        for condition in _texts("where", given):
+            heading, equals, value = map(str.strip, condition.partition("="))
+            found.setdefault(heading, []).extend([value] if equals else [])
+    for heading, values in found.items():
+        if not (heading and values):
+            example = either("where={'Series': 'EQ'}", "--where Series=EQ")
+            raise InputError(f"{option('where')} needs a heading and a value, as in {example}.")
+    return found
+
+
+def setting(name: str, value: str | None = None) -> str:
+    """An option for a message. In Python its flag follows, since a file's cure is the same."""
+    flag = "--" + name.replace("_", "-") + (f" {value}" if value else "")
+    return either(f"{name}={repr(value) if value else ''} ({flag})", flag)
+
+
 def check_size(count: int, limit: int, what: str) -> None:
     if count > limit:
         raise InputError(
@@ -73,10 +111,11 @@ def check_size(count: int, limit: int, what: str) -> None:
         )
 
 
-_TABLES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".prn", ".parquet", ".pq"}
+_TABLES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".prn", ".parquet", ".pq", ".dta"}
 _TABLES |= {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
 _PACKED = {".gz", ".bz2", ".xz", ".zip"}
-_OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
+_OPENERS |= {b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)}
 
 
 @dataclass(frozen=True)
@@ -127,6 +166,7 @@ def _unpacked(content: bytes) -> bytes:
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
             return content  # a workbook
         names = [name for name in archive.namelist() if _is_table(Path(name))]
+        names = [name for name in names if not name.startswith("Metadata_")] or names  # World Bank
         if len(names) != 1:
             raise InputError(f"The archive holds {len(names)} tables. Unpack it into a folder.")
         return archive.read(names[0])
@@ -173,12 +213,24 @@ def _expand(item: Any, notes: list[Note], number: int) -> list[Source]:
         raise InputError(f"Expected a path or an open file, not {type(item).__name__}.")
     path = Path(os.path.expanduser(item))  # noqa: PTH111 (pathlib's raises on "~nobody")
     try:
-        if not item or not path.exists():
-            raise _absent(str(item), path)
-        files = _folder(path, notes) if path.is_dir() else [path]
+        found = _matches(str(item), path)
+        files = [file for one in found for file in (_folder(one, notes) if one.is_dir() else [one])]
     except OSError as error:
         raise InputError(f"Cannot read {quoted(item, 200)}: {error.strerror}.") from error
     return [Source(printable(file), _stem(file.name), file) for file in files]
+
+
+def _matches(given: str, path: Path) -> list[Path]:
+    """The path itself, or what its wildcards match, since Windows' shells do not expand them."""
+    pattern = glob.escape(str(path)) != str(path)
+    if given and (os.path.exists(path) if pattern else path.exists()):  # noqa: PTH110 (never raises)
+        return [path]
+    if not pattern or "://" in given:
+        raise _absent(given, path)
+    found = sorted(glob.glob(str(path)))  # noqa: PTH207 (pathlib's takes no absolute pattern)
+    if not found:
+        raise InputError(f"No file matches {quoted(given, 200)}. Check the folder and the pattern.")
+    return [path for path in map(Path, found) if not path.name.startswith("~$")]
 
 
 def _absent(given: str, path: Path) -> InputError:
@@ -199,7 +251,7 @@ def _folder(folder: Path, notes: list[Note]) -> list[Path]:
             others.append(entry.name)
     if not files:
         raise InputError(
-            f"The folder {quoted(folder, 200)} has no CSV, Excel or Parquet file. "
+            f"The folder {quoted(folder, 200)} has no CSV, Excel, Parquet or Stata file. "
             "Name the folder that holds the files itself."
         )
     check_size(len(files), MAX_SERIES, "files")

@@ -14,7 +14,7 @@ from jaxcoint._base.messages import InputError
 from jaxcoint._base.text import quoted
 
 FORMAT_VERSION = 1
-_VERSION_KEY = b"jaxcoint.format_version"
+VERSION_KEY = b"jaxcoint.format_version"
 _CHUNK = 1 << 20
 _NOT_TEXT = ("floating", "integer", "mixed-integer-float", "boolean", "datetime", "date")
 
@@ -78,7 +78,7 @@ def _parquet(first: pa.Table, tables: Iterable[pa.Table], path: Path) -> int:
     rows = 0
     # Without Arrow's own schema in the file, its text reads back as text and not as categories.
     with pq.ParquetWriter(path, first.schema, use_dictionary=text, store_schema=False) as writer:
-        writer.add_key_value_metadata({_VERSION_KEY: str(FORMAT_VERSION)})
+        writer.add_key_value_metadata({VERSION_KEY: str(FORMAT_VERSION)})
         for table in tables:
             writer.write_table(table.cast(first.schema))
             rows += len(table)

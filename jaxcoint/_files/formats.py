@@ -91,7 +91,8 @@ def _check_extent(content: bytes) -> None:
         texts: list[int] = []
         for member in members:
             with archive.open(member) as file:
-                if re.search(rb"<(\w+:)?(worksheet|sst|document-content)\b", file.peek(4096)):
+                if re.search(rb"<(\w+:)?(worksheet|sst|document-content)\b", file.read(1 << 16)):
+                    file.seek(0)
                     _Extent(texts).measure(file)
 
 

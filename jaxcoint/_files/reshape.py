@@ -30,7 +30,8 @@ def stacked_tables(grid: Grid) -> tuple[list[Grid], list[Note]]:
     gaps = np.flatnonzero(np.diff(grid.lines) > 1) + 1
     gaps = gaps[gaps > 3]
     gaps = gaps[_is_data(grid, gaps - 1) & _is_data(grid, gaps - 3) & ~_is_data(grid, gaps)]
-    starts, sizes = [0], []
+    starts = [0]
+    sizes: list[int] = []  # of each table's dates
     for gap in gaps[:1000].tolist():
         data = _is_data(grid, np.arange(gap, min(gap + _TOP, len(grid))))
         first = gap + int(data.argmax())
@@ -169,7 +170,7 @@ def _runs_down(grid: Grid, rows: np.ndarray, heads: list[str], columns: list[int
 
 def _row_names(grid: Grid, rows: np.ndarray, columns: list[int], heads: list[str]) -> list[str]:
     """Each row's name: the best label that is its own, or else those that together make it so."""
-    labels = {}
+    labels: dict[tuple[float, str], list[str]] = {}  # by place and heading
     for n in columns:
         cells, parts = grid.take(rows, [n]).to_pylist(), heads[n].split("\\")[0].split(",")
         if len(parts) > 1 and all(cell.count(",") == len(parts) - 1 for cell in cells):

@@ -77,7 +77,8 @@ def extract(layout: Layout, label: str, stem: str, options: sources.Options) -> 
     moments = stamps.local.view(np.int64) + (0 if stamps.months is None else stamps.months)
     keys = key_columns(layout, layout.rows[dated], moments[dated])
     notes: list[Note] = []
-    series, names = np.zeros(len(dated), np.int64), []
+    names: list[str] = []
+    series = np.zeros(len(dated), np.int64)
     if keys:
         series, names = tickers_of(layout, keys, dated & ~_cut_off(layout, dated), notes)
     taken = keys if time is None else [time, *keys]

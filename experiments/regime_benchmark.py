@@ -16,12 +16,11 @@ import jaxcoint
 from experiments.footprint import peak_bytes
 from experiments.harness import hardware, start
 from experiments.regime_designs import markov_regression, switching_pairs
-from jaxcoint._regimes.regimes import current_states, fit_pairs
+from jaxcoint._regimes.regimes import fit_pairs
 from jaxcoint._regimes.result import Pairs
 
 PEERS = {"MarkovRegression": "c", "MarkovRegression, no constant": "n"}
 MODELS = {"each": {}, "shared": {"relation": "shared"}, "paper": {"model": "paper"}}
-SCREEN = "each, as in a screen"
 
 
 def seconds(work: Callable[[], Any], repeats: int) -> float:
@@ -52,19 +51,25 @@ def compilations(work: Callable[[], Any]) -> int:
     return sum(event.endswith("backend_compile_duration") for event in events)
 
 
+def whole(model: str, y: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """``smoothed`` and ``filtered``, the second of which is worked out on first use."""
+    result = jaxcoint.regimes(y, x, **MODELS[model])
+    return np.stack([result.smoothed, result.filtered])
+
+
 def alone(model: str, y: np.ndarray, x: np.ndarray, warm: int) -> dict[str, Any]:
     """A call on the first ``warm`` dates, then one on all. Meant for a process of its own."""
     began, found = time.perf_counter(), []
-    first = compilations(lambda: jaxcoint.regimes(y[:warm], x[:warm], **MODELS[model]))
+    first = compilations(lambda: whole(model, y[:warm], x[:warm]))
     middle, before = time.perf_counter(), peak_bytes()
-    later = compilations(lambda: found.append(jaxcoint.regimes(y, x, **MODELS[model])))
+    later = compilations(lambda: found.append(whole(model, y, x)))
     return {
         "first call": {"seconds": middle - began, "compiled": first},
         "compiled": later,
         "seconds": time.perf_counter() - middle,
         "peak GB": peak_bytes() / 1e9,
         "added GB": (peak_bytes() - before) / 1e9,
-        "labels": found[0].smoothed[1:] > 0.5,
+        "labels": found[0][0, 1:] > 0.5,
     }
 
 
@@ -83,8 +88,7 @@ def main() -> None:
     pairs = list(zip(drawn.y, drawn.x, strict=True))
     some = pairs[: config["peer_pairs"]]
     theirs = {name: seconds(partial(peer, some, c), 1) / len(some) for name, c in PEERS.items()}
-    works = {SCREEN: partial(current_states, pairs)}
-    works |= {model: partial(fit_pairs, pairs, **MODELS[model]) for model in config["models"]}
+    works = {model: partial(fit_pairs, pairs, **MODELS[model]) for model in config["models"]}
     ours = {name: seconds(work, config["repeats"]) / len(pairs) for name, work in works.items()}
     times = {name: 1e3 * value for name, value in (theirs | ours).items()}
     numbers = {

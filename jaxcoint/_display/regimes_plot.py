@@ -12,7 +12,7 @@ from jaxcoint._display.canvas import BLUE, GREEN, GREY, ORANGE, RED
 from jaxcoint._display.regimes_text import RegimesView, verdict
 from jaxcoint._display.words import number
 
-_LABELLED = 0.12
+_LABELLED = 0.09
 """A spell that spans this share of the plot has the width for its relation in words."""
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcoint._base.messages import Note, codes
-from jaxcoint._base.text import and_list, counted, printable, when
+from jaxcoint._base.text import and_list, counted, place, printable, when
 from jaxcoint._data.inputs import Pair
 from jaxcoint._display import words
 from jaxcoint._display.position import hedge_words, negative_beta_words, trade_words
@@ -18,9 +18,6 @@ from jaxcoint._display.words import number
 
 SMALLEST_P = 1e-3
 """Below this the p-value rests on the tail of a null table, so a figure would claim too much."""
-
-WEAK = 3.0
-"""A spell with a smaller log Bayes factor gets a note, and no trade."""
 
 _SPELLS_SHOWN = 20
 _MOVES_SHOWN = 3
@@ -31,6 +28,8 @@ class RegimesView:
     """What the summary and the plot show: ``RegimesResult``'s fields, the dated ones as arrays."""
 
     pair: Pair
+    doubts_today: tuple[str, ...]
+    """The codes of the notes that go for today's spell."""
     model: str
     relation: str
     trend: str
@@ -107,8 +106,8 @@ def _today(view: RegimesView) -> str:
     state = "cointegrated" if last["cointegrated"] else "a random walk"
     since, chance = f"{state} since {when(last['start'])}", view.filtered[-1]
     if (chance > 0.5) != last["cointegrated"]:
-        return f"{opening} in doubt. It was {since}, but P(cointegrated) is now {chance:.3f}."
-    weakly = ", on weak evidence" if last["log_bayes_factor"] < WEAK else ""
+        return f"{opening} in doubt. The spells say {since}, but P(cointegrated) is {chance:.3f}."
+    weakly = ", on weak evidence" if "weak_spell" in view.doubts_today else ""
     return f"{opening} {since}{weakly}. P(cointegrated) is {chance:.3f}."
 
 
@@ -136,16 +135,21 @@ def _relation(view: RegimesView, line: Any) -> str:
 
 
 def _position(view: RegimesView) -> Iterator[tuple[str, str]]:
-    last = view.spells.iloc[-1]
-    if last["cointegrated"] and view.filtered[-1] > 0.5 and not last["log_bayes_factor"] < WEAK:
-        pair, z, ratios = view.pair, view.z_score[-1], [view.hedge_ratio]
-        yield "Hedge ratio", hedge_words(view.hedge_ratio, pair.y_name, pair.x_names[0], pair.log)
-        yield "z-score", f"{z:+.2f} today"
+    if not view.spells["cointegrated"].iloc[-1]:
+        if view.cointegrated:
+            yield "Trade", "none, as no tie is known to hold today"
+        return
+    pair, z, ratios = view.pair, view.z_score[-1], [view.hedge_ratio]
+    yield "Hedge ratio", hedge_words(view.hedge_ratio, pair.y_name, pair.x_names[0], pair.log)
+    yield "z-score", f"{z:+.2f} today"
+    if "exact_peg" in view.doubts_today:
+        yield "Trade", "none, as the spread does not move"
+    elif view.filtered[-1] <= 0.5 or view.doubts_today or "contradicts_spells" in codes(view.notes):
+        yield "Trade", "none, as today's tie is in doubt"
+    else:
         trade = trade_words(z, ratios, pair.y_name, pair.x_names)
         same_side = negative_beta_words(ratios, pair.y_name, pair.x_names)
         yield "Trade", f"{trade}. {same_side}" if same_side else trade
-    elif view.cointegrated:
-        yield "Trade", "none, as no tie is known to hold today"
 
 
 def _settings(view: RegimesView) -> Iterator[tuple[str, str]]:
@@ -202,7 +206,8 @@ def _moves(view: RegimesView) -> Iterator[str]:
     if len(moves) > _MOVES_SHOWN:
         yield f"The relation moved {len(moves):,} times. These are the last {_MOVES_SHOWN}."
     for old, new in moves[-_MOVES_SHOWN:]:
-        time = f"between {when(old.end)} and {when(new.start)}"
+        touch = new.first == old.last + 1
+        time = place(new.start) if touch else f"between {when(old.end)} and {when(new.start)}"
         if old.beta_high < new.beta_low or new.beta_high < old.beta_low:
             change = f"beta went from {number(old.beta)} to {number(new.beta)}"
         else:

@@ -8,11 +8,15 @@ from functools import partial
 import jax
 import numpy as np
 
-from jaxcoint._base.runtime import devices, for_another_thread
+from jaxcoint._base.runtime import devices, float64, for_another_thread
 from jaxcoint._calibration.spell_null import spell_p_value
 from jaxcoint._monitor.monitor import spell_monitor
 from jaxcoint._regimes.result import Estimate, Line, Pairs, Spec, Spell
 from jaxcoint.kernels import spells
+
+LEAST_EVIDENCE = 2.0
+"""The log Bayes factor that a stretch needs to be called a spell. The p-value cannot weed out the
+ones below it, since one true spell makes the whole history significant."""
 
 _MOST_THREADS = 4
 """More would only wait for Python's lock."""
@@ -20,11 +24,11 @@ _MOST_THREADS = 4
 
 def fit_each(pairs: Pairs, spec: Spec) -> list[Estimate]:
     """Each pair's spells, with a relation for each."""
-    return _in_threads(_filter_and_smooth, pairs, spec)
+    return _in_threads(_with_today, pairs, spec)
 
 
 def smooth(pairs: Pairs, spec: Spec) -> list[Estimate]:
-    """``fit_each`` without the filter, which is most of the work. ``filtered`` is empty."""
+    """``fit_each`` without ``today``, which takes a pass of its own."""
     return _in_threads(_smooth, pairs, spec)
 
 
@@ -48,9 +52,14 @@ def _prior(spec: Spec, length: int) -> spells.Prior:
     return spells.Prior(spec.coint_length, spec.walk_length, spec.p_start).for_length(length)
 
 
-def _filter_and_smooth(y: np.ndarray, x: np.ndarray, spec: Spec) -> Estimate:
-    filtered = spells.filtered(y, x, _prior(spec, len(y)), trend=spec.has_trend)
-    return _smooth(y, x, spec)._replace(filtered=filtered)
+def _filtered(y: np.ndarray, x: np.ndarray, spec: Spec) -> np.ndarray:
+    with float64():
+        return spells.filtered(y, x, _prior(spec, len(y)), trend=spec.has_trend)
+
+
+def _with_today(y: np.ndarray, x: np.ndarray, spec: Spec) -> Estimate:
+    today = spells.filtered_today(y, x, _prior(spec, len(y)), trend=spec.has_trend)
+    return _smooth(y, x, spec)._replace(today=float(today))
 
 
 def _smooth(y: np.ndarray, x: np.ndarray, spec: Spec) -> Estimate:
@@ -59,15 +68,17 @@ def _smooth(y: np.ndarray, x: np.ndarray, spec: Spec) -> Estimate:
     statistic = spells.statistic(y, x, trend=spec.has_trend)
     relations, best = history.relations, history.strongest
     figures = (getattr(relations, name).tolist() for name in Spell._fields[2:])
+    found = map(Spell, history.first.tolist(), history.last.tolist(), *figures)
     return Estimate(
         p_value=float(spell_p_value(statistic, len(y), trend=spec.trend)),
         line=Line(*(float(getattr(best, name)) for name in Line._fields)),
         lengths=(prior.coint_length, prior.walk_length),
         log_likelihood=float(history.log_evidence),
         converged=True,
-        filtered=np.empty(0),
+        today=np.nan,
+        filter=partial(_filtered, y, x, spec),
         smoothed=history.smoothed,
-        spells=tuple(map(Spell, history.first.tolist(), history.last.tolist(), *figures)),
+        spells=tuple(spell for spell in found if spell.log_bayes_factor >= LEAST_EVIDENCE),
         monitor=partial(spell_monitor, prior=prior, trend=spec.has_trend),
         statistic=float(statistic),
         strongest=(int(history.strongest_span[0]), int(history.strongest_span[1])),

@@ -12,20 +12,22 @@ from jaxcoint._base.text import listed, place, quoted, when
 from jaxcoint._calibration.spell_null import is_bounce
 from jaxcoint._data.diagnostics import find_spikes, flaw_notes, price_of, series_flaws
 from jaxcoint._data.inputs import Pair
-from jaxcoint._display.regimes_text import WEAK
 from jaxcoint._pair.coint import coint
-from jaxcoint._regimes.result import Estimate, Spec
+from jaxcoint._regimes.result import HALF_LIVES, WEAK, Estimate, Spec
 
-HALF_LIVES = 4
-"""A spell shorter than this many half-lives is no evidence by itself."""
-
-_EXACT = 1e-3
-"""A spread under this share of a mean step of y is only rounding."""
+_SPELL_DOUBTS = {
+    "short_spell": f"A spell that lasts under {HALF_LIVES} half-lives is no evidence of "
+    "cointegration by itself.",
+    "weak_spell": f"A spell with a log Bayes factor under {WEAK:g} may be luck: a random walk "
+    "often has such a stretch.",
+    "exact_peg": "A spell whose spread does not move is an exact peg: there is nothing to trade, "
+    "and its half-life and z-score mean nothing.",
+}
 
 SURE = 0.8
-DISPUTED = 0.15
-"""Two models contradict each other if they are ``SURE`` of opposite states on this share of the
-dates, or today."""
+DISPUTED = 0.2
+"""Two models contradict each other if they differ on this share of the dates with one of them
+``SURE``, or differ today with both sure."""
 
 
 def notes_on(
@@ -52,14 +54,16 @@ def contradiction(pair: Pair, estimate: Estimate, spec: Spec) -> Iterator[Note]:
     """On a shared relation whose story is not the spell model's."""
     assert estimate.guide is not None
     own, other = estimate.smoothed, estimate.guide.smoothed
-    disputed = (np.maximum(own, other) > SURE) & (np.minimum(own, other) < 1 - SURE)
+    sure = np.abs(np.stack([own, other]) - 0.5) > SURE - 0.5
+    opposed = (own > 0.5) != (other > 0.5)
+    disputed = np.mean(opposed & sure.any(0))
     first, last = estimate.guide.strongest
-    if disputed.mean() > DISPUTED:
-        clash = f"they are sure of opposite states on {disputed.mean():.0%} of the dates"
+    if disputed > DISPUTED:
+        clash = f"they clearly disagree on {disputed:.0%} of the dates"
     elif np.mean(own[first - 1 : last] > 0.5) < 0.5:
         span = _span(pair, first, last)
         clash = f"this one calls most of the other's strongest spell, {span}, a random walk"
-    elif disputed[-1]:
+    elif opposed[-1] and sure[:, -1].all():
         clash = f"the other puts P(cointegrated) today at {other[-1]:.2f}"
     else:
         return
@@ -88,7 +92,7 @@ def no_spell(pair: Pair, estimate: Estimate, spec: Spec) -> Iterator[Note]:
     """On evidence of a tie that no stretch can claim."""
     if not estimate.spells:
         yield Note(
-            "The evidence is significant, yet no stretch is more likely cointegrated than not. "
+            "The evidence is significant, yet no one stretch shows enough to be called a spell. "
             f"The best candidate, whose relation is shown, is {_span(pair, *estimate.strongest)}.",
             "no_spell",
         )
@@ -122,29 +126,10 @@ def _stationary_leg(pair: Pair, spec: Spec) -> Iterator[Note]:
 
 
 def _doubtful_spells(pair: Pair, estimate: Estimate) -> Iterator[Note]:
-    """On cointegrated spells that show too little, or that have no noise at all."""
-    step = np.abs(np.diff(pair.y)).mean()
-    for code, text, applies in (
-        (
-            "short_spell",
-            f"A spell that lasts under {HALF_LIVES} half-lives is no evidence of cointegration by "
-            "itself.",
-            lambda spell: HALF_LIVES * spell.half_life > spell.last - spell.first + 1,
-        ),
-        (
-            "weak_spell",
-            f"A spell with a log Bayes factor under {WEAK:g} may be luck: a random walk often has "
-            "such a stretch.",
-            lambda spell: spell.log_bayes_factor < WEAK,
-        ),
-        (
-            "exact_peg",
-            "A spell whose spread does not move is an exact peg: there is nothing to trade, and "
-            "its half-life and z-score mean nothing.",
-            lambda spell: spell.spread_sd < _EXACT * step,
-        ),
-    ):
-        if starts := [when(pair.index[s.first]) for s in estimate.spells if applies(s)]:
+    """One note for each kind of ``Spell.doubts``, with the spells that it goes for."""
+    doubts = [(spell.first, spell.doubts(pair)) for spell in estimate.spells]
+    for code, text in _SPELL_DOUBTS.items():
+        if starts := [when(pair.index[first]) for first, own in doubts if code in own]:
             more = f" and {len(starts) - 3:,} more" if len(starts) > 3 else ""
             which = f"the one{'s' * (len(starts) > 1)} from {', '.join(starts[:3])}{more}"
             yield Note(f"{text} That goes for {which}.", code)

@@ -247,8 +247,6 @@ def current_states(pairs: Pairs, *, model: str = "robust", trend: str = "c") -> 
     return [
         CurrentState(np.nan, np.nan, np.nan, False)
         if one is None
-        else CurrentState(
-            float(one.filtered[-1]), one.stretches(level)[-1].first, one.p_value, one.converged
-        )
+        else CurrentState(one.today, one.stretches(level)[-1].first, one.p_value, one.converged)
         for one in fit_pairs(pairs, model=model, trend=trend)
     ]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -22,6 +23,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Pairs = Sequence[tuple[np.ndarray, np.ndarray]]
+
+HALF_LIVES = 4
+"""A spell shorter than this many half-lives is no evidence by itself."""
+WEAK = 4.0
+"""Nor is one with a smaller log Bayes factor."""
+_EXACT = 1e-3
+"""A spread under this share of a mean step of y is only rounding."""
 
 _DATED = ("filtered", "smoothed", "phi", "spread", "spell_spread", "z_score")
 _RELATION = ("alpha", "beta", "beta_low", "beta_high", "gamma", "sigma", "spread_sd")
@@ -90,6 +98,16 @@ class Spell(NamedTuple):
         line = self.alpha + self.gamma * np.arange(self.first, self.last + 1)
         return pair.y[self.dates] - self.beta * pair.x[self.dates, 0] - line
 
+    def doubts(self, pair: Pair) -> tuple[str, ...]:
+        """The codes of the notes that a cointegrated spell calls for."""
+        steps = np.abs(np.diff(pair.y[self.first - 1 : self.last + 1]))
+        holds = {
+            "short_spell": HALF_LIVES * self.half_life > len(steps),
+            "weak_spell": self.log_bayes_factor < WEAK,
+            "exact_peg": self.spread_sd < _EXACT * steps.mean(),
+        }
+        return tuple(code for code in holds if holds[code] and self.cointegrated)
+
 
 class Estimate(NamedTuple):
     """What any model says of one pair. The probabilities begin at the second date."""
@@ -99,7 +117,10 @@ class Estimate(NamedTuple):
     lengths: tuple[float, float]
     log_likelihood: float
     converged: bool
-    filtered: np.ndarray
+    today: float
+    """The last of ``filtered``."""
+    filter: Callable[[], np.ndarray]
+    """Gives ``filtered``, which in the spell model costs more than all the rest."""
     smoothed: np.ndarray
     spells: tuple[Spell, ...]
     """The cointegrated ones, whether or not the fit is significant."""
@@ -112,6 +133,10 @@ class Estimate(NamedTuple):
     """The first and last date of the stretch that ``line`` comes from, in the spell model."""
     guide: Estimate | None = None
     """The spell model's estimate, from which a shared relation started."""
+
+    @property
+    def filtered(self) -> np.ndarray:
+        return self.filter()
 
     @property
     def is_finite(self) -> bool:
@@ -189,8 +214,6 @@ class RegimesResult:
     """
     converged: bool
     """Whether the search for the maximum ended. Always true with a relation for each spell."""
-    filtered: Any
-    """P(cointegrated) given the prices up to each date; NaN at the first."""
     smoothed: Any
     """P(cointegrated) given all the prices; NaN at the first date."""
     phi: Any
@@ -204,8 +227,15 @@ class RegimesResult:
     notes: tuple[Note, ...]
     """What is doubtful about the result, the gravest first."""
     _spells: pd.DataFrame
+    _doubts_today: tuple[str, ...]
     _pair: Pair
+    _filter: Callable[[], np.ndarray]
     _monitor: Callable[..., Monitor]
+
+    @cached_property
+    def filtered(self) -> Any:
+        """P(cointegrated) given the prices up to each date; NaN at the first."""
+        return self._pair.wrap(np.append(np.nan, self._filter()), "filtered")
 
     @property
     def spells(self) -> pd.DataFrame:
@@ -305,14 +335,15 @@ class RegimesResult:
         [True, False]
         """
         public = {f.name: getattr(self, f.name) for f in fields(self) if f.name[0] != "_"}
-        dated = {name: pd.Series(public.pop(name)).to_numpy() for name in _DATED}
+        dated = {name: np.asarray(getattr(self, name)) for name in _DATED}
         names = {"y": self._pair.y_name, "x": self._pair.x_names[0]}
         rest = {"note_codes": codes(self.notes), "spells": self._spells, "index": self._pair.index}
         return jsonable(names | public | rest | dated)
 
     def _view(self) -> RegimesView:
-        shown = {f.name: getattr(self, f.name) for f in fields(RegimesView) if f.name != "pair"}
-        return RegimesView(self._pair, **shown | {name: np.asarray(shown[name]) for name in _DATED})
+        shown = {f.name: getattr(self, f.name) for f in fields(RegimesView)[2:]}
+        dated = {name: np.asarray(shown[name]) for name in _DATED}
+        return RegimesView(self._pair, self._doubts_today, **shown | dated)
 
     def __repr__(self) -> str:
         return (
@@ -331,7 +362,6 @@ def result_of(pair: Pair, estimate: Estimate, spec: Spec, notes: tuple[Note, ...
     for spell in stretches:
         own[spell.dates], scale[spell.dates] = spell.spread(pair), spell.spread_sd
     dated = {
-        "filtered": np.append(np.nan, estimate.filtered),
         "smoothed": np.append(np.nan, estimate.smoothed),
         "phi": np.append(np.nan, phi[1:]),
         "spread": estimate.line.spread(pair),
@@ -358,7 +388,9 @@ def result_of(pair: Pair, estimate: Estimate, spec: Spec, notes: tuple[Note, ...
         **{name: pair.wrap(values, name) for name, values in dated.items()},
         notes=notes,
         _spells=_spell_table(pair, stretches),
+        _doubts_today=stretches[-1].doubts(pair),
         _pair=pair,
+        _filter=estimate.filter,
         _monitor=estimate.monitor,
     )
 

@@ -245,7 +245,8 @@ def _estimate(
         lengths=(float(params.coint_length), float(params.walk_length)),
         log_likelihood=float(fit.log_likelihood),
         converged=converged,
-        filtered=fit.filtered[: length - 1],
+        today=float(fit.filtered[length - 2]),
+        filter=partial(np.asarray, fit.filtered[: length - 1]),
         smoothed=fit.smoothed[: length - 1],
         spells=tuple(Spell(first, end - 1, *line, phi[first], scale) for first, end in edges),
         monitor=partial(

@@ -1,5 +1,7 @@
 from dataclasses import replace
 
+import numpy as np
+
 
 def first_line(result):
     return result.summary().splitlines()[0]
@@ -17,6 +19,6 @@ def test_regimes_lead_with_the_verdict_and_today(broken):
 
 
 def test_today_is_in_doubt_when_the_filter_disagrees_with_the_last_spell(broken):
-    text = replace(broken, filtered=broken.filtered * 0 + 0.7).summary()
+    text = replace(broken, _filter=lambda: np.full(broken.n_obs - 1, 0.7)).summary()
     assert "in doubt" in text.splitlines()[1]
     assert "buy" not in text

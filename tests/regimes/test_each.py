@@ -202,6 +202,16 @@ def test_the_trade_bets_on_the_spreads_return(moved, gap, trade):
     assert "same side" in words(regimes(y, -x))
 
 
+def test_the_walk_after_a_break_seldom_gets_a_spell():
+    false = 0
+    for seed in range(30):
+        y, x = tied_pair(seed)
+        y[300:] = y[299] + 2 * (x[300:] - x[299])
+        y[300:] += np.random.default_rng([seed, 1]).standard_normal(300).cumsum()
+        false += (regimes(y, x).spells.query("cointegrated").start > 330).any()
+    assert false <= 4
+
+
 def test_a_broken_tie_has_no_trade():
     text = words(regimes(*(series[:390] for series in moving_pair())))
     assert "Trade none" in text
@@ -216,6 +226,9 @@ def test_an_exact_peg_is_a_spell():
     assert (g.alpha, g.beta) == pytest.approx((3, 2), abs=1e-3)
     assert (g.smoothed[5:180] > 0.9).all()
     assert "exact_peg" in codes(g)
+    y[:300] = y.iloc[0] + np.random.default_rng(0).standard_normal(300).cumsum()
+    y[300:] = y.iloc[299] + 2 * (x[300:] - x.iloc[299])
+    assert "Trade none, as the spread does not move" in words(regimes(y, x))
 
 
 @pytest.mark.parametrize("both", [False, True], ids=["stale", "holidays"])

@@ -14,7 +14,7 @@ _YEAR = 365.25
 _UNDATED = (4, 5, 7, 12, 24, 52)
 """The cycles to look for where no calendar suggests one."""
 _HARMONICS = 6
-_LEVEL, _LEVEL_IF_LONG, _LONG = 1e-3, 1e-5, 60
+_LEVEL, _LEVEL_IF_LONG, _LONG = 2e-3, 1e-5, 60
 """A walk's own swings look much like a long cycle, so that needs more evidence."""
 _MATERIAL = 0.25
 """The standard deviation of a seasonal pattern, in ordinary steps, below which it does no harm."""
@@ -134,10 +134,11 @@ def seasons_needed(steps: np.ndarray, count: np.ndarray, index: pd.Index) -> np.
     """
     squares, lagged = np.vecdot(steps, steps), np.vecdot(steps[:, 1:], steps[:, :-1])
     needed, best = np.zeros(len(steps), int), np.full(len(steps), -np.inf)
-    for seasons in _likely_cycles(index):
+    cycles = _likely_cycles(index)
+    for seasons in cycles:
         if not 2 <= seasons <= len(index) / FEWEST_CYCLES:
             continue
-        level = _LEVEL if seasons < _LONG else _LEVEL_IF_LONG
+        level = _LEVEL / len(cycles) if seasons < _LONG else _LEVEL_IF_LONG
         terms = min(seasons - 1, 2 * _HARMONICS)
         speed = 2 * np.pi / seasons * (np.arange(terms) // 2 + 1)
         waves = np.cos(np.arange(seasons)[:, None] * speed - np.pi / 2 * (np.arange(terms) % 2))

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import jaxcoint
@@ -33,3 +34,29 @@ def test_a_basket(cli):
 def test_a_plot_has_the_format_of_its_name(cli, name, magic):
     assert cli(f"test {PAIR} --plot {name} --json").json["y"] == "ASH"
     assert Path(name).read_bytes().startswith(magic)
+
+
+def test_out_saves_the_spread_and_the_new_flags_reach_the_test(cli, prices):
+    found = cli(f"test {PAIR} --log --seasons 5 --bootstrap 99 --seed 3 --out s.csv --json").json
+    result = jaxcoint.coint(prices["ASH"], prices["OAK"], log=True, seasons=5, bootstrap=99, seed=3)
+    assert found == result.to_dict()
+    saved = pd.read_csv("s.csv", index_col="date", parse_dates=True)
+    assert saved.index.equals(prices.index)
+    np.testing.assert_allclose(saved, np.column_stack([result.spread, result.z_score]))
+
+
+def test_rolling_gives_the_librarys_table_and_a_plot(cli, prices):
+    line = f"rolling {PAIR} --log --window 200 --step 50"
+    table = jaxcoint.rolling(prices["ASH"], prices["OAK"], window=200, step=50, log=True)
+    done = cli(f"{line} --out r.parquet --plot r.png")
+    assert f"in {table.cointegrated.sum()} of 17 windows of 200 observations" in done.out
+    np.testing.assert_allclose(pd.read_parquet("r.parquet").hedge_ratio, table.hedge_ratio)
+    assert Path("r.png").read_bytes().startswith(b"\x89PNG")
+    rows = cli(f"{line} --json").json["rows"]
+    assert [row["p_value"] for row in rows] == table.p_value.tolist()
+    assert rows[-1]["date"] == "2024-11-01"
+
+
+def test_rolling_draws_one_window_and_refuses_one_too_long(cli, refused):
+    assert "--window is 5,000" in refused(f"rolling {PAIR} --window 5000")
+    assert "1 of 1 window of" in cli(f"rolling {PAIR} --window 1000 --plot r.svg").out

@@ -1,4 +1,4 @@
-"""How often each trap passes the test and is named, and how often each note fires on clean pairs."""
+"""How often each trap passes the test and is named, and each note fires on clean pairs."""
 
 from collections import Counter
 from typing import Any

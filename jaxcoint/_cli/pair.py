@@ -121,7 +121,7 @@ def rolling(
     if json:
         said = {"y": names[0], "x": names[1:] if len(names) > 2 else names[1], "log": reading.log}
         said |= {"window": window, "step": step, "model": model, "trend": trend, "level": level}
-        said |= {"seasons": seasons, "rows": table.reset_index(names="date")}
+        said |= {"seasons": seasons, "rows": table.reset_index(names=table.index.name or "date")}
         text = terminal.strict_json(jsonable(said | {"notes": notes, "note_codes": codes(notes)}))
     else:
         text = rolling_summary(view)

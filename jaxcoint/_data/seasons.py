@@ -14,6 +14,8 @@ _YEAR = 365.25
 _UNDATED = (4, 5, 7, 12, 24, 52)
 """The cycles to look for where no calendar suggests one."""
 _HARMONICS = 6
+_RESIDUE = 1e-11
+"""What rounding leaves of a series that is a pattern and nothing else."""
 _LEVEL, _LEVEL_IF_LONG, _LONG = 2e-3, 1e-5, 60
 """A walk's own swings look much like a long cycle, so that needs more evidence."""
 _MATERIAL = 0.25
@@ -40,13 +42,23 @@ def _wall_times(index: pd.Index) -> pd.DatetimeIndex | None:
     return index.tz_localize(None) if isinstance(index, pd.DatetimeIndex) else None
 
 
-def _days(times: pd.DatetimeIndex) -> np.ndarray:
-    """Since 1970, which began on a Thursday."""
-    return (times.to_numpy() - np.datetime64(0, "D")) / np.timedelta64(1, "D")
+def _days(times: pd.DatetimeIndex, since: Any) -> np.ndarray:
+    return np.asarray((times - since) / pd.Timedelta(days=1))
 
 
-def _skips_weekends(days: np.ndarray) -> bool:
-    return bool(np.mean((days.astype(int) + 3) % 7 > 4) < 0.02)
+def _skips_weekends(times: pd.DatetimeIndex) -> bool:
+    return bool(np.mean(times.day_of_week > 4) < 0.02)
+
+
+def _months(times: pd.DatetimeIndex) -> np.ndarray:
+    return 12 * times.year.to_numpy() + times.month.to_numpy() - 1
+
+
+def _months_apart(times: pd.DatetimeIndex) -> int:
+    """1 for monthly dates, 3 for quarterly ones and so on, or 0 if they go by another clock."""
+    gaps = np.diff(_months(times))
+    usual = int(np.median(gaps))
+    return usual if gaps.min() > 0 and np.mean(gaps == usual) > 0.75 else 0
 
 
 def season_of(index: pd.Index, seasons: int, like: pd.Index | None = None) -> np.ndarray | None:
@@ -61,19 +73,18 @@ def season_of(index: pd.Index, seasons: int, like: pd.Index | None = None) -> np
         if counts and like.is_monotonic_increasing and like[-1] - like[0] < 2 * len(like):
             return index.to_numpy() % seasons
         return None
-    days, known_days = _days(times), _days(known)
-    step = np.median(np.diff(known_days))
-    if step >= 28:
-        months = round(12 * step / _YEAR)
-        ticks = (12 * times.year.to_numpy() + times.month.to_numpy() - 1) // months
+    gaps = np.diff(_days(known, known[0]))
+    step = np.median(gaps)
+    if step >= 28 and (apart := _months_apart(known)):
+        ticks = _months(times) // apart
     elif step < 0.9 and len(clock := np.unique(known - known.normalize())) == seasons:
         ticks = clock.searchsorted((times - times.normalize()).to_numpy())
-    elif 0.95 < seasons * np.mean(np.diff(known_days)) / _YEAR < 1.05:
-        ticks = days % _YEAR / _YEAR * seasons
-    elif round(step) == 1 and seasons != 7 and _skips_weekends(known_days):
+    elif 0.95 < seasons * gaps.mean() / _YEAR < 1.05:
+        ticks = (times.day_of_year.to_numpy() - 1) / 366 * seasons
+    elif round(step) == 1 and seasons != 7 and _skips_weekends(known):
         ticks = np.busday_count(np.datetime64(0, "D"), times.to_numpy().astype("datetime64[D]"))
     else:
-        ticks = np.round((days - known_days[0]) / step)
+        ticks = np.round(_days(times, known[0]) / step)
     return ticks.astype(int) % seasons
 
 
@@ -108,6 +119,8 @@ def without_seasons(values: np.ndarray, season: np.ndarray, seasons: int) -> np.
     for n in np.flatnonzero(~whole & (known.sum(1) >= FEWEST_CYCLES * seasons)):
         own, dates = rows[n, known[n]], season[known[n]]
         adjusted[n, known[n]] = own - seasonal_pattern(own, dates, seasons)[dates]
+    pure = np.ptp(adjusted, axis=1) < _RESIDUE * np.ptp(rows, axis=1)
+    adjusted[pure] = adjusted[pure, :1]
     return adjusted.reshape(values.shape)
 
 
@@ -115,14 +128,13 @@ def _likely_cycles(index: pd.Index) -> tuple[int, ...]:
     times = _wall_times(index)
     if times is None:
         return _UNDATED
-    days = _days(times)
-    step = np.median(np.diff(days))
-    if step >= 28:
-        return (12 // round(12 * step / _YEAR),)
+    step = np.median(np.diff(_days(times, times[0])))
+    if step >= 28 and (apart := _months_apart(times)):
+        return (12 // apart,)
     if step < 0.9:
         return (len(np.unique(times - times.normalize())),)
     if round(step) == 1:
-        return (5, 252) if _skips_weekends(days) else (7, 365)
+        return (5, 252) if _skips_weekends(times) else (7, 365)
     return (round(_YEAR / step),)
 
 

@@ -88,6 +88,7 @@ def test_a_coarse_tick_is_told_from_a_stale_price_and_odd_rows_raise_nothing():
         (pd.bdate_range("2020", periods=240), 5),
         (pd.date_range("2020", periods=240, tz="Europe/Berlin"), 7),
         (pd.date_range("2020", periods=240, freq="h"), 24),
+        (pd.date_range("2000", periods=240, freq="WOM-1MON"), 12),
         (pd.RangeIndex(240), 12),
         (pd.RangeIndex(240), 4),
     ],
@@ -103,6 +104,12 @@ def test_a_cycle_is_noticed_and_taken_out_across_gaps(index, cycle):
     np.testing.assert_allclose(
         without_seasons(values, season, cycle), without_seasons(plain, season, cycle), atol=1e-9
     )
+
+
+@pytest.mark.parametrize("freq", ["ns", "7min", "W", "28D", "2MS", "YE"])
+def test_seasons_go_round_at_any_regular_step(freq):
+    index = pd.date_range("2000", periods=40, freq=freq, unit="ns").delete(5)
+    assert len(set((season_of(index, 4) - np.delete(np.arange(40), 5)) % 4)) == 1
 
 
 def test_the_pattern_is_the_regression_of_the_steps_on_the_dummies_steps():

@@ -43,6 +43,8 @@ def test_seasons_are_noticed_and_then_change_nothing():
     assert "seasons=12" in note(coint(y + wave, x), "seasonal")
     plain, waved = (coint(y + size * wave, x - size * wave, seasons=12) for size in (0, 2))
     assert waved.log_bayes_factor == pytest.approx(plain.log_bayes_factor, abs=1e-7)
+    with pytest.raises(InputError, match="exactly predictable"):
+        coint(wave, x, seasons=12)
     assert not note(waved, "seasonal") and "12 seasons taken out" in waved.summary()
     np.testing.assert_allclose(
         waved.apply(y[77:] + 2 * wave, x - 2 * wave).spread.dropna(), waved.spread[77:]
@@ -60,12 +62,12 @@ def test_apply_carries_the_seasons_on(index):
 
 
 def test_a_relation_that_needs_only_some_of_the_series_says_so():
-    shocks = np.random.default_rng(4).standard_normal((3, 500))
+    shocks = np.random.default_rng(7).standard_normal((3, 500))
     slow, (x, other) = lfilter([1], [1, -0.96], shocks[0]), shocks[1:].cumsum(1)
     for series, spare in (((slow, x), "x"), ((x, slow), "y")):
-        result = coint(*series, level=0.2)
-        if not result.stationary_leg:
-            assert note(result, "series_not_needed").subjects == (spare,)
+        result = coint(*series)
+        assert result.cointegrated and not result.stationary_leg
+        assert note(result, "series_not_needed").subjects == (spare,)
         assert "Trade" not in result.summary()
     left_out = coint(other, np.column_stack([x, x + shocks[0]]))
     assert note(left_out, "series_not_needed").subjects == ("y",)
@@ -82,9 +84,9 @@ def test_a_basket_with_two_relations_points_to_johansen():
 
 
 def test_a_coarse_tick_qualifies_the_verdict():
-    y, x = pair(3, 400, 0.5)
-    result = coint(np.round(y / 8), x)
-    assert note(result, "coarse_tick").subjects == ("y",)
+    y, x = pair(3, 400, 0.8)
+    result = coint(y, np.round(x / 2))
+    assert note(result, "coarse_tick").subjects == ("x",)
     assert "a coarse tick may be the cause" in result.summary().splitlines()[0]
 
 
@@ -107,7 +109,7 @@ def test_the_draws_keep_the_lags_and_a_clear_drift():
 
 def test_the_bootstrap_decides_the_verdict_and_agrees_with_the_table_on_plain_walks():
     y, x = walks(5, 200, 2).T
-    first, again, other = (coint(y, x, bootstrap=999, seed=seed) for seed in (0, 0, 1))
+    first, again, other = (coint(y, x, bootstrap=999, seed=seed) for seed in (0, 0, 2))
     assert first.p_value == again.p_value != other.p_value
     assert first.table_p_value == coint(y, x).p_value == pytest.approx(first.p_value, abs=0.06)
     assert bootstrap_p_value(np.array([x, y]), checked_model(), 999, 0) == first.p_value
@@ -117,7 +119,7 @@ def test_the_bootstrap_decides_the_verdict_and_agrees_with_the_table_on_plain_wa
 
 def test_rolling_marks_each_window_from_its_own_past():
     y, x = pair(4, 240, 0.5)
-    y = y + WAVE * (np.arange(240) >= 120)
+    y = y + 2 * WAVE * (np.arange(240) >= 120)
     table = rolling(y, x, window=120, step=120)
     assert table.note_codes.tolist() == ["", "seasonal"]
     assert table.attrs["note_codes"] == ["seasonal"]

@@ -19,6 +19,16 @@ def walks(length: int, series: int) -> pd.DataFrame:
     return pd.DataFrame(np.cumsum(steps, axis=1, out=steps).T, index, copy=False).add_prefix("s")
 
 
+def stock_prices(data: Path) -> pd.DataFrame:
+    """505 stocks, of which 470 have all 1,259 days. Without their file, a simulation of that."""
+    path = data / "stocks" / "sp500_wide.csv"
+    if path.exists():
+        return pd.read_csv(path, index_col=0, parse_dates=True)
+    prices = np.exp(walks(1259, 505) / 100)
+    prices.iloc[:400, 470:] = np.nan
+    return prices
+
+
 def measure(root: Path, length: int, series: int, top: int) -> dict[str, float]:
     """Two series go to ``coint``, and more to ``screen``. ``top`` 0 keeps all rows."""
     command = [sys.executable, "-m", __name__, *map(str, (length, series, top))]

@@ -1,9 +1,11 @@
 """The flags of ``jaxcoint screen``."""
 
-from typing import Annotated
+import inspect
+from typing import Annotated, Literal
 
 import typer
 
+from jaxcoint._base.messages import InputError
 from jaxcoint._cli import flags
 from jaxcoint._cli.flags import Reading, lags_of, modelling, output, reads_prices, series
 
@@ -16,9 +18,18 @@ def screen(
     ] = None,
     pairs: Annotated[str | None, series("Test only the pairs in a file of y,x.", "CSV")] = None,
     against: Annotated[str | None, series("Test only this one against the rest.", "NAME")] = None,
+    spells: Annotated[
+        Literal["now", "ever"] | None,
+        modelling("Look for a tie that holds now, or ever did, and not for one throughout."),
+    ] = None,
     model: flags.Model = "robust",
     trend: flags.Trend = "c",
     lags: flags.Lags = "auto",
+    seasons: flags.Seasons = None,
+    bootstrap: Annotated[
+        int, modelling("Add a bootstrap p-value from N draws, for --top or the discoveries.", "N")
+    ] = 0,
+    seed: flags.Seed = 0,
     fdr: Annotated[float, modelling("The false discovery rate to allow.", "Q")] = 0.05,
     holdout: Annotated[
         str | None,
@@ -38,6 +49,17 @@ def screen(
     """Which of many pairs are real rather than luck?"""
     from jaxcoint._cli.screen_run import Request, run_screen
 
-    test = {"model": model, "trend": trend, "lags": lags_of(lags), "fdr": fdr}
-    options = {**test, "against": against, "regimes": regimes, "top": top}
+    test: dict[str, object] = {
+        "model": model,
+        "trend": trend,
+        "lags": lags_of(lags),
+        "regimes": regimes,
+    }
+    test |= {"bootstrap": bootstrap, "seed": seed}
+    if spells:
+        defaults = inspect.signature(screen).parameters
+        for name in (name for name, value in test.items() if value != defaults[name].default):
+            raise InputError(f"--{name} belongs to the static screen. Leave it or --spells out.")
+        test = {"when": spells}
+    options = {**test, "fdr": fdr, "against": against, "top": top, "seasons": seasons}
     run_screen(Request(reading, options, groups, pairs, holdout, scheduler, out, report, json))

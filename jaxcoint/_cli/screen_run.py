@@ -2,14 +2,14 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
 import pandas as pd
 
 from jaxcoint._base.json import jsonable
-from jaxcoint._base.messages import InputError, Note, codes
+from jaxcoint._base.messages import InputError, codes
 from jaxcoint._base.text import counted, printable
 from jaxcoint._cli import terminal
 from jaxcoint._cli.cluster import client_at
@@ -17,7 +17,7 @@ from jaxcoint._cli.flags import Reading
 from jaxcoint._cli.outputs import check_outputs, save_bytes, save_table, scratch_beside
 from jaxcoint._cli.prices import read_panel
 from jaxcoint._display.progress import progress_reporter
-from jaxcoint._display.screen_text import screen_summary
+from jaxcoint._display.screen_text import other_notes, screen_summary
 from jaxcoint._display.words import paragraphs
 from jaxcoint._files.lists import read_groups, read_pairs
 
@@ -44,13 +44,11 @@ def run_screen(request: Request) -> None:
     reading, out = request.reading, request.out
     inputs = [*reading.files, request.groups, request.pairs]
     displaced = check_outputs({"--out": out, "--report": request.report}, inputs, request.json)
-    prices, set_aside, notes = read_panel(reading)
-    notes = [n if isinstance(n, Note) else Note(n, "unread_file") for n in notes]
+    prices, set_aside, file_notes = read_panel(replace(reading, log=False))
     with scratch_beside(out) as scratch, scratch_beside(out if request.json else None) as spool:
-        best, rest = _screened(request, prices, set_aside, scratch)
-        notes = [*(_on_scale(note, reading.log) for note in best.attrs["notes"]), *notes]
-        counts, best.attrs = best.attrs | {"log": reading.log, "notes": notes}, {}
-        counts["note_codes"] = codes(notes)
+        best, rest, tested = _screened(request, prices, set_aside, scratch)
+        notes = [*best.attrs["notes"], *file_notes]
+        counts, best.attrs = best.attrs | {"notes": notes, "note_codes": codes(notes)}, {}
         written, rows = "", _json_rows(best)
         if out is not None:
             parts = _counted(itertools.chain([best], rest), counts["n_pairs"])
@@ -58,37 +56,38 @@ def run_screen(request: Request) -> None:
             written = f"Wrote {counted(size, 'row')} to {printable(out)}."
             rows = _read_back(spool) if spool else rows
         if request.report is not None:
-            _save_report(request.report, best, counts, prices, reading)
+            _save_report(request.report, best, counts, tested, reading)
         answer = _json(counts, rows) if request.json else _text(request, best, counts, written)
-        terminal.conclude(answer, notes, displaced)
-
-
-def _on_scale(note: Note, logs: bool) -> Note:
-    if logs and note.code == "bad_tick":
-        return Note(f"{note} (The values are logarithms.)", note.code, note.subjects)
-    return note
+        terminal.conclude(answer, notes if request.json else other_notes(counts), displaced)
 
 
 def _screened(
     request: Request, prices: pd.DataFrame, set_aside: dict[str, str], scratch: IO[bytes] | None
-) -> tuple[pd.DataFrame, Iterator[pd.DataFrame]]:
-    """The table's first part, with which all the testing is done, and the others."""
+) -> tuple[pd.DataFrame, Iterator[pd.DataFrame], pd.DataFrame]:
+    """The table's first part, which ends the testing; the others; and what it tested."""
     options = request.options | {"holdout": holdout_of(request.holdout, prices.index)}
+    options["log"] = request.reading.log
     if request.groups is not None:
         options["groups"] = read_groups(request.groups, request.reading.encoding)
     if request.pairs is not None:
         options["pairs"] = read_pairs(request.pairs, prices.columns, request.reading.encoding)
     with client_at(request.scheduler) as client, progress_reporter(None) as report:
-        from jaxcoint._screen.static import StaticScreen  # slow, so after the checks
+        # These are slow to import, so they come after the checks.
+        if "when" in options:
+            from jaxcoint._screen.spells import SpellScreen as Kind
+        else:
+            from jaxcoint._screen.static import StaticScreen as Kind  # type: ignore[assignment]
 
-        screen = StaticScreen(
-            prices, **options, set_aside=set_aside, executor=client, progress=report
-        )
+        screen = Kind(prices, **options, set_aside=set_aside, executor=client, progress=report)
+        panel = screen.panel
+        if panel.log and len(panel.names) - len(panel.problems) < 2 and panel.problems:
+            raise InputError(f"Found {next(iter(panel.problems.values()))}. {panel.notes[-1]}")
         parts = screen.parts(scratch)
-        return next(parts), parts
+        tested = pd.DataFrame(screen.values.T, panel.index, panel.names, copy=False)
+        return next(parts), parts, tested
 
 
-def holdout_of(text: str | None, index: pd.DatetimeIndex) -> float | str | None:
+def holdout_of(text: str | None, index: pd.Index) -> float | str | None:
     """A share or a count as a number, and anything else as the date that it should be."""
     if text is None:
         return None
@@ -96,7 +95,8 @@ def holdout_of(text: str | None, index: pd.DatetimeIndex) -> float | str | None:
         number = float(text)
     except ValueError:
         return text
-    if text.strip().isdigit() and index[0].year <= number <= index[-1].year:
+    dated = isinstance(index, pd.DatetimeIndex)
+    if dated and text.strip().isdigit() and index[0].year <= number <= index[-1].year:
         raise InputError(
             f"--holdout {number:.0f} could be a year or a number of rows. "
             f"Write {number:.0f}-01-01 for the year, or {number:.1f} for the rows."
@@ -119,14 +119,14 @@ def _save_report(
     from jaxcoint._display.report import screen_report
 
     files = ["standard input" if name == "-" else Path(name).name or name for name in reading.files]
-    save_bytes(screen_report(best, counts, prices, files, reading.log).encode(), path)
+    save_bytes(screen_report(best, counts, prices, files).encode(), path)
 
 
 def _text(request: Request, best: pd.DataFrame, counts: dict[str, Any], written: str) -> list[str]:
-    shown = max(_SHOWN, request.options["regimes"] or 0)
+    shown = max(_SHOWN, request.options.get("regimes") or 0)
     if request.out is None:
         shown = request.options["top"] or shown
-    summary = screen_summary(best, shown, counts, counts["log"])
+    summary = screen_summary(best, shown, counts)
     if request.report is not None:
         written = f"{written} Wrote the report to {printable(request.report)}.".strip()
     if not written and shown < counts["n_pairs"]:

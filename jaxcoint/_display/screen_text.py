@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from jaxcoint._base.messages import Note
 from jaxcoint._base.text import counted, printable, when
 from jaxcoint._display import words
 from jaxcoint._display.words import number
@@ -12,6 +13,11 @@ from jaxcoint._display.words import number
 Counts = Mapping[str, Any]
 """The ``attrs`` of a screen's table."""
 _CROWD = 5
+_FINDINGS = {
+    None: ("is cointegrated", "are cointegrated"),
+    "now": ("is in a cointegrated spell", "are in a cointegrated spell"),
+    "ever": ("has had a cointegrated spell", "have had a cointegrated spell"),
+}
 
 
 class Column(NamedTuple):
@@ -22,8 +28,9 @@ class Column(NamedTuple):
     is_text: bool
 
 
-def screen_summary(best: pd.DataFrame, shown: int, counts: Counts, logs: bool) -> str:
+def screen_summary(best: pd.DataFrame, shown: int, counts: Counts, logs: bool = False) -> str:
     """The verdict, the comparison with luck, and the first rows of the table."""
+    counts = {**counts, "log": logs or counts["log"]}
     rows = best.head(shown)
     columns = columns_of(rows, counts)
     table = words.table(
@@ -31,13 +38,23 @@ def screen_summary(best: pd.DataFrame, shown: int, counts: Counts, logs: bool) -
         left=[column.heading for column in columns if column.is_text],
     )
     return words.paragraphs(
+        words.wrapped(holdout_verdict(counts)),
         f"{verdict(counts)}\n{words.wrapped(luck(counts))}",
-        words.wrapped(crowding(best, counts)),
+        words.wrapped(f"{crowding(best, counts)} {doubts(best, counts)}".strip()),
         table,
         words.wrapped(
-            f"{listing(len(rows), counts)} Half-lives are in observations. {tested(counts, logs)}"
+            f"{listing(len(rows), counts)} Half-lives are in observations. {tested(counts)}"
         ),
     )
+
+
+def holdout_verdict(counts: Counts) -> str:
+    """Whether the best pairs lasted, which matters more than how they fitted."""
+    return next((note for note in counts["notes"] if note.code == "holdout"), "")
+
+
+def other_notes(counts: Counts) -> list[Note]:
+    return [note for note in counts["notes"] if note.code != "holdout"]
 
 
 def verdict(counts: Counts) -> str:
@@ -45,9 +62,12 @@ def verdict(counts: Counts) -> str:
     rate = f"at a false discovery rate of {words.percent(counts['fdr'])}"
     if not counts["n_tested"]:
         return "There is no verdict: every pair has a stationary series, or cannot be tested."
+    one, several = _FINDINGS[counts.get("when")]
+    if counts.get("when") == "now":
+        rate = f"as of {counts['end']}, {rate}"
     if not found:
-        return f"No pair is cointegrated {rate}, out of {pairs} tested."
-    return f"{found:,} of {pairs} tested {'is' if found == 1 else 'are'} cointegrated {rate}."
+        return f"No pair {one} {rate}, out of {pairs} tested."
+    return f"{found:,} of {pairs} tested {one if found == 1 else several} {rate}."
 
 
 def luck(counts: Counts) -> str:
@@ -61,8 +81,9 @@ def luck(counts: Counts) -> str:
     if found:
         text += (
             f" If the unrelated series are random walks, at most {words.percent(fdr)} of the "
-            "discoveries are luck on average. Check them on held-out dates."
+            "discoveries are luck on average."
         )
+        text += " Check them on held-out dates." * ("holdout" not in counts)
     return text
 
 
@@ -87,15 +108,26 @@ def crowding(best: pd.DataFrame, counts: Counts) -> str:
     )
 
 
-def tested(counts: Counts, logs: bool) -> str:
+def doubts(best: pd.DataFrame, counts: Counts) -> str:
+    """How many of the discoveries are marked."""
+    marked = best.loc[best["cointegrated"], "note_codes"] != ""
+    if not marked.any():
+        return ""
+    among = "the" if len(marked) == counts["n_discoveries"] else "the best"
+    return f"Doubtful: {marked.sum():,} of {among} {len(marked):,} found. The notes say why."
+
+
+def tested(counts: Counts) -> str:
     trend = " with a trend" if counts["trend"] == "ct" else ""
+    model = "spell" if "when" in counts else counts["model"]
+    seasons = f", less {counts['seasons']} seasons" if counts["seasons"] else ""
     return (
-        f"Fitted the {counts['model']} model{trend} to the {'log ' * logs}prices of "
-        f"{counts['n_series']:,} series, {counts['start']} to {counts['end']}."
+        f"Fitted the {model} model{trend} to the {'log ' * counts['log']}prices of "
+        f"{counts['n_series']:,} series{seasons}, {counts['start']} to {counts['end']}."
     )
 
 
-def listing(shown: int, counts: Counts) -> str:
+def listing(shown: int, counts: Counts, logs: bool = False) -> str:
     if shown == counts["n_pairs"]:
         return "Every pair is listed, best first."
     return f"Listed: the best {shown:,} of {counted(counts['n_pairs'], 'pair')}."
@@ -112,7 +144,7 @@ def columns_of(rows: pd.DataFrame, counts: Counts) -> list[Column]:
             ["-" if pd.isna(value) else show(value) for value in rows[key]],
             show is printable,
         )
-        for key, heading, meaning, show in _layout(counts["fdr"])
+        for key, heading, meaning, show in _layout(counts)
         if key in rows
     ]
 
@@ -120,28 +152,45 @@ def columns_of(rows: pd.DataFrame, counts: Counts) -> list[Column]:
 def _row_verdict(row: Any) -> str:
     if row.status != "ok":
         return row.status
-    return "stationary leg" if row.stationary_leg else "yes" if row.cointegrated else "no"
+    if row.stationary_leg or not row.cointegrated:
+        return "stationary leg" if row.stationary_leg else "no"
+    return f"yes, but {row.note_codes.replace(' ', ', ')}" if row.note_codes else "yes"
 
 
-def _layout(fdr: float) -> list[tuple[str, str, str, Callable[[Any], str]]]:
+def _layout(counts: Counts) -> list[tuple[str, str, str, Callable[[Any], str]]]:
+    """Each column's key, heading, meaning and format."""
+    fdr, spells = counts["fdr"], "when" in counts
+
     def chance(value: float) -> str:
         return words.p_figure(value, fdr)
 
-    def rough_chance(value: float) -> str:
-        return words.p_figure(value, fdr, words.SMALLEST_REGIMES_P)
+    def rough(value: float) -> str:
+        return number(value, 3)
 
-    return [
+    hedge = "Units of x to hold against one of y"
+    start = "The first date of the spell" if spells else "The start of the current spell or walk"
+    columns: list[tuple[str, str, str, Callable[[Any], str]]] = [
         ("y", "y", "The spread is y − alpha − beta · x", printable),
         ("x", "x", "The series that hedges y", printable),
         ("p_value", "p", "How often unrelated random walks score this high", chance),
         ("q_value", "q", "The false discovery rate at which this pair would count", chance),
+        ("bootstrap_p_value", "bootstrap p", "p, allowing for changing volatility", chance),
         ("log_bayes_factor", "log BF", "Log Bayes factor for a tie", "{:+.1f}".format),
-        ("beta", "beta", "The hedge ratio: units of x for each unit of y", number),
-        ("half_life", "half-life", "In observations of the pair", lambda life: number(life, 3)),
+        ("beta", "beta", "The slope of log y on log x" if counts["log"] else hedge, number),
+        ("hedge_ratio", "hedge", f"{hedge}, at the last prices", rough),
+        ("half_life", "half-life", "In observations of the pair", rough),
+        ("z_score", "z", "The last spread, in standard deviations", "{:+.1f}".format),
         ("n_obs", "obs", "Dates on which both have a price", "{:,}".format),
         ("holdout_p_value", "held-out p", "Test of the fixed spread on later dates", chance),
         ("p_cointegrated", "P(today)", "Chance of a tie at the last date", "{:.2f}".format),
-        ("spell_start", "since", "The start of the current spell, of either kind", when),
-        ("regimes_p_value", "regimes p", "Test of the spells against a random walk", rough_chance),
+        ("spell_start", "since", start, when),
+        ("spell_end", "until", "The last date of the spell", when),
+        ("regimes_p_value", "regimes p", "Test of the spells against a random walk", chance),
         ("verdict", "cointegrated", f"Yes where q is at most {fdr:g}", printable),
     ]
+    needless = {
+        "hedge_ratio": not counts["log"],
+        "n_obs": spells,
+        "spell_end": counts.get("when") == "now",
+    }
+    return [column for column in columns if not needless.get(column[0])]

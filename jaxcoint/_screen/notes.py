@@ -1,23 +1,41 @@
-"""The sentences that go with a screen's table."""
+"""The sentences that go with a screen's table, and the codes that mark its doubtful rows."""
 
-from collections.abc import Iterator, Mapping
+import enum
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from scipy.special import bdtrc
 
 from jaxcoint._base.messages import Note, either
 from jaxcoint._base.text import counted, listed, place, printable, quoted, when
-from jaxcoint._data.diagnostics import is_rounding_noise, worst_spikes
+from jaxcoint._data.diagnostics import flaw_notes, price_of, series_flaws, worst_spikes
 from jaxcoint._data.inputs import MIN_OBSERVATIONS, Panel
-from jaxcoint._pair.model import spread_of
 from jaxcoint._pair.scoring import at_once
-from jaxcoint._screen.ranking import HOLDOUT_LEVEL, Rows, counts_in_fdr
-from jaxcoint._screen.tiles import shared
+from jaxcoint._screen.ranking import HOLDOUT_LEVEL, Rows, counts_in_fdr, take
 
 MOST_BEST = 100
 """The most rows that the notes look at."""
 _SHOWN = 5
-_CHECKED = 50
+_VALUES_AT_ONCE = 250_000
+
+
+class Mark(enum.IntFlag):
+    """The doubts on a pair's own relation, named by their note codes."""
+
+    rounding_noise = enum.auto()
+    series_not_needed = enum.auto()
+    bounce = enum.auto()
+
+
+_MARK_WORDS = {
+    Mark.rounding_noise: "These differ only by rounding noise, so there is nothing to trade: {}.",
+    Mark.series_not_needed: "In these the relation does not need one of the series, since the "
+    "other reverts by itself: {}. That is no tie, so leave them out.",
+    Mark.bounce: "The evidence for these vanishes when they are sampled less often, as that of "
+    "bid–ask bounce does: {}. Try mid prices, or weekly ones.",
+}
 
 
 def _some(items: list[str]) -> str:
@@ -55,7 +73,8 @@ def tick_notes(panel: Panel, columns: np.ndarray) -> Iterator[Note]:
     parts = [worst_spikes(values[columns[at : at + few]]) for at in range(0, len(columns), few)]
     found = {column: at for column, at in zip(columns, np.concatenate(parts), strict=True) if at}
     ticks = [
-        f"{quoted(panel.names[column])} is {values[column, at]:g} {place(panel.index[at])}"
+        f"{quoted(panel.names[column])} is {price_of(values[column, at], panel.log)} "
+        f"{place(panel.index[at])}"
         for column, at in found.items()
     ]
     if ticks:
@@ -67,40 +86,78 @@ def tick_notes(panel: Panel, columns: np.ndarray) -> Iterator[Note]:
         )
 
 
-def rounding_notes(panel: Panel, split: int, rows: Rows) -> Iterator[Note]:
-    """Check the fastest of the best pairs for being one series twice."""
-    twins = []
-    for at in np.flatnonzero(rows["half_life"][:_CHECKED] < 2):
-        y, x, beta = rows["y"][at], rows["x"][at], rows["beta"][at : at + 1]
-        values = shared(panel.values.T[:, :split], y, x)[1]
-        gamma = rows["gamma"][at] if "gamma" in rows else 0.0
-        spread = spread_of(values, 0.0, beta, gamma, np.arange(values.shape[1]))
-        if is_rounding_noise(values, beta, rows["half_life"][at], spread.std()):
-            twins.append([panel.names[y], panel.names[x]])
-    if twins:
-        yield Note(
-            "These differ only by rounding noise, so there is nothing to trade: "
-            f"{_some([listed(names) for names in twins])}.",
-            "rounding_noise",
-            dict.fromkeys(name for names in twins for name in names),
-        )
+def series_notes(panel: Panel, columns: np.ndarray, adjusted: np.ndarray | None) -> Iterator[Note]:
+    """On the series that are unlike the null's random walks. ``adjusted`` is without seasons."""
+    few, parts = max(_VALUES_AT_ONCE // max(len(panel.index), 1), 1), []
+    for at in range(0, len(columns), few):
+        own = columns[at : at + few]
+        without = None if adjusted is None else adjusted[own]
+        parts.append(series_flaws(panel.values.T[own], panel.index, without))
+    flaws = {code: np.concatenate([part[code] for part in parts]) for code in parts[0]}
+    return flaw_notes(flaws, [panel.names[column] for column in columns])
+
+
+def mark_notes(rows: Rows, marks: np.ndarray, names: Sequence[Any]) -> Iterator[Note]:
+    """On the marked pairs among the best."""
+    for mark, words in _MARK_WORDS.items():
+        found = take(rows, np.flatnonzero(marks[:MOST_BEST] & mark))
+        pairs = [[names[y], names[x]] for y, x in zip(found["y"], found["x"], strict=True)]
+        if pairs:
+            subjects = dict.fromkeys(name for pair in pairs for name in pair)
+            yield Note(words.format(_some(list(map(listed, pairs)))), str(mark.name), subjects)
+
+
+def code_column(rows: Rows, marks: np.ndarray, notes: Sequence[Note], names: Sequence[Any]) -> Any:
+    """Each row's codes, parted by spaces: its own marks, and those of ``notes`` on its series."""
+    codes = [str(mark.name) for mark in Mark] + [note.code for note in notes]
+    if notes:
+        own = np.zeros(len(names), int)
+        for bit, note in enumerate(notes, len(Mark)):
+            subjects = set(note.subjects)
+            own |= np.array([name in subjects for name in names]) << bit
+        marks = marks | own[rows["y"]] | own[rows["x"]]
+    texts = [
+        " ".join(code for bit, code in enumerate(codes) if bits >> bit & 1)
+        for bits in range(marks.max(initial=0) + 1)
+    ]
+    return pd.Index(texts).array.take(marks)
 
 
 def holdout_report(
-    rows: Rows, counts: Mapping[str, int], start: Any
+    rows: Rows, counts: Mapping[str, int], discoveries: int, start: Any
 ) -> tuple[dict[str, Any], Note]:
-    """The best tenth of the pairs, up to a hundred, beside all of them: as figures and in words."""
+    """The best pairs beside all of them, as figures and in words.
+
+    The best are a tenth of the pairs, up to a hundred. The verdict is on the discoveries among the
+    first hundred, if there are any, by a binomial test at the rate of the other pairs.
+    """
     later = rows["holdout_p_value"][:MOST_BEST][counts_in_fdr(rows)[:MOST_BEST]]
-    later = later[later == later][: -(-counts["held_out"] // 10)]
-    figures = {"start": when(start), "level": HOLDOUT_LEVEL, "n_best": len(later)}
-    figures["n_all"] = counts["held_out"]
-    if not len(later):
+    everyone, lasted = counts["held_out"], counts["lasted"]
+    best, found = (p[p == p] <= HOLDOUT_LEVEL for p in (later, later[:discoveries]))
+    best = best[: -(-everyone // 10)]
+    figures = {
+        "start": when(start),
+        "level": HOLDOUT_LEVEL,
+        "n_best": len(best),
+        "n_all": everyone,
+        "best_share": float(best.mean()) if len(best) else None,
+        "all_share": lasted / everyone if len(best) else None,
+        "n_found": len(found),
+        "found_share": float(found.mean()) if len(found) else None,
+        "lasted": None,
+    }
+    if not len(best):
         words = f"None of the best pairs has {MIN_OBSERVATIONS} held-out observations to test."
-        return figures | {"best_share": None, "all_share": None}, Note(words, "holdout")
-    best, everyone = float(np.mean(later <= HOLDOUT_LEVEL)), counts["lasted"] / counts["held_out"]
+        return figures, Note(words, "holdout")
+    chosen, who = (found, "discoveries") if len(found) else (best, "best pairs")
+    others = (lasted - chosen.sum() + HOLDOUT_LEVEL) / (everyone - len(chosen) + 1)
+    clear = bool(bdtrc(chosen.sum() - 1, len(chosen), others) <= 0.05)
+    verdict = "lasted better than" if clear else "did not last clearly better than"
+    among = f"{found.sum():,} of {'the best ' * (discoveries > MOST_BEST)}{len(found):,}"
     words = (
-        f"From {when(start)} on, the fixed spread was stationary (at {HOLDOUT_LEVEL:.0%}) for "
-        f"{best:.1%} of the best {len(later):,} pairs, and for {everyone:.1%} of all "
-        f"{counts['held_out']:,}."
+        f"The {who} {verdict} the rest. From {when(start)} on, the fixed spread was stationary "
+        f"(at {HOLDOUT_LEVEL:.0%}) for {f'{among} discoveries, for ' * bool(len(found))}"
+        f"{best.mean():.1%} of the best {counted(len(best), 'pair')}, and for "
+        f"{lasted / everyone:.1%} of all {everyone:,}."
     )
-    return figures | {"best_share": best, "all_share": everyone}, Note(words, "holdout")
+    return figures | {"lasted": clear}, Note(words, "holdout")

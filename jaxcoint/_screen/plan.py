@@ -73,11 +73,11 @@ class Plan:
     def pairs(self, task: Task, tile: int) -> Pairs:
         """The pairs of one of the ``tasks``. In a tile, the earlier column is y."""
         if not isinstance(task, TileTask):
-            return Pairs(task.y, task.x)
+            return Pairs(task.y.astype(np.int32), task.x.astype(np.int32))
         left, right = (slice(n * tile, (n + 1) * tile) for n in task)
         wanted = self.group[left, None] == self.group[right]
         i, j = np.nonzero(np.triu(wanted, 1) if task.left == task.right else wanted)
-        a, b = self.order[left][i], self.order[right][j]
+        a, b = self.order[left].astype(np.int32)[i], self.order[right].astype(np.int32)[j]
         return Pairs(np.minimum(a, b), np.maximum(a, b), task, i, j)
 
 

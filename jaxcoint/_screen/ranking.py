@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -54,7 +54,7 @@ def _order(rows: Rows) -> np.ndarray:
     return order
 
 
-def _take(rows: Rows, places: np.ndarray) -> Rows:
+def take(rows: Rows, places: Any) -> Rows:
     return {name: values[places] for name, values in rows.items()}
 
 
@@ -62,12 +62,15 @@ def best(rows: Rows, count: int | None = None) -> Rows:
     """The first ``count`` rows, sorted."""
     if count and count < len(rows["y"]):
         keys = _keys(rows)
-        rows = _take(rows, np.flatnonzero(keys <= np.partition(keys, count - 1)[count - 1]))
-    return _take(rows, _order(rows)[:count])
+        rows = take(rows, np.flatnonzero(keys <= np.partition(keys, count - 1)[count - 1]))
+    return take(rows, _order(rows)[:count])
 
 
-def outcome_of(rows: Rows, keep: int | None) -> Outcome:
-    """A task's counts and p-values, with all its rows or the ``keep`` best."""
+def outcome_of(rows: Rows, keep: int | None, chosen: Rows | None = None) -> Outcome:
+    """A task's counts and p-values, with all its rows or the ``keep`` best.
+
+    If the best are known to be among ``chosen``, ``rows`` needs only what is counted.
+    """
     counted = counts_in_fdr(rows)
     counts = {
         "pairs": len(counted),
@@ -79,7 +82,8 @@ def outcome_of(rows: Rows, keep: int | None) -> Outcome:
         later = rows["holdout_p_value"][counted]
         counts["held_out"] = int(np.count_nonzero(later == later))
         counts["lasted"] = int(np.count_nonzero(later <= HOLDOUT_LEVEL))
-    return Outcome(best(rows, keep) if keep else rows, rows["p_value"][counted], counts)
+    chosen = chosen or rows
+    return Outcome(best(chosen, keep) if keep else chosen, rows["p_value"][counted], counts)
 
 
 class InMemory:
@@ -141,7 +145,7 @@ class OnDisk:
             barrier[np.cumsum(sizes) - 1] = cursors[live] + sizes < ends[live]
             final = order[: barrier[order].argmax() + 1] if barrier.any() else order
             cursors += np.bincount(np.repeat(live, sizes)[final], minlength=len(cursors))
-            yield _take(rows, final)
+            yield take(rows, final)
 
 
 def usable_memory() -> int:

@@ -2,8 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from contextvars import copy_context
 from dataclasses import replace
 from typing import IO, Any
 
@@ -12,17 +14,22 @@ import pandas as pd
 
 from jaxcoint._base.messages import InputError, Note, codes
 from jaxcoint._base.options import probability, whole_number
-from jaxcoint._base.runtime import device_notes
+from jaxcoint._base.runtime import device_notes, float64
 from jaxcoint._base.text import when
 from jaxcoint._calibration.fdr import QValues
+from jaxcoint._data.diagnostics import blank_fills
 from jaxcoint._data.inputs import prepare_panel
+from jaxcoint._data.seasons import checked_seasons, season_numbers, without_seasons
+from jaxcoint._data.spread import hedge_ratio
 from jaxcoint._display.progress import progress_reporter
 from jaxcoint._pair.scoring import REASONS
+from jaxcoint._screen import notes
 from jaxcoint._screen.executors import Job, check_executor, outcomes_of
-from jaxcoint._screen.notes import MOST_BEST, count_notes, holdout_report, tick_notes
 from jaxcoint._screen.plan import make_plan, split_at
-from jaxcoint._screen.ranking import InMemory, OnDisk, Rows, counts_in_fdr, store_for
+from jaxcoint._screen.ranking import InMemory, OnDisk, Rows, counts_in_fdr, store_for, take
 
+_PLAIN = ("alpha", "beta", "half_life", "n_obs", "stationary_leg")
+_OPTIONAL = ("gamma", "holdout_p_value", "holdout_half_life", "holdout_z_mean", "holdout_n_obs")
 Progress = bool | Callable[[int, int], object] | None
 
 
@@ -30,6 +37,8 @@ class Screen(ABC):
     """A screen whose options have been checked. A subclass says how the pairs are tested.
 
     The options are those of ``screen``. ``set_aside`` says why some columns are all NaN.
+    ``values`` (series, time) is what is tested: the panel's, less any seasons. ``early`` is its
+    part before the held-out dates.
     """
 
     def __init__(
@@ -44,6 +53,8 @@ class Screen(ABC):
         holdout: Any = None,
         progress: Progress = None,
         executor: Any = None,
+        log: Any = False,
+        seasons: Any = None,
         set_aside: Mapping[Any, str] | None = None,
     ) -> None:
         self.fdr = probability("fdr", fdr)
@@ -52,12 +63,21 @@ class Screen(ABC):
             raise InputError("progress must be None, True, False or a function of (done, total).")
         check_executor(executor)
         self.progress, self.executor = progress, executor
-        panel = prepare_panel(prices)
+        panel = prepare_panel(prices, log=log)
         if set_aside:
             known = {at: set_aside[n] for at, n in enumerate(panel.names) if n in set_aside}
             panel = replace(panel, problems=panel.problems | known)
-        self.panel, self.plan = panel, make_plan(panel, pairs, groups, against)
-        self.split = split_at(holdout, panel.index)
+        values, filled = blank_fills(panel.values.T, panel.index, panel.names)
+        self.panel = panel = replace(panel, values=values.T, notes=(*panel.notes, *filled))
+        self.plan, self.split = (
+            make_plan(panel, pairs, groups, against),
+            split_at(holdout, panel.index),
+        )
+        self.seasons, self.season = checked_seasons(seasons, self.split), None
+        if self.seasons:
+            self.season = season_numbers(panel.index, self.seasons)
+            values = _deseasoned(values, self.season, self.seasons, self.split)
+        self.values, self.early = values, values[:, : self.split]
 
     @abstractmethod
     def job(self, keep: int | None) -> Job:
@@ -68,12 +88,18 @@ class Screen(ABC):
         """The first of the table's ``attrs``."""
 
     @abstractmethod
-    def notes(self, rows: Rows) -> Iterable[Note]:
-        """On the best rows."""
+    def marks(self, rows: Rows, discoveries: int) -> np.ndarray:
+        """The ``Mark`` of each of the sorted rows, of which the first are ``discoveries``."""
 
     @abstractmethod
-    def finish(self, rows: Rows, done: int) -> dict[str, Any]:
-        """The columns for sorted rows, which follow ``done`` better ones."""
+    def extra_columns(self, rows: Rows, done: int, discoveries: int) -> dict[str, Any]:
+        """This kind's own columns for sorted rows, which follow ``done`` better ones."""
+
+    def series_notes(self) -> list[Note]:
+        """The notes on series, whose codes mark all their pairs."""
+        columns, adjusted = self.plan.order, self.values if self.seasons else None
+        ticks = notes.tick_notes(self.panel, columns)
+        return [*ticks, *notes.series_notes(self.panel, columns, adjusted)]
 
     def parts(self, scratch: IO[bytes] | None = None) -> Iterator[pd.DataFrame]:
         """The table in order: whole, or in parts if it is large and there is a ``scratch`` file.
@@ -81,14 +107,21 @@ class Screen(ABC):
         The first part holds the best rows and the ``attrs``.
         """
         total = self.plan.total
-        keep = max(self.top, MOST_BEST) if self.top and self.top < total else None
+        keep = max(self.top, notes.MOST_BEST) if self.top and self.top < total else None
         store = store_for(total, keep, scratch)
-        q_values, counts = self._test_all(store, keep)
-        done = 0
+        with float64(), ThreadPoolExecutor(1) as beside:
+            checking = beside.submit(copy_context().run, self.series_notes)
+            q_values, counts = self._test_all(store, keep)
+        on_series, discoveries, done = checking.result(), q_values.discoveries(self.fdr), 0
         for rows in store.in_order():
-            attrs = {} if done else self._attrs(rows, q_values, counts)
-            rows = {name: values[: self.top] for name, values in rows.items()}
-            table = self._table(self.finish(rows, done), q_values)
+            found = max(discoveries - done, 0)
+            marks = self.marks(rows, found)
+            attrs = {} if done else self._attrs(rows, marks, on_series, q_values, counts)
+            rows, marks = take(rows, slice(self.top)), marks[: self.top]
+            columns = self._columns(rows, q_values) | self.extra_columns(rows, done, found)
+            columns |= self._positions(rows)
+            columns["note_codes"] = notes.code_column(rows, marks, on_series, self.panel.names)
+            table = pd.DataFrame(columns, copy=False)
             table.attrs = attrs
             done += len(table)
             yield table
@@ -112,12 +145,21 @@ class Screen(ABC):
                 report(counts["pairs"], total)
         return QValues(p_values[:tested]), counts
 
-    def _attrs(self, rows: Rows, q_values: QValues, counts: Counter[str]) -> dict[str, Any]:
+    def _attrs(
+        self,
+        rows: Rows,
+        marks: np.ndarray,
+        on_series: list[Note],
+        q_values: QValues,
+        counts: Counter[str],
+    ) -> dict[str, Any]:
         panel, used = self.panel, set(self.plan.order.tolist())
         problems = {panel.names[at]: why for at, why in panel.problems.items() if at in used}
-        notes = [*panel.notes, *self.plan.notes, *count_notes(counts, problems)]
-        notes += [*tick_notes(panel, self.plan.order), *self.notes(rows), *device_notes()]
+        said = [*panel.notes, *self.plan.notes, *notes.count_notes(counts, problems), *on_series]
+        said += [*notes.mark_notes(rows, marks, panel.names), *device_notes()]
         attrs = self.settings() | {
+            "log": panel.log,
+            "seasons": self.seasons,
             "fdr": self.fdr,
             "n_series": len(used),
             "n_pairs": counts["pairs"],
@@ -130,23 +172,44 @@ class Screen(ABC):
             "end": when(panel.index[self.split - 1]) if self.split else None,
         }
         if self.split < len(panel.index):
-            attrs["holdout"], note = holdout_report(rows, counts, panel.index[self.split])
-            notes.append(note)
-        return attrs | {"notes": notes, "note_codes": codes(notes)}
+            start, found = panel.index[self.split], attrs["n_discoveries"]
+            attrs["holdout"], verdict = notes.holdout_report(rows, counts, found, start)
+            said.insert(0, verdict)
+        return attrs | {"notes": said, "note_codes": codes(said)}
 
-    def _table(self, rows: Rows, q_values: QValues) -> pd.DataFrame:
+    def _columns(self, rows: Rows, q_values: QValues) -> dict[str, Any]:
         counted = np.count_nonzero(counts_in_fdr(rows))  # they are sorted first
         q_value = np.full(len(rows["y"]), np.nan)
         q_value[:counted] = q_values(rows["p_value"][:counted])
         names = pd.Index(self.panel.names, tupleize_cols=False).array
-        first = (
+        return (
             {name: names.take(rows[name]) for name in "yx"}
             | {name: rows[name] for name in ("log_bayes_factor", "p_value")}
             | {"q_value": q_value, "cointegrated": q_value <= self.fdr}
-            | {n: rows[n] for n in ("alpha", "beta", "half_life", "n_obs", "stationary_leg")}
+            | {name: rows[name] for name in _PLAIN}
             | {"status": self._statuses(rows)}
+            | {name: rows[name] for name in _OPTIONAL if name in rows}
         )
-        return pd.DataFrame(first | {k: v for k, v in rows.items() if k not in first}, copy=False)
+
+    def _positions(self, rows: Rows) -> dict[str, np.ndarray]:
+        """The z-score and the hedge on each pair's last shared date, held out or not."""
+        if not self.values.size:
+            return {"z_score": rows["beta"], "hedge_ratio": rows["beta"].copy()}
+        legs, beta = (rows["y"], rows["x"]), rows["beta"]
+        at = _last_shared(self.values, *legs, beta == beta)
+
+        def last(values: np.ndarray) -> list[np.ndarray]:
+            return [values[:, -1].take(leg) if at is None else values[leg, at] for leg in legs]
+
+        y, x = prices = last(self.values)
+        spread = y - rows["alpha"] - beta * x
+        if "gamma" in rows:
+            spread -= rows["gamma"] * (rows["n_obs"] + rows.get("holdout_n_obs", 0) - 1)
+        if self.seasons:
+            prices = last(self.panel.values.T)
+        y, x = map(np.exp, prices) if self.panel.log else prices
+        ratio = hedge_ratio(beta.copy(), y, x, self.panel.log)
+        return {"z_score": spread / rows["spread_sd"], "hedge_ratio": ratio}
 
     def _statuses(self, rows: Rows) -> Any:
         """Each row's reason. A series' own problem is the reason for all its pairs."""
@@ -157,3 +220,25 @@ class Screen(ABC):
             of_y, of_x = own[rows["y"]], own[rows["x"]]
             status = np.where(of_y, of_y, np.where(of_x, of_x, status))
         return pd.Index([*REASONS.values(), *problems.values()]).array.take(status)
+
+
+def _last_shared(
+    values: np.ndarray, y: np.ndarray, x: np.ndarray, wanted: np.ndarray
+) -> np.ndarray | None:
+    """The last date on which both series of each wanted pair have a value. None if all's last."""
+    if not np.isnan(values[:, -1]).any():
+        return None
+    known = values == values
+    last = known.shape[1] - 1 - known[:, ::-1].argmax(1)
+    at, open_ = np.minimum(last[y], last[x]), np.flatnonzero(wanted)
+    while len(open_ := open_[~(known[y[open_], at[open_]] & known[x[open_], at[open_]])]):
+        at[open_] -= 1
+    return at
+
+
+def _deseasoned(values: np.ndarray, season: np.ndarray, seasons: int, split: int) -> np.ndarray:
+    """Less each series' pattern, which the held-out dates have no part in."""
+    early = without_seasons(values[:, :split], season[:split], seasons)
+    removed = pd.DataFrame((values[:, :split] - early).T).groupby(season[:split]).first()
+    pattern = removed.reindex(range(seasons)).to_numpy().T
+    return np.concatenate([early, values[:, split:] - pattern[:, season[split:]]], axis=1)

@@ -1,49 +1,39 @@
 """A panel's pairs as sums: from a tile's matrix products where that is exact, else one by one."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxcoint._base.runtime import padded
 from jaxcoint._pair.model import Model
-from jaxcoint._pair.scoring import (
-    Figures,
-    Sizes,
-    Status,
-    at_once,
-    compiled,
-    concatenated,
-    condition,
-    final_status,
-    joined,
-    once,
-    summed,
-)
+from jaxcoint._pair.scoring import Figures, Sizes, at_once, compiled, joined, once, summed
 from jaxcoint._screen.plan import Pairs, TileTask
+from jaxcoint.kernels._core import tiles
 from jaxcoint.kernels._core.sums import Sums
-from jaxcoint.kernels._core.tiles import SPARE_ROWS, Block, tile_products, tile_sums
 
+Prepared = TypeVar("Prepared")
 _DENSE = 50
 """A tile's products pay if one in this many of its pairs needs them."""
 
 
-class Evaluation(NamedTuple):
-    """Functions of a full batch of sums and the places in ``Pairs`` of those that are used."""
+class Batch(NamedTuple):
+    """A full batch of sums on a device. Its first pairs are those at ``places`` in ``Pairs``."""
 
-    of_pair: Callable[[Sums, np.ndarray], Figures]
-    of_legs: Callable[[Sums, np.ndarray], Figures] = lambda sums, places: {}
-    """Its figures have a first axis for x and y, and each depends on that series alone."""
+    places: np.ndarray
+    sums: Sums
+    status: np.ndarray | None = None
+    """So far, of pairs that were summed one by one. None for a tile's, which may lack digits."""
+    legs: Figures | None = None
+    """What ``Source.of_legs`` gives, if that is known already."""
 
-    def of_all(self, sums: Sums, places: np.ndarray) -> Figures:
-        return self.of_legs(sums, places) | self.of_pair(sums, places)
 
-
-class _Held(NamedTuple):
-    """A block on a device, centred and scaled, with zeros where it has no value."""
+class _Ragged(NamedTuple):
+    """A block (time, series) on a device, centred and scaled, with zeros where it has no value."""
 
     levels: jax.Array
     known: np.ndarray
@@ -51,46 +41,126 @@ class _Held(NamedTuple):
     """The centre and the unit of each series."""
 
 
-class Source:
-    """The prices (series, time) of one period. Each block moves to a device at most once."""
+class _Aligned(NamedTuple):
+    """A block (series, time) on a device, whose series all have values on the same ``dates``."""
 
-    def __init__(self, values: np.ndarray, order: np.ndarray, model: Model, sizes: Sizes) -> None:
+    levels: jax.Array
+    dates: np.ndarray
+    sums: Sums
+    legs: Figures | None
+
+
+class Source:
+    """The prices (series, time) of one period. Each block moves to a device at most once.
+
+    ``of_legs(sums, model=)`` gives figures with a first axis for the series, each of which depends
+    on that series alone. In an aligned block it runs once a series, and not once a pair.
+    """
+
+    def __init__(
+        self,
+        values: np.ndarray,
+        order: np.ndarray,
+        model: Model,
+        sizes: Sizes,
+        of_legs: Callable[..., Figures] | None = None,
+    ) -> None:
         self.values, self.order, self.model, self.sizes = values, order, model, sizes
-        self._held: dict[tuple[int, Any], _Held] = {}
+        self.of_legs = of_legs
+        self._held: dict[Any, Any] = {}
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Source, (self.values, self.order, self.model, self.sizes)
+        return Source, (self.values, self.order, self.model, self.sizes, self.of_legs)
 
-    def columns(self, block: int) -> np.ndarray:
-        return self.order[block * self.sizes.tile : (block + 1) * self.sizes.tile]
+    def evaluate(
+        self, pairs: Pairs, test: Callable[[Batch], np.ndarray], device: Any
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Pass every pair to ``test``, but for those too short, whose places and lengths return.
 
-    def evaluate(self, pairs: Pairs, function: Evaluation, device: Any) -> Figures:
-        """``function``'s figures for every pair, with its ``status`` and ``length``.
-
-        Figures that no pair reached are missing.
+        ``test`` returns the places of the pairs that it wants again, in full precision.
         """
-        count = len(pairs.y)
-        whole = {
-            "status": np.full(count, Status.TOO_SHORT, np.int8),
-            "length": np.zeros(count, int),
-        }
-        left = np.ones(count, bool)
-        if pairs.tile and count * _DENSE >= self.sizes.tile**2 and self.values.size:
-            left = self._by_tile(pairs, pairs.tile, function, device, whole)
+        left = np.ones(len(pairs.y), bool)
+        length = np.zeros(len(left), int)
+        if pairs.tile and len(left) * _DENSE >= self.sizes.tile**2 and self.values.size:
+            for batch in self._by_tile(pairs, pairs.tile, device, length, left):
+                left[batch.places] = False
+                left[test(batch)] = True
         places = np.flatnonzero(left)
         for at in range(0, len(places), self.sizes.batch):
-            self._one_by_one(pairs, places[at : at + self.sizes.batch], function, device, whole)
-        return whole
+            if own := self._one_by_one(pairs, places[at : at + self.sizes.batch], device, length):
+                test(own)
+        short = np.flatnonzero(length < self.model.shortest(2))
+        return short, length[short]
 
-    def _block(self, number: int, device: Any) -> _Held:
+    def _columns(self, block: int) -> np.ndarray:
+        return self.order[block * self.sizes.tile : (block + 1) * self.sizes.tile]
+
+    def _block(
+        self, prepare: Callable[[np.ndarray, Any], Prepared], number: int, device: Any
+    ) -> Prepared:
+        key = prepare.__name__, number, device
         with self._lock:
-            if (number, device) not in self._held:
-                self._held[number, device] = self._prepare(self.columns(number), device)
-            return self._held[number, device]
+            if key not in self._held:
+                self._held[key] = prepare(self.values[self._columns(number)], device)
+            return self._held[key]
 
-    def _prepare(self, columns: np.ndarray, device: Any) -> _Held:
-        values = self.values[columns]
+    def _filled_up(self, places: np.ndarray, *indices: np.ndarray) -> Iterator[list[np.ndarray]]:
+        """The places a batch at a time, each with a full batch of the indices there."""
+        size = self.sizes.batch
+        extent = -(-len(places) // size) * size
+        full = [np.resize(index[places], extent) for index in indices]
+        for at in range(0, len(places), size):
+            yield [values[at : at + size] for values in (places, *full)]
+
+    def _by_tile(
+        self, pairs: Pairs, task: TileTask, device: Any, length: np.ndarray, left: np.ndarray
+    ) -> Iterator[Batch]:
+        """The pairs that the products serve. Sets ``length``, and clears short ones' ``left``."""
+        a = self._block(self._aligned, task.left, device)
+        b = a and self._block(self._aligned, task.right, device)
+        in_order = np.array_equal(self._columns(task.left)[pairs.i], pairs.y)
+        if not (a and b and in_order and np.array_equal(a.dates, b.dates)):
+            yield from self._by_ragged_tile(pairs, task, device, length, left)
+            return
+        length[:], lags = len(a.dates), self.model.max_lags
+        multiply = program(tiles.aligned_products, self.sizes, lags=lags, lagged=self.model.lagged)
+        count, same = np.int64(len(a.dates) - 1 - lags), np.bool_(task.left == task.right)
+        products = multiply(a.levels, b.levels, count, same)
+        gather = program(aligned_batch, self.sizes)
+        for places, i, j in self._filled_up(np.arange(len(left)), pairs.i, pairs.j):
+            sums, legs = gather(products, (a.sums, a.legs), (b.sums, b.legs), i, j)
+            yield Batch(places, sums, legs=legs)
+
+    def _aligned(self, values: np.ndarray, device: Any) -> _Aligned | None:
+        model, size, known = self.model, self.sizes.tile, values == values
+        dates = np.flatnonzero(known[0])
+        length = np.full(len(values), len(dates))
+        if len(dates) < model.shortest(2) or model.lead(length[0]) < model.max_lags:
+            return None
+        if not known.all():
+            if (known != known[0]).any():
+                return None
+            values = values[:, dates]
+        few = at_once(len(dates), 1)
+        parts = [
+            summed(values[at : at + few, None], length[at : at + few], model)
+            for at in range(0, len(values), few)
+        ]
+        if any(status.any() for _, status in parts):
+            return None
+        sums = joined([sums for sums, _ in parts], size)
+        (centre, slope), scale = sums.offset[:, 0, : len(values), None], sums.basis[0, 0, :, None]
+        width = tiles.aligned_width(padded(len(dates) - 1 - model.max_lags), model.max_lags)
+        levels = np.zeros((size, width))
+        used = levels[: len(values), : len(dates)]
+        np.subtract(values, centre + slope * np.arange(len(dates)) if model.trend else centre, used)
+        used *= scale[: len(values)]
+        levels, sums = jax.device_put((levels, sums), device)
+        legs = self.of_legs and program(self.of_legs, self.sizes, model=model)(sums)
+        return _Aligned(levels, dates, sums, legs)
+
+    def _ragged(self, values: np.ndarray, device: Any) -> _Ragged:
         known = values == values
         values[~known] = 0
         centre = values.sum(1) / np.maximum(np.count_nonzero(known, axis=1), 1)
@@ -99,9 +169,11 @@ class Source:
         levels = np.zeros((padded(values.shape[1]), self.sizes.tile))
         np.divide(values.T, np.where(unit > 0, unit, 1), out=levels[: values.shape[1], : len(unit)])
         scaling = np.pad([centre, unit], ((0, 0), (0, self.sizes.tile - len(unit))))
-        return _Held(jax.device_put(levels, device), known, scaling)
+        return _Ragged(jax.device_put(levels, device), known, scaling)
 
-    def _windows(self, held: _Held, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _windows(
+        self, held: _Ragged, rows: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each series' first and last among the rows, and whether the products can serve it.
 
         They cannot if it has holes, or moves only in its last digits.
@@ -115,81 +187,53 @@ class Source:
         own[np.flatnonzero(served)] = np.flatnonzero(served)
         return start[own], end[own], served
 
-    def _by_tile(
-        self, pairs: Pairs, task: TileTask, function: Evaluation, device: Any, whole: Figures
-    ) -> np.ndarray:
-        """Fill in the pairs that the products serve, and return a mask of the rest."""
+    def _by_ragged_tile(
+        self, pairs: Pairs, task: TileTask, device: Any, length: np.ndarray, left: np.ndarray
+    ) -> Iterator[Batch]:
         model, i, j = self.model, pairs.i, pairs.j
-        a, b = self._block(task.left, device), self._block(task.right, device)
+        a, b = (self._block(self._ragged, number, device) for number in task)
         rows = np.flatnonzero(a.known.any(0) & b.known.any(0))
         if not len(rows):
-            return np.zeros(len(i), bool)
+            left[:] = False
+            return
         (*a_span, a_served), (*b_span, b_served) = self._windows(a, rows), self._windows(b, rows)
         first, last = np.maximum(a_span[0][i], b_span[0][j]), np.minimum(a_span[1][i], b_span[1][j])
-        length, served = np.maximum(last - first + 1, 0), a_served[i] & b_served[j]
-        whole["length"][:] = length
-        left = ~served | (length >= model.shortest(2))
+        length[:], served = np.maximum(last - first + 1, 0), a_served[i] & b_served[j]
+        left[:] = ~served | (length >= model.shortest(2))
         places = np.flatnonzero(served & left & (model.lead(length) == model.max_lags))
         if len(places) * _DENSE < self.sizes.tile**2:
-            return left
+            return
         settings = {"lags": model.max_lags, "lagged": model.lagged, "trend": model.trend}
-        tile = products(self.sizes, **settings)(
-            np.pad(rows, (0, len(a.levels) + SPARE_ROWS - len(rows)), "edge"),
-            Block(a.levels, *a_span),
-            Block(b.levels, *b_span),
+        tile = program(tiles.tile_products, self.sizes, **settings)(
+            np.pad(rows, (0, len(a.levels) + tiles.SPARE_ROWS - len(rows)), "edge"),
+            tiles.Block(a.levels, *a_span),
+            tiles.Block(b.levels, *b_span),
             np.bool_(task.left == task.right),
         )
-        a_is_y = self.columns(task.left)[i] == pairs.y
-
-        def through(method: Callable[[Sums, np.ndarray], Figures], places: np.ndarray) -> Figures:
-            parts = []
-            for at in range(0, len(places), self.sizes.batch):
-                used = places[at : at + self.sizes.batch]
-                full = np.resize(used, self.sizes.batch)
-                own = i[full], j[full], a_is_y[full]
-                sums = gather(self.sizes)(tile, *own, a.scaling, b.scaling)
-                parts.append(method(sums, used))
-            return concatenated(parts)
-
-        if all(np.ptp([p, q]) == 0 for p, q in zip(a_span, b_span, strict=True)):
-            # All pairs share one window, so each series' own figures are needed only once.
-            samples, lookup = _covering(pairs.x[places], pairs.y[places])
-            legs = through(function.of_legs, places[samples])
-            figures = {name: values.ravel()[lookup] for name, values in legs.items()}
-            figures |= through(function.of_pair, places)
-        else:
-            figures = through(function.of_all, places)
-        status = final_status(np.zeros(len(places), np.int8), figures)
-        _store(whole, places, figures | {"status": status})
-        # Rounding moves the log Bayes factor by about 1e-16 · length / condition.
-        exact = condition(figures) > 1e-9 * np.maximum(length[places], 1000)
-        left[places] = ~exact | (status != Status.OK)
-        return left
+        gather = program(tiles.tile_sums, self.sizes)
+        for used, *own in self._filled_up(places, i, j, self._columns(task.left)[i] == pairs.y):
+            yield Batch(used, gather(tile, *own, a.scaling, b.scaling))
 
     def _one_by_one(
-        self, pairs: Pairs, places: np.ndarray, function: Evaluation, device: Any, whole: Figures
-    ) -> None:
+        self, pairs: Pairs, places: np.ndarray, device: Any, lengths: np.ndarray
+    ) -> Batch | None:
         few = at_once(max(self.values.shape[1], 1), 2)
         parts = []
         for at in range(0, len(places), few):
             own = places[at : at + few]
             x, y = self.values[pairs.x[own]], self.values[pairs.y[own]]
             shared = (x == x) & (y == y)
-            whole["length"][own] = length = np.count_nonzero(shared, axis=1)
+            lengths[own] = length = np.count_nonzero(shared, axis=1)
             enough = length >= self.model.shortest(2)
             if enough.any():
                 shared[~enough] = False
                 values = self._closed_up(x[shared], y[shared], length[enough])
                 parts.append((own[enough], *summed(values, length[enough], self.model)))
-        if parts:
-            used, sums, flaws = zip(*parts, strict=True)
-            places = np.concatenate(used)
-            figures = function.of_all(
-                jax.device_put(joined(sums, self.sizes.batch), device), places
-            )
-            _store(
-                whole, places, figures | {"status": final_status(np.concatenate(flaws), figures)}
-            )
+        if not parts:
+            return None
+        used, sums, status = zip(*parts, strict=True)
+        full = jax.device_put(joined(sums, self.sizes.batch), device)
+        return Batch(np.concatenate(used), full, np.concatenate(status))
 
     def _closed_up(self, x: np.ndarray, y: np.ndarray, length: np.ndarray) -> np.ndarray:
         """Samples that follow one another in ``x`` and ``y``, laid out for ``summed``."""
@@ -208,35 +252,43 @@ class Source:
 
 
 @once
-def products(sizes: Sizes, **settings: Any) -> Any:
-    return compiled(partial(tile_products, **settings), sizes.effort)
+def program(function: Callable[..., Any], sizes: Sizes, **settings: Any) -> Any:
+    """``function`` with its static settings, compiled for work of these sizes."""
+    return compiled(partial(function, **settings), sizes.effort)
 
 
-@once
-def gather(sizes: Sizes) -> Any:
-    return compiled(tile_sums, sizes.effort)
+def aligned_batch(
+    products: Any, left: Any, right: Any, i: jax.Array, j: jax.Array
+) -> tuple[Sums, Figures | None]:
+    """The sums and the legs' figures of the pairs (i, j), from each block's (sums, legs)."""
+    legs = jax.tree.map(lambda y, x: jnp.stack([x[0, j], y[0, i]]), left[1], right[1])
+    return tiles.aligned_sums(products, left[0], right[0], i, j), legs
 
 
-def shared(values: np.ndarray, y: int, x: int) -> tuple[np.ndarray, np.ndarray]:
-    """The rows of (series, time) on which both have a value, and (x, y) on them."""
-    both = values[[x, y]]
-    rows = np.flatnonzero(~np.isnan(both).any(0))
-    return rows, both[:, rows]
+def samples(
+    values: np.ndarray, y: np.ndarray, x: np.ndarray, together: int = 1 << 19
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Pairs of rows of (series, time) on their shared dates, in batches of one length.
 
-
-def _covering(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A few pairs that hold every series, and each leg's place among their legs, x's first."""
-    legs, seen = np.stack([x, y]), np.full(max(x.max(), y.max()) + 1, -1)
-    seen[legs] = np.arange(legs.size).reshape(legs.shape)
-    present = np.flatnonzero(seen >= 0)
-    side, samples = np.divmod(seen[present], len(x))
-    seen[present] = side * len(samples) + np.arange(len(samples))
-    return samples, seen[legs]
-
-
-def _store(whole: Figures, places: np.ndarray, figures: Figures) -> None:
-    count = len(whole["status"])
-    for name, values in figures.items():
-        if name not in whole:
-            whole[name] = np.full((*values.shape[:-1], count), np.nan)
-        whole[name][..., slice(None) if len(places) == count else places] = values
+    Each batch, of about ``together`` prices, is its places among the pairs, their dates
+    (pairs, time), and their values (pairs, 2, time) with y last.
+    """
+    columns, renumbered = np.unique([x, y], return_inverse=True)
+    values, (x, y) = values[columns], renumbered.reshape(2, -1)
+    known, width = values == values, values.shape[1]
+    most = max(together // (2 * max(width, 1)), 1)
+    lengths = np.full(len(y), width)
+    if not known.all():
+        for at in range(0, len(y), most):
+            own = slice(at, at + most)
+            lengths[own] = np.count_nonzero(known[y[own]] & known[x[own]], axis=1)
+    order = np.argsort(lengths, kind="stable")
+    for alike in np.split(order, np.flatnonzero(np.diff(lengths[order])) + 1):
+        for at in range(0, len(alike), most):
+            places = alike[at : at + most]
+            legs, shape = np.stack([x[places], y[places]], 1), (len(places), lengths[places[0]])
+            if shape[1] == width:
+                yield places, np.broadcast_to(np.arange(width), shape), values[legs]
+            else:
+                dates = np.nonzero(known[legs].all(1))[1].reshape(shape)
+                yield places, dates, values[legs[:, :, None], dates[:, None]]

@@ -4,7 +4,6 @@ import socket
 import sys
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -43,10 +42,10 @@ def test_the_terminal_shows_the_verdict_and_the_best_rows(cli):
 
 
 def test_json_and_the_file_hold_the_library_s_table(cli, prices):
-    expected = jaxcoint.screen(np.log(prices), fdr=0.1)
+    expected = jaxcoint.screen(prices, fdr=0.1, log=True)
     found = cli("screen prices.csv --log --fdr 0.1 --json --out t.parquet").json
     assert found.pop("rows") == expected.to_dict("records")
-    assert found == expected.attrs | {"log": True}
+    assert found == expected.attrs
     pd.testing.assert_frame_equal(pd.read_parquet("t.parquet"), expected, check_dtype=False)
 
 
@@ -91,8 +90,8 @@ def test_bad_series_and_files_are_only_set_aside(cli, prices):
     status = {(row["y"], row["x"]): row["status"] for row in done.json["rows"]}
     assert status["ASH", "OAK"] == "ok"
     assert "halted" in status["ASH", "FIR"]
-    assert "'LIME' is -3 on 2022-03-01" in status["ASH", "LIME"]
-    assert (done.json["n_tested"], done.json["n_untestable"]) == (6, 9)
+    assert status["ASH", "LIME"] == "ok" and "'LIME' is -3 on 2022-03-01" in done.notes
+    assert (done.json["n_tested"], done.json["n_untestable"]) == (10, 5)
     assert "junk.csv" in done.err
 
 
@@ -100,6 +99,8 @@ def test_with_nothing_left_to_screen_the_cause_is_named(refused, prices):
     prices["ASH"].to_csv("one.csv")
     Path("junk.csv").write_text("nothing here\n")
     assert "junk.csv" in refused("screen one.csv junk.csv")
+    (prices[["ASH", "OAK"]] - [0, prices.OAK.median()]).to_csv("spread.csv")
+    assert "'OAK'" in refused("screen spread.csv --log")
     assert "the files hold one" in refused("screen one.csv")
 
 
@@ -154,12 +155,24 @@ def test_holdout_is_a_share_a_count_or_a_date(prices, text, value):
 
 def test_holdout_and_regimes_add_their_columns(cli):
     done = cli("screen prices.csv --log --holdout 100 --regimes 1")
-    heading, best, second = done.out.split("\n\n")[1].splitlines()[:3]
+    heading, best, second = done.out.split("\n\n")[2].splitlines()[:3]
     assert heading.split()[-7:-1] == ["held-out", "p", "P(today)", "since", "regimes", "p"]
     assert " 900 " in best
     assert "2021-01-05" in best
     assert second.split()[-4:] == ["-", "-", "-", "no"]
-    assert "From 2024-06-17 on" in done.notes
+    first = " ".join(done.out.split("\n\n")[0].split())
+    assert first.startswith("The discoveries ") and "From 2024-06-17 on" in first
+    assert "From 2024-06-17 on" not in done.notes
+
+
+def test_spells_with_every_output(cli, refused, prices):
+    expected = jaxcoint.screen_regimes(prices, when="ever", log=True)
+    found = cli("screen prices.csv --log --spells ever --json --out t.parquet --report r.html").json
+    assert found["when"] == "ever" and found["rows"][0]["p_value"] == expected.p_value[0]
+    pd.testing.assert_frame_equal(pd.read_parquet("t.parquet"), expected, check_dtype=False)
+    assert Path("r.html").read_text(encoding="utf-8").count('class="spell"') == 15
+    assert "in a cointegrated spell as of 2024-11-01" in cli("screen prices.csv --spells now").out
+    assert "--lags belongs to the static" in refused("screen prices.csv --spells now --lags 2")
 
 
 def test_a_scheduler_gives_the_local_table_from_no_workers(cli, refused, monkeypatch):
@@ -171,6 +184,8 @@ def test_a_scheduler_gives_the_local_table_from_no_workers(cli, refused, monkeyp
         done = cli(line)
         assert "has no workers yet" in done.notes
         assert done.json == cli("screen prices.csv --json").json
+        spells = " --spells now"
+        assert cli(line + spells).json == cli("screen prices.csv --json" + spells).json
         assert local.scheduler.n_tasks > 0
         lost = pytest.raises(jaxcoint.InputError, match="was lost")
         with lost, cluster.client_at(local.scheduler_address):

@@ -19,8 +19,8 @@ def screened(logs):
 
 
 def page_of(table, prices):
-    counts = table.attrs | {"notes": [f"{SCRIPT} is odd."]}
-    return report.screen_report(table, counts, prices, [f"{IMAGE}.csv"], logs=False)
+    counts = table.attrs | {"notes": [jaxcoint.Note(f"{SCRIPT} is odd.", "odd")]}
+    return report.screen_report(table, counts, prices, [f"{IMAGE}.csv"])
 
 
 @pytest.fixture(scope="module")
@@ -62,7 +62,7 @@ def test_the_page_says_what_was_tested_and_what_luck_would_give(page, screened):
     assert page.locator(".counts dd").all_text_contents() == ["15", str(passing), "0.75", "2"]
     assert "7 series, 2021-01-04 to 2024-11-01" in page.inner_text("body")
     assert page.locator("tbody polyline").count() == 15
-    assert column(page, 9)[-1] == "x is constant"
+    assert column(page, 10)[-1] == "x is constant"
 
 
 def test_hostile_names_stay_text(page):
@@ -101,10 +101,21 @@ def test_a_chart_is_the_pair_s_z_score_carried_into_the_held_out_dates(logs):
     prices.iloc[100:120, 0] = np.nan
     early, late = prices[:600], prices[600:]
     fit = jaxcoint.coint(early["ELM"], early["YEW"])
-    (row,) = jaxcoint.screen(early).itertuples()
+    (row,) = jaxcoint.screen(prices, holdout=len(late)).itertuples()
     chart = report.chart_of(row, prices, logs=False)
     last = fit.apply(late["ELM"], late["YEW"])["z_score"].iloc[-1]
     assert chart.last_z == pytest.approx(last, rel=1e-6)
     right, down = map(int, chart.points.split()[-1].split(","))
     assert (right, chart.held_out) == (1000, pytest.approx(600, abs=3))
     assert 2 * (chart.zero - down) / chart.band == pytest.approx(last, rel=0.1)
+
+
+def test_a_spell_is_shaded_with_or_without_dates(logs):
+    prices = logs[["ASH", "OAK"]].copy()
+    prices.iloc[:500, 0] = logs["LIME"].iloc[:500] - logs["LIME"].iloc[500] + logs["ASH"].iloc[500]
+    for own in (prices, prices.reset_index(drop=True)):
+        table = jaxcoint.screen_regimes(own)
+        chart = report.chart_of(next(table.itertuples()), own, logs=False)
+        assert chart.spell == (pytest.approx(500, abs=30), 1000)
+        assert chart.last_z == pytest.approx(table.z_score[0])
+        assert f'class="spell" x="{chart.spell[0]}"' in page_of(table, own)

@@ -12,7 +12,13 @@ from jaxcoint import InputError, coint, regimes, screen
 from jaxcoint._pair import checked_model, scoring
 from jaxcoint._screen import ranking, static, tiles
 from jaxcoint.kernels._core import xla
-from jaxcoint.kernels._core.tiles import SPARE_ROWS, Block
+from jaxcoint.kernels._core.tiles import (
+    SPARE_ROWS,
+    Block,
+    aligned_products,
+    tile_products,
+    tile_sums,
+)
 from tests.twins import pair, walks
 
 FIGURES = ["log_bayes_factor", "p_value", "alpha", "beta", "half_life", "n_obs", "stationary_leg"]
@@ -57,12 +63,23 @@ def test_every_pair_has_the_figures_that_coint_gives_it(options):
     assert_as_coint(found[found.status == "ok"], panel(), **options)
 
 
+@pytest.mark.parametrize("options", [{}, {"model": "paper"}, {"trend": "ct", "lags": 1}], ids=str)
+def test_so_has_every_pair_of_series_on_one_calendar(options, monkeypatch):
+    prices = pd.DataFrame(walks(1, 700, 40), panel().index).add_prefix("s")
+    prices.iloc[:, :9] = panel().iloc[:, :9]  # with its holiday, and its very tight pair
+    prices.iloc[350] = np.nan
+    monkeypatch.delattr(tiles.Source, "_by_ragged_tile")
+    found = screen(prices, **options)
+    assert (found.status == "ok").all() and found.stationary_leg.sum() >= 39
+    assert_as_coint(pd.concat([found.head(10), found[::9]]), prices, **options)
+
+
 def test_most_pairs_come_from_the_matrix_products(monkeypatch):
     single, one_by_one = [], tiles.Source._one_by_one
 
     def spy(self, pairs, places, *rest):
         single.extend(places)
-        one_by_one(self, pairs, places, *rest)
+        return one_by_one(self, pairs, places, *rest)
 
     monkeypatch.setattr(tiles.Source, "_one_by_one", spy)
     screen(panel().drop(columns=["s24", "s25", "s26", "s27", "s28"]))
@@ -84,7 +101,7 @@ def test_the_real_stocks_with_their_gaps(load, monkeypatch):
 def test_order_q_values_and_discoveries():
     found = table()
     first = ["y", "x", *FIGURES[:2], "q_value", "cointegrated"]
-    assert list(found) == [*first, *FIGURES[2:], "status"]
+    assert list(found) == [*first, *FIGURES[2:], "status", "z_score", "hedge_ratio", "note_codes"]
     kind = np.select([found.status != "ok", found.stationary_leg], [2, 1], 0)
     assert set(kind) == {0, 1, 2} and (np.diff(kind) >= 0).all()
     tested = found[kind == 0]
@@ -98,7 +115,7 @@ def test_order_q_values_and_discoveries():
     assert found.attrs["n_tested"] == len(tested)
 
 
-@pytest.mark.parametrize("top", [3, 200, 10_000])
+@pytest.mark.parametrize("top", [3, 400, 10_000])
 def test_top_keeps_the_q_values_of_all_pairs(top):
     pd.testing.assert_frame_equal(screen(panel(), top=top), table().head(top))
 
@@ -169,7 +186,8 @@ def test_holdout_fits_early_and_follows_the_fixed_spread(trend):
     early, late = prices.iloc[:490], prices.iloc[490:]
     found = screen(prices, holdout=0.3, **options)
     alone = screen(early, **options)
-    pd.testing.assert_frame_equal(found[list(alone)], alone)
+    fitted = list(alone)[: list(alone).index("z_score")]
+    pd.testing.assert_frame_equal(found[fitted], alone[fitted])
     test = checked_model()
     for row in (
         found[(found.status == "ok") & (found.holdout_n_obs > 90)]
@@ -188,6 +206,8 @@ def test_holdout_fits_early_and_follows_the_fixed_spread(trend):
     report = found.attrs["holdout"]
     assert report["all_share"] == pytest.approx((followed <= 0.05).mean())
     assert report["best_share"] == pytest.approx((followed[: report["n_best"]] <= 0.05).mean())
+    assert report["lasted"] and report["found_share"] > 0.5
+    assert found.attrs["notes"][0].startswith("The discoveries lasted better than the rest.")
     for same in (210, str(late.index[0].date())):
         assert screen(prices, holdout=same, top=2, **options).attrs == found.attrs
 
@@ -237,18 +257,19 @@ def test_a_table_too_large_for_memory_is_refused_with_the_way_out(monkeypatch):
 
 def test_a_second_screen_compiles_nothing():
     table()
-    compiled = [
-        tiles.gather(scoring.SMALL),
-        tiles.products(scoring.SMALL, lags=4, lagged=True, trend=False),
-        *(
-            scoring.batched(f, checked_model(), scoring.SMALL)
-            for f in (scoring.score, scoring.legs)
-        ),
-    ]
-    before = [program._cache_size() for program in compiled]
-    screen(panel() * 2)
-    assert [program._cache_size() for program in compiled] == before
-    assert all(before)
+    compiled = []
+
+    def listen(event, seconds, **details):
+        compiled.extend([event] * ("compile" in event))
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    try:
+        screen(panel() * 2)
+        assert not compiled
+        jax.jit(lambda a: a + 1)(0)
+        assert compiled
+    finally:
+        jax.monitoring.unregister_event_duration_listener(listen)
 
 
 def test_the_programs_of_a_screen_lower_for_cuda_at_a_gpus_sizes():
@@ -262,20 +283,25 @@ def test_the_programs_of_a_screen_lower_for_cuda_at_a_gpus_sizes():
 
     with jax.enable_x64(True):
         block = Block(np.zeros((1536, sizes.tile)), *np.zeros((2, sizes.tile), int))
-        products = tiles.products(sizes, lags=4, lagged=True, trend=False)
+        settings = {"lags": 4, "lagged": True}
+        products = tiles.program(tile_products, sizes, **settings, trend=False)
         tile = lowered(products, np.zeros(1536 + SPARE_ROWS, int), block, block, np.False_)
         index, scaling = np.zeros(sizes.batch, int), np.ones((2, sizes.tile))
-        sums = lowered(tiles.gather(sizes), tile, index, index, index > 0, scaling, scaling)
-        for function, model in [
-            (scoring.score, "robust"),
-            (scoring.score, "paper"),
-            (scoring.legs, "paper"),
-        ]:
-            lowered(scoring.batched(function, checked_model(model), sizes), np.int64(0), sums)
-        line = np.zeros((3, sizes.batch))
-        lowered(
-            scoring.batched(static.held_out_figures, checked_model(), sizes),
-            np.int64(0),
-            sums,
-            line,
+        gather = tiles.program(tile_sums, sizes)
+        sums = lowered(gather, tile, index, index, index > 0, scaling, scaling)
+        levels, used = np.zeros((sizes.tile, 1925)), np.int64(0)
+        products = tiles.program(aligned_products, sizes, **settings)
+        tile = lowered(products, levels, levels, used, np.False_)
+        model = checked_model()
+        own = scoring.summed(np.ones((sizes.tile, 1, 99)), np.full(sizes.tile, 99), model)[0], None
+        lowered(tiles.program(tiles.aligned_batch, sizes), tile, own, own, index, index)
+        lowered(scoring.batched(scoring.score, checked_model("paper"), sizes), used, sums)
+        found, legs = (
+            lowered(scoring.batched(function, model, sizes), used, sums)
+            for function in (scoring.score, static.leg_figures)
         )
+        verdicts = tiles.program(static.verdicts, sizes, model=model)
+        rows = lowered(verdicts, found, legs, sums[:2], index.astype(np.int8))
+        lowered(tiles.program(static.leaders, sizes, count=1000), rows, used)
+        line = np.zeros((3, sizes.batch))
+        lowered(scoring.batched(static.held_out_figures, model, sizes), used, sums, line)

@@ -1,0 +1,243 @@
+"""``screen_regimes``: which of many pairs are tied now, or ever were?"""
+
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from jaxcoint._base.messages import Note
+from jaxcoint._base.options import one_of
+from jaxcoint._base.text import listed, when
+from jaxcoint._calibration.spell_null import is_bounce, spell_p_value
+from jaxcoint._data.inputs import MIN_OBSERVATIONS, ROUNDING
+from jaxcoint._data.spread import half_lives
+from jaxcoint._pair import checked_model
+from jaxcoint._pair.scoring import CPU, SMALL, Status, summed
+from jaxcoint._screen.notes import Mark
+from jaxcoint._screen.plan import Pairs, Plan, Task
+from jaxcoint._screen.ranking import Outcome, Rows, outcome_of, take
+from jaxcoint._screen.run import Screen
+from jaxcoint._screen.static import held_out, held_out_source, relation_marks
+from jaxcoint._screen.tiles import Source, samples
+from jaxcoint.kernels import spells
+
+When = Literal["now", "ever"]
+_FIGURES = ("log_bayes_factor", "p_value", "alpha", "beta", "half_life", "spread_sd")
+_SIZES = replace(CPU, tile=64)
+_EXAMINED = 300
+"""About so many of the best pairs, if all are unrelated, have their spells dated to the day."""
+_BEYOND_DOUBT = 1e-3
+"""A spread that reverts at this p-value, and does not need one series, has a stationary leg."""
+_BOUNCE_LEVEL = 0.05
+_RECENT = 5
+"""A series that has no price in this many last rows says nothing of now."""
+
+
+def screen_regimes(
+    prices: Any,
+    *,
+    when: When = "now",
+    fdr: float = 0.05,
+    pairs: Iterable[tuple[Hashable, Hashable]] | None = None,
+    groups: Any = None,
+    against: Hashable | None = None,
+    top: int | None = None,
+    holdout: Any = None,
+    progress: bool | Callable[[int, int], object] | None = None,
+    executor: Any = None,
+    log: bool = False,
+    seasons: int | None = None,
+) -> pd.DataFrame:
+    """Test every pair of columns for a cointegrated spell, and control the false discovery rate.
+
+    It finds ties that began late or ended early, which ``screen`` cannot see.
+
+    Parameters
+    ----------
+    prices : DataFrame or array
+        A row a date and a column a series. Gaps are allowed: each pair uses the dates on which
+        both have a value.
+    when : {"now", "ever"}
+        Test for a spell that runs to the pair's last date, or for any spell. ``"ever"`` gives the
+        p-value of ``regimes``.
+    fdr, pairs, groups, against, top, progress, executor, log, seasons
+        As in ``screen``.
+    holdout : float, int or date, optional
+        A share of the rows, a number of rows or a first date. Test on the rows before, so that
+        "now" is the last of those, and follow each spell's fixed spread through the rest.
+
+    Returns
+    -------
+    DataFrame
+        A row a pair, in the order and with the ``attrs`` of ``screen``. ``spell_start`` and
+        ``spell_end`` date the pair's strongest spell. ``alpha``, ``beta`` and ``half_life`` are
+        that spell's, and ``z_score`` is its spread on the last date.
+
+    Raises
+    ------
+    InputError
+        If an option cannot be used, or the table would not fit in memory. A bad series raises
+        nothing.
+
+    Examples
+    --------
+    B has been tied to A for the last 150 of 500 days.
+
+    >>> import jaxcoint, numpy as np, pandas as pd
+    >>> rng = np.random.default_rng(0)
+    >>> prices = pd.DataFrame(rng.normal(size=(500, 5)).cumsum(0), columns=list("ABCDE"))
+    >>> prices.loc[350:, "B"] = prices.B[349] + prices.A - prices.A[349] + rng.normal(size=500) / 2
+    >>> best = jaxcoint.screen_regimes(prices).iloc[0]
+    >>> best.y, best.x, bool(best.cointegrated), round(int(best.spell_start) / 50) * 50
+    ('A', 'B', True, 350)
+    """
+    checked = SpellScreen(
+        prices,
+        when=when,
+        fdr=fdr,
+        pairs=pairs,
+        groups=groups,
+        against=against,
+        top=top,
+        holdout=holdout,
+        progress=progress,
+        executor=executor,
+        log=log,
+        seasons=seasons,
+    )
+    (table,) = checked.parts()
+    return table
+
+
+class SpellScreen(Screen):
+    """The spell model's test of each pair."""
+
+    def __init__(self, prices: Any, *, when: Any = "now", **options: Any) -> None:
+        self.when: Any = one_of("when", when, ("now", "ever"))
+        super().__init__(prices, **options)
+
+    def job(self, keep: int | None) -> "SpellJob":
+        sizes = SMALL if self.plan.total <= 20_000 else _SIZES
+        late = held_out_source(self, sizes, trend=False)
+        return SpellJob(self.plan, sizes.tile, self.early, late, self.when, keep)
+
+    def settings(self) -> dict[str, Any]:
+        return {"model": "robust", "trend": "c", "when": self.when}
+
+    def marks(self, rows: Rows, discoveries: int) -> np.ndarray:
+        return np.where(np.arange(len(rows["y"])) < discoveries, rows["marks"], 0)
+
+    def extra_columns(self, rows: Rows, done: int, discoveries: int) -> dict[str, Any]:
+        return {name: self.dates(rows[name]) for name in ("spell_start", "spell_end")}
+
+    def series_notes(self) -> list[Note]:
+        found, missing = super().series_notes(), np.isnan(self.early[self.plan.order])
+        ended = self.plan.order[missing[:, -_RECENT:].all(1) & ~missing.all(1)]
+        if self.when == "ever" or not len(ended):
+            return found
+        names = [self.panel.names[column] for column in np.sort(ended)]
+        words = (
+            f"The prices of {listed(names)} stop before {when(self.panel.index[self.split - 1])}, "
+            "so their pairs' spells run to an earlier date, and are not ties of today. Add their "
+            "later prices, or leave them out."
+        )
+        return [*found, Note(words, "ended_early", names)]
+
+
+@dataclass(frozen=True, eq=False)
+class SpellJob:
+    """The test of a task's pairs on the prices ``early``. ``late`` is the held-out period."""
+
+    plan: Plan
+    tile: int
+    early: np.ndarray
+    late: Source | None
+    when: When
+    keep: int | None
+
+    def tasks(self) -> Iterator[Task]:
+        return self.plan.tasks(self.tile, self.tile**2)
+
+    def warm(self, device: Any) -> None:
+        """Every task needs the same few programs, in the same order."""
+
+    def run(self, task: Task, device: Any) -> Outcome:
+        pairs = self.plan.pairs(task, self.tile)
+        rows = _untested(pairs)
+        for places, dates, values in samples(self.early, pairs.y, pairs.x):
+            rows["n_obs"][places] = values.shape[-1]
+            if values.shape[-1] >= MIN_OBSERVATIONS:
+                for name, figures in self._test(dates, values, take(rows, places)).items():
+                    rows[name][places] = figures
+        if self.late:
+            rows |= held_out(self.late, pairs, rows, device)
+        return outcome_of(rows, self.keep)
+
+    @cached_property
+    def _straight(self) -> np.ndarray:
+        """Whether each series is a constant or a straight line."""
+        known = (series[series == series] for series in self.early)
+        bends = (np.abs(np.diff(own, 2)) > ROUNDING * np.abs(own).max(initial=0) for own in known)
+        return np.array([not bend.any() for bend in bends])
+
+    def _test(self, dates: np.ndarray, values: np.ndarray, rows: Rows) -> Rows:
+        """Fill in the rows of pairs (pairs, 2, time), y last."""
+        statistic, *spell = _scan(values[:, 1], values[:, 0], when=self.when)
+        p_value = spell_p_value(statistic, values.shape[-1], self.when)
+        rows |= {"log_bayes_factor": statistic, "p_value": p_value} | _spell_columns(*spell)
+        level = max(_EXAMINED / self.plan.total, _BEYOND_DOUBT)
+        scored = statistic > spells.IMPOSSIBLE / 2
+        straight = self._straight[rows["y"]] | self._straight[rows["x"]]
+        status = np.select([straight, ~scored], [Status.DETERMINISTIC, Status.TOO_SHORT], Status.OK)
+        if (odd := (status != Status.OK) | (p_value <= _BEYOND_DOUBT)).any():
+            lengths = np.full(odd.sum(), values.shape[-1])
+            cause = summed(values[odd], lengths, checked_model(lags=0))[1]
+            status[odd] = np.where(cause, cause, status[odd])
+        rows["status"][:] = status
+        tested = rows["status"] == Status.OK
+        if (close := tested & (p_value <= level)).any():
+            for name, figures in self._examine(values[close], p_value[close]).items():
+                rows[name][close] = figures
+        for name in _FIGURES:
+            rows[name][~tested] = np.nan
+        for name in ("spell_start", "spell_end"):
+            rows[name] = np.where(tested, dates[np.arange(len(dates)), rows[name]], -1)
+        return rows
+
+    def _examine(self, values: np.ndarray, p_value: np.ndarray) -> Rows:
+        """Date the spells to the day, and look for what else could explain the significant ones."""
+        x, y = values.swapaxes(0, 1)
+        rows = _spell_columns(*spells.best_spell(y, x, when=self.when))
+        marks, passing = np.zeros(len(y), np.int8), np.flatnonzero(p_value <= _BOUNCE_LEVEL)
+        for n in passing:
+            inside = values[n : n + 1, :, rows["spell_start"][n] : rows["spell_end"][n] + 1]
+            marks[n] = relation_marks(inside, take(rows, slice(n, n + 1)))[0]
+        if len(passing):
+            bounce = is_bounce(y[passing], x[passing], _BOUNCE_LEVEL, when=self.when)
+            marks[passing[bounce]] |= int(Mark.bounce)
+        alone = marks & int(Mark.series_not_needed) > 0
+        return rows | {"marks": marks, "stationary_leg": alone & (p_value <= _BEYOND_DOUBT)}
+
+
+def _scan(y: np.ndarray, x: np.ndarray, when: When) -> tuple[Any, ...]:
+    return spells.statistic(y, x, when=when), *spells.best_spell(y, x, when=when, refine=False)
+
+
+def _untested(pairs: Pairs) -> Rows:
+    size = len(pairs.y)
+    return (
+        {"y": pairs.y, "x": pairs.x}
+        | {name: np.full(size, np.nan) for name in _FIGURES}
+        | {name: np.full(size, -1, np.int32) for name in ("spell_start", "spell_end")}
+        | {"n_obs": np.zeros(size, int), "stationary_leg": np.zeros(size, bool)}
+        | {"status": np.full(size, Status.TOO_SHORT, np.int8), "marks": np.zeros(size, np.int8)}
+    )
+
+
+def _spell_columns(first: np.ndarray, last: np.ndarray, relation: spells.Relation) -> Rows:
+    figures = {name: np.array(getattr(relation, name)) for name in ("alpha", "beta", "spread_sd")}
+    dates = {"spell_start": np.array(first), "spell_end": np.array(last)}
+    return figures | dates | {"half_life": half_lives(relation.phi)}

@@ -30,9 +30,9 @@ class Column(NamedTuple):
 
 def screen_summary(best: pd.DataFrame, shown: int, counts: Counts, logs: bool = False) -> str:
     """The verdict, the comparison with luck, and the first rows of the table."""
-    counts = {**counts, "log": logs or counts["log"]}
     rows = best.head(shown)
     columns = columns_of(rows, counts)
+    counts = {**counts, "log": logs or counts["log"]}
     table = words.table(
         {column.heading: column.cells for column in columns},
         left=[column.heading for column in columns if column.is_text],

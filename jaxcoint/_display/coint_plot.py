@@ -11,7 +11,8 @@ from jaxcoint._display.canvas import BLUE, GREEN, GREY, RED
 from jaxcoint._display.coint_text import CointView, half_life, verdict
 from jaxcoint._display.rolling_text import RollingView
 
-_SMALLEST_DRAWN = 1e-6
+_SMALLEST_DRAWN = 1e-9
+"""Below this the null tables are extrapolated."""
 
 
 def plot_coint(view: CointView) -> Figure:

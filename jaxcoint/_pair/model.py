@@ -11,7 +11,7 @@ from scipy.special import stdtr
 
 from jaxcoint._base.messages import InputError, option
 from jaxcoint._calibration.null import Null, p_values, shortest
-from jaxcoint._data.spread import half_lives, spread_of  # noqa: F401
+from jaxcoint._data.spread import half_lives
 from jaxcoint.kernels._core.sums import MOST_AUTO_LAGS, Sums, auto_lags
 
 LEG_LEVEL = 0.01

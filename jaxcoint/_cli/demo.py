@@ -47,8 +47,6 @@ def demo(
     ] = None,
 ) -> None:
     """Simulate a small market, find its planted pairs, and date a break."""
-    import numpy as np
-
     from jaxcoint._cli.outputs import check_outputs, save_table
     from jaxcoint._display import words
     from jaxcoint._display.progress import progress_reporter
@@ -58,18 +56,17 @@ def demo(
     prices = simulated_prices()
     if out is not None:
         save_table(prices, out)
-    logs = np.log(prices)
-    terminal.conclude([words.wrapped(_truth(logs.index)), "\n"], [], displaced)
+    terminal.conclude([words.wrapped(_truth(prices.index)), "\n"], [], displaced)
 
     with progress_reporter(None) as report:
-        table = jaxcoint.screen(logs, top=6, progress=report)
-    found = screen_summary(table, len(table), table.attrs, logs=True)
+        table = jaxcoint.screen(prices, log=True, top=6, progress=report)
+    found = screen_summary(table, len(table), table.attrs)
     terminal.conclude([f"1. Screen all pairs\n\n{found}\n"], [], displaced)
 
     with progress_reporter(None, label="Fitting"):
         result = jaxcoint.regimes(prices[BROKEN[0]], prices[BROKEN[1]], log=True)
     dated = result.summary()
-    text = words.paragraphs("2. Date the break", dated, _check(result, logs.index), _next(out))
+    text = words.paragraphs("2. Date the break", dated, _check(result, prices.index), _next(out))
     terminal.conclude([text], [], displaced)
 
 
@@ -82,10 +79,11 @@ def _truth(dates: "pd.Index") -> str:
 
 
 def _check(result: "jaxcoint.RegimesResult", dates: "pd.Index") -> str:
-    last, truth = result.spells.iloc[-1], f"The true break was on {when(dates[BREAK])}"
-    if last["cointegrated"] or not result.cointegrated:
+    tied, truth = result.spells["cointegrated"], f"The true break was on {when(dates[BREAK])}"
+    breaks = result.spells["start"][tied.shift(fill_value=False) & ~tied]
+    if breaks.empty:
         return f"{truth}, and the fit missed it."
-    return f"{truth}, and the fit puts it on {when(last['start'])}."
+    return f"{truth}, and the fit puts it on {and_list(map(when, breaks))}."
 
 
 def _next(out: str | None) -> str:
@@ -96,5 +94,6 @@ def _next(out: str | None) -> str:
         f"Saved the prices. Now try:\n"
         f"  jaxcoint test {path} --log --y {y} --x {x} --plot pair.png\n"
         f"  jaxcoint regimes {path} --log --y {BROKEN[0]} --x {BROKEN[1]} --plot break.png\n"
-        f"  jaxcoint screen {path} --log --report pairs.html"
+        f"  jaxcoint screen {path} --log --report pairs.html\n"
+        f"  jaxcoint screen {path} --log --spells now"
     )

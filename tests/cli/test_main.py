@@ -11,7 +11,14 @@ PAIR = "prices.csv --y ASH --x OAK"
 
 
 @pytest.mark.parametrize(
-    ("command", "function"), [("test", "coint"), ("regimes", "regimes"), ("screen", "screen")]
+    ("command", "function"),
+    [
+        ("test", "coint"),
+        ("regimes", "regimes"),
+        ("screen", "screen"),
+        ("rolling", "rolling"),
+        ("system", "johansen"),
+    ],
 )
 def test_every_plain_option_is_a_flag_with_the_same_default(command, function):
     flags = {p.opts[0]: p.default for p in typer.main.get_command(app).commands[command].params}
@@ -59,4 +66,4 @@ def test_the_demo_finds_what_it_planted_and_its_hints_run(cli):
     (check,) = (line for line in lines if line.startswith("The true break was on 2023-07-03"))
     assert abs(pd.Timestamp(check[-11:-1]) - pd.Timestamp("2023-07-03")).days < 30
     hints = [line.removeprefix("  jaxcoint ") for line in lines if line.startswith("  jaxcoint ")]
-    assert [cli(hint).status for hint in hints] == [0, 0, 0]
+    assert [cli(hint).status for hint in hints] == [0, 0, 0, 0]

@@ -19,7 +19,10 @@ if TYPE_CHECKING:
     from jaxcoint._pair.rolling import rolling
     from jaxcoint._regimes.regimes import regimes
     from jaxcoint._regimes.result import RegimesResult
+    from jaxcoint._screen.spells import screen_regimes
     from jaxcoint._screen.static import screen
+    from jaxcoint._system.johansen import johansen
+    from jaxcoint._system.result import SystemResult
 
 __version__ = "0.1.0"
 
@@ -30,12 +33,15 @@ __all__ = [
     "MonitorReading",
     "Note",
     "RegimesResult",
+    "SystemResult",
     "coint",
+    "johansen",
     "kernels",
     "read_prices",
     "regimes",
     "rolling",
     "screen",
+    "screen_regimes",
 ]
 
 _HOMES = {
@@ -43,11 +49,14 @@ _HOMES = {
     "Monitor": "_monitor.monitor",
     "MonitorReading": "_monitor.monitor",
     "RegimesResult": "_regimes.result",
+    "SystemResult": "_system.result",
     "coint": "_pair.coint",
+    "johansen": "_system.johansen",
     "read_prices": "_files.read",
     "regimes": "_regimes.regimes",
     "rolling": "_pair.rolling",
     "screen": "_screen.static",
+    "screen_regimes": "_screen.spells",
 }
 
 

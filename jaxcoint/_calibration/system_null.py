@@ -23,8 +23,6 @@ MOST_SERIES = 20
 STATISTICS = ("trace", "max_eigenvalue")
 SCORES = np.linspace(-3.2, 3.2, 33)
 """The normal scores of the tabulated quantiles."""
-SMALLEST_P = 1e-4
-"""Far below the last quantile a p-value is too rough to print."""
 _TAIL = 6
 """The line beyond the last quantile has the slope of this many before it."""
 

@@ -14,7 +14,7 @@ import typer
 
 from jaxcoint import __version__
 from jaxcoint._base.messages import InputError, on_command_line
-from jaxcoint._cli import demo, pair, process, regimes, screen, terminal
+from jaxcoint._cli import demo, monitor, pair, process, regimes, screen, system, terminal
 
 BAD_INPUT, CLOSED_PIPE = 2, 141
 
@@ -42,7 +42,15 @@ def jaxcoint(
     process.check_address_cap()
 
 
-for _command in (demo.demo, pair.test, pair.rolling, regimes.regimes, screen.screen):
+for _command in (
+    demo.demo,
+    pair.test,
+    pair.rolling,
+    regimes.regimes,
+    screen.screen,
+    monitor.monitor,
+    system.system,
+):
     app.command()(_command)
 
 

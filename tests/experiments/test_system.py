@@ -11,3 +11,13 @@ def test_the_tables_maker_finds_the_published_critical_values(experiment):
     found = experiment("system_tables")["5% critical values of the trace, by common trends"]
     for trend, order in {"n": -1, "c": 0, "ct": 1}.items():
         np.testing.assert_allclose(found[trend], [c_sjt(n, order)[1] for n in (1, 2, 3)], rtol=0.06)
+
+
+def test_under_a_break_the_bootstrap_holds_its_size_and_the_tables_do_not(experiment):
+    found = experiment("system_accuracy")
+    walks, tied = found["ranks"].values()
+    assert walks["size"] < 0.11 and tied["size"] < 0.11 and walks["statsmodels' size"] > 0.2
+    assert tied["right"] > 0.65 and walks["right"] > walks["statsmodels' right"]
+    assert (
+        found["posterior"]["short"]["true"][0] < 0.1 < 0.7 < found["posterior"]["short"]["true"][-1]
+    )

@@ -37,6 +37,7 @@ class Sample(NamedTuple):
     """The data in coordinates where sums of squares lose no digits, as they would for yields."""
 
     columns: Design
+    trend: str
     start: Matrix
     """The first k + 1 levels."""
     basis: Matrix
@@ -82,7 +83,7 @@ def whitened(levels: Matrix, lags: int, trend: str, exog: Matrix | None = None) 
     basis = xp.concatenate([columns.fixed, columns.levels[:, series:]], axis=1)
     if basis.shape[1]:
         basis = xp.linalg.qr(basis)[0]
-    return Sample(columns, levels[: lags + 1], basis, mixing, centre)
+    return Sample(columns, trend, levels[: lags + 1], basis, mixing, centre)
 
 
 def _less_biased(
@@ -126,6 +127,24 @@ def _shocks(regressors: Matrix, residuals: Matrix) -> Matrix:
     return residuals - residuals.mean(0)
 
 
+def _chance_drift(sample: Sample, loadings: Matrix, forcing: Matrix, shocks: Matrix) -> Matrix:
+    """The part of the common trends' fitted drift that is put down to chance.
+
+    With a free constant (or trend) the null distribution depends on that drift, and is widest with
+    none. Walks with none still show some, so it is shrunk, to nothing if it is within two
+    deviations of chance.
+    """
+    xp, (free, restricted) = forcing.__array_namespace__(), TRENDS[sample.trend]
+    if restricted or not free:
+        return 0
+    term, scale = sample.basis[:, free - 1 : free], triangle(shocks).mT / np.sqrt(len(shocks))
+    pulls, drift = xp.linalg.solve(scale, loadings), xp.linalg.solve(scale, forcing.mT @ term)
+    drift = drift - pulls @ least_squares(pulls, drift)
+    walks = len(loadings) - loadings.shape[1]
+    real = 1 - (walks + 2 * np.sqrt(2 * walks)) / ((drift**2).sum() + 1e-100)
+    return (1 - xp.sqrt(xp.maximum(real, 1e-100))) * term @ (scale @ drift).mT
+
+
 def recursion(sample: Sample, loadings: Matrix, vectors: Matrix, rows: int) -> Recursion:
     """The model with this α and β, in the sample's coordinates, padded to ``rows`` dates."""
     xp, columns, series = loadings.__array_namespace__(), sample.columns, len(loadings)
@@ -135,6 +154,8 @@ def recursion(sample: Sample, loadings: Matrix, vectors: Matrix, rows: int) -> R
     unexplained = columns.steps - columns.levels @ impact.mT - columns.lagged @ lagged
     forcing = columns.fixed @ least_squares(columns.fixed, unexplained)
     forcing = forcing + columns.levels[:, series:] @ impact[:, series:].mT
+    shocks = _shocks(regressors, fitted.residuals)
+    forcing = forcing - _chance_drift(sample, loadings, forcing, shocks)
     onward = companion(impact[:, :series], lagged)
     powers = [xp.eye(len(onward))[-series:]]
     for _ in range(BLOCK):
@@ -142,7 +163,7 @@ def recursion(sample: Sample, loadings: Matrix, vectors: Matrix, rows: int) -> R
     newest = xp.stack(powers)
     delay = np.subtract.outer(np.arange(BLOCK), np.arange(BLOCK))
     impulse = newest[abs(delay), :, -series:] * (delay >= 0)[..., None, None]
-    dated = (_shocks(regressors, fitted.residuals), forcing, sample.basis)
+    dated = (shocks, forcing, sample.basis)
     padded = (xp.concatenate([a, xp.zeros((rows - len(a), a.shape[1]))]) for a in dated)
     return Recursion(sample.start, newest[1:], impulse.transpose(0, 2, 1, 3), *padded)
 
@@ -201,7 +222,7 @@ def lag_products(model: Recursion, multipliers: jax.Array, count: Any) -> Produc
     return Products(*found, end)  # type: ignore[call-arg]
 
 
-def concentrated_draws(products: Products, start: Matrix, trend: str) -> Matrix:
+def concentrated_draws(products: Products, sample: Sample) -> Matrix:
     """Each draw's ``concentrated`` triangle, with the draws first.
 
     Moving a lag's sums one date back changes only their first and last terms, so the row of
@@ -217,7 +238,7 @@ def concentrated_draws(products: Products, start: Matrix, trend: str) -> Matrix:
     def edge(levels: Matrix) -> Matrix:
         return xp.concatenate([levels[1:] - levels[:-1], levels[-1:]]).reshape(memory * series, -1)
 
-    head, tail = edge(start), edge(products.end)
+    head, tail = edge(sample.start), edge(products.end)
     rows = [flat(products.steps_lags, products.steps_levels)]
     for lag in reversed(range(memory - 1)):
         later, own = rows[0], slice(lag * series, (lag + 1) * series)
@@ -235,7 +256,7 @@ def concentrated_draws(products: Products, start: Matrix, trend: str) -> Matrix:
         xp.concatenate([across, upper, lower]),
     )
     squares = xp.concatenate(sides, axis=1)
-    fixed = terms - TRENDS[trend][1]
+    fixed = sample.columns.fixed.shape[1]
     if fixed < terms:
         order = np.r_[:fixed, terms : len(squares), fixed:terms]
         squares = squares[order[:, None], order]

@@ -235,8 +235,8 @@ def bootstrap(
 
     Each draw runs the model as fitted at that rank from the data's first k + 1 levels, with the
     shocks ε*ₜ = wₜεₜ/(1 − hₜ). Here wₜ is a random sign and hₜ the date's leverage. Γ is corrected
-    for its bias of order 1/T. The p-value is (1 + the draws at or above the data's statistic)
-    over (1 + ``draws``).
+    for its bias of order 1/T, and a drift that chance could explain is left out. The p-value is
+    (1 + the draws at or above the data's statistic) over (1 + ``draws``).
 
     Parameters
     ----------
@@ -274,7 +274,10 @@ def bootstrap(
     >>> bool((draws >= system.rank_test(walks).trace[0]).mean() > 0.05)
     True
     """
-    return _bootstrap(key, *_checked(levels, rank, lags, trend, exog), rank, draws, lags, trend)
+    levels, exog = _checked(levels, rank, lags, trend, exog)
+    if rank == levels.shape[1]:
+        raise ValueError(f"rank must be below {rank}: there is no test of full rank.")
+    return _bootstrap(key, levels, exog, rank, draws, lags, trend)
 
 
 @partial(jax.jit, static_argnums=(3, 4, 5, 6))
@@ -286,7 +289,7 @@ def _bootstrap(
     vectors, rows = canonical(root, series).vectors[:, :rank], count + -count % BLOCK
     model = recursion(sample, loadings_of(root, series, vectors), vectors, rows)
     products = lag_products(model, jax.random.rademacher(key, (rows, draws), jnp.int8), count)
-    return count * gains(concentrated_draws(products, sample.start, trend), series)[:, rank:].sum(1)
+    return count * gains(concentrated_draws(products, sample), series)[:, rank:].sum(1)
 
 
 def simulate(

@@ -1,0 +1,1 @@
+"""Systems of several series: ``johansen`` and its result."""

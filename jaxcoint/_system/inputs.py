@@ -1,0 +1,251 @@
+"""From the user's table to a system that can be tested: its dates, its checks and its lags."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import orth
+
+from jaxcoint._base.messages import InputError, Note, either, option
+from jaxcoint._base.text import counted, listed, quoted
+from jaxcoint._calibration.system_null import MOST_SERIES
+from jaxcoint._data.diagnostics import blank_fills
+from jaxcoint._data.inputs import MIN_OBSERVATIONS, ROUNDING, is_constant, label_of, prepare_shared
+from jaxcoint._data.seasons import checked_seasons, season_numbers
+from jaxcoint.kernels.system._regression import (
+    TRENDS,
+    Design,
+    design,
+    least_squares,
+    triangle,
+)
+
+MOST_LAGS = 24
+_MOST_AUTO_LAGS = 8
+_SPARE = 5
+"""Observations beyond the fewest at which the statistics exist."""
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """The series (T, p) and the exogenous variables (T, m), on the dates that all have."""
+
+    levels: np.ndarray
+    names: list[str]
+    exog: np.ndarray
+    exog_names: list[str]
+    index: pd.Index
+    labelled: bool
+    log: bool
+    trend: str
+    seasons: int | None
+    notes: tuple[Note, ...]
+
+    @property
+    def labels(self) -> list[str]:
+        return [label_of(name, self.log) for name in self.names]
+
+    @property
+    def dummies(self) -> np.ndarray:
+        """Centred, so that they add no drift."""
+        if self.seasons is None:
+            return self.exog[:, :0]
+        season = season_numbers(self.index, self.seasons)
+        return (season[:, None] == np.unique(season)[1:]) - 1 / len(np.unique(season))
+
+    @property
+    def fixed(self) -> np.ndarray:
+        """The fixed regressors other than the trend."""
+        return np.hstack([self.dummies, self.exog])
+
+    def design(self, lags: int) -> Design:
+        return design(self.levels, lags, self.trend, self.fixed)
+
+    def regressors(self, lags: int) -> int:
+        """In each equation, at full rank."""
+        terms = sum(TRENDS[self.trend]) + (self.seasons or 1) - 1 + len(self.exog_names)
+        return terms + (lags + 1) * len(self.names)
+
+    def shortest(self, lags: int) -> int:
+        return max(lags + 1 + self.regressors(lags) + len(self.names) + _SPARE, MIN_OBSERVATIONS)
+
+    def only(self, rows: np.ndarray) -> "System":
+        return replace(self, levels=self.levels[rows], exog=self.exog[rows], index=self.index[rows])
+
+
+def _as_numbers(exog: Any) -> Any:
+    """Dummies often come as True and False, which would be refused in prices."""
+    if isinstance(exog, Mapping):
+        return {name: _as_numbers(column) for name, column in exog.items()}
+    if isinstance(exog, list | tuple) and all(hasattr(item, "name") for item in exog):
+        return [_as_numbers(column) for column in exog]
+    if hasattr(exog, "to_pandas") and hasattr(exog, "cast"):  # Polars, which is loaded if so
+        import polars
+
+        if isinstance(exog, polars.DataFrame):
+            return exog.cast({polars.Boolean: polars.Float64})
+        return exog.cast(float) if exog.dtype == polars.Boolean else exog
+    if isinstance(exog, pd.DataFrame):
+        return exog.astype(dict.fromkeys(exog.select_dtypes(bool), float))
+    if isinstance(exog, pd.Series | np.ndarray) and exog.dtype.kind == "b":
+        return exog.astype(float)
+    return exog
+
+
+def prepare_system(prices: Any, exog: Any, trend: str, seasons: Any, log: bool) -> System:
+    """Align the series and leave out filled ends, as ``coint`` does."""
+    groups = {"prices": prices} | ({} if exog is None else {"exog": _as_numbers(exog)})
+    shared, (series, *_) = prepare_shared(groups, log=log)
+    if series < 2:
+        raise InputError(f"There is only one series, {quoted(shared.names[0])}. Pass two or more.")
+    if series > MOST_SERIES:
+        raise InputError(
+            f"There are {series:,} series, and a system may have {MOST_SERIES}. Choose some"
+            + either(", with a row a date and a column a series", " with --series")
+            + f", or test all the pairs with {either('jaxcoint.screen', 'jaxcoint screen')}."
+        )
+    levels, names = shared.values[:, :series].copy(), shared.names[:series]
+    blanked, fills = blank_fills(levels.T, shared.index, names)
+    live = ~np.isnan(blanked).any(0)
+    if live.sum() < MIN_OBSERVATIONS:
+        raise InputError(
+            f"Without the long run of one value at an end of {listed(fills[0].subjects)}, the "
+            f"series share {counted(int(live.sum()), 'observation')}. Such a run is not data: use "
+            "a period in which all the prices move."
+        )
+    system = System(
+        levels,
+        names,
+        shared.values[:, series:],
+        shared.names[series:],
+        shared.index,
+        shared.labelled,
+        bool(log),
+        trend,
+        checked_seasons(seasons, int(live.sum())),
+        (*shared.notes, *fills),
+    ).only(live)
+    check_length(system, 0)
+    _check_identities(system)
+    return system
+
+
+def check_length(system: System, lags: int) -> None:
+    length, needed = len(system.levels), system.shortest(lags)
+    if length >= needed:
+        return
+    fewer = [k for k in range(lags) if system.shortest(k) <= length]
+    cure = f"{option('lags', fewer[-1])} or less" if fewer else "fewer series"
+    raise InputError(
+        f"{listed(system.names)} share only {counted(length, 'observation')}, and a system of "
+        f"{len(system.names)} series with {counted(lags, 'lag')} needs {needed}. Use a longer "
+        f"period, or {cure}."
+    )
+
+
+def _first_dependence(columns: np.ndarray, sizes: np.ndarray) -> np.ndarray | None:
+    """The first column that a constant and the earlier ones give exactly, after those it needs.
+
+    ``sizes`` are the magnitudes of the numbers that the columns were made from.
+    """
+    columns = columns / np.where(sizes > 0, sizes, 1)
+    root = triangle(np.ones((len(columns), 1)), columns)[1:, 1:] / np.sqrt(len(columns))
+    for j in np.flatnonzero(np.abs(np.diagonal(root)) < np.sqrt(ROUNDING)):
+        slopes = np.abs(least_squares(root[:, :j], root[:, j : j + 1])[:, 0])
+        if abs(root[j, j]) <= ROUNDING * (1 + slopes.sum()):
+            parts = slopes * np.linalg.norm(root[:, :j], axis=0)
+            needed = parts > max(1e-6 * parts.max(initial=0), 16 * ROUNDING)
+            return np.append(np.flatnonzero(needed), j)
+    return None
+
+
+def _check_identities(system: System) -> None:
+    for name, column in zip(system.names, system.levels.T, strict=True):
+        if is_constant(column):
+            raise InputError(
+                f"{quoted(name)} is constant at {np.exp(column[0]) if system.log else column[0]:g} "
+                "on the shared dates, so there is nothing to test. Leave it out."
+            )
+    found = _first_dependence(system.levels, np.abs(system.levels).max(0))
+    if found is None:
+        return
+    *others, last = (system.names[j] for j in found)
+    if not others:
+        raise InputError(f"{quoted(last)} is constant but for rounding. Leave it out.")
+    kind = "a copy" if np.array_equal(*system.levels.T[found[[0, -1]]]) else None
+    raise InputError(
+        f"{quoted(last)} is {kind or 'an exact linear function'} of {listed(others, MOST_SERIES)}, "
+        "which is an identity and not a relation to test. Leave one of them out."
+    )
+
+
+def check_design(system: System, lags: int) -> None:
+    """Refuse a regressor that repeats others, and a series that they predict exactly."""
+    columns, free = system.design(lags), TRENDS[system.trend][0]
+    fixed, series = columns.fixed[:, free:], columns.levels[:, : len(system.names)]
+    time = np.arange(len(fixed), dtype=float)[:, None][:, : sum(TRENDS[system.trend]) > 1]
+    owners = ["the trend"] * time.shape[1] + ["the seasons"] * system.dummies.shape[1]
+    owners += [*map(quoted, system.exog_names + system.names * (lags + 2))]
+    known = np.hstack([time, fixed])
+    sizes = np.append(np.abs(known).max(0), np.tile(np.abs(system.levels).max(0), lags + 2))
+    found = _first_dependence(np.hstack([known, series, columns.lagged, columns.steps]), sizes)
+    if found is None:
+        return
+    culprit = owners[found[-1]]
+    others = ", ".join(dict.fromkeys(owners[j] for j in found if owners[j] != culprit))
+    if found[-1] < time.shape[1] + system.dummies.shape[1]:
+        raise InputError(
+            f"Some of the {system.seasons} seasons have too few dates. Check {option('seasons')}."
+        )
+    if found[-1] < known.shape[1]:
+        fault = f"repeats {others}" if others else "is constant on the dates that have their lags"
+        raise InputError(
+            f"The exogenous variable {culprit} {fault}. Leave it out: {option('trend')} sets the "
+            "constant and the trend."
+        )
+    raise InputError(
+        f"{culprit} is exactly predictable from {others or 'its own past'}, like a straight line, "
+        f"an interpolated series or a lagged copy. Leave {'one of them' if others else 'it'} out."
+    )
+
+
+def most_lags(system: System) -> int:
+    """The most that ``lags="auto"`` tries: Schwert's rule, if half the dates are left over."""
+    length = len(system.levels)
+    usual = min(int(4 * (length / 100) ** 0.25), _MOST_AUTO_LAGS)
+    room = [
+        k for k in range(usual + 1) if length >= max(2 * system.regressors(k), system.shortest(k))
+    ]
+    return max(room, default=0)
+
+
+def local_variance(steps: np.ndarray) -> np.ndarray:
+    """The steps' squared size in their own metric, averaged over the 2√T dates around each."""
+    sizes = (orth(steps / np.abs(steps).max(0).clip(1e-300)) ** 2).sum(1)
+    window = np.ones(int(2 * np.sqrt(len(steps))) | 1)
+    local = np.convolve(sizes, window, "same") / np.convolve(np.ones(len(sizes)), window, "same")
+    return np.maximum(local / sizes.mean(), 0.01)
+
+
+def choose_lags(system: System) -> int:
+    """By Hurvich and Tsai's corrected AIC at full rank, on the dates that the most lags leave.
+
+    Each date is weighted by the volatility around it. Otherwise a volatile stretch counts as
+    many more observations than it is worth, and draws in lags that are not there.
+    """
+    most, series = most_lags(system), len(system.names)
+    columns = system.design(most)
+    weights = local_variance(columns.steps - columns.steps.mean(0))[:, None] ** -0.5
+    always = weights * np.hstack([columns.fixed, columns.levels])
+    always = orth(always / np.abs(always).max(0).clip(1e-300))
+    root = triangle(always, weights * columns.lagged, weights * columns.steps)
+    count, scores = len(weights), []
+    for lags in range(most + 1):
+        used = always.shape[1] + lags * series
+        sizes = np.abs(np.diagonal(triangle(root[used:, -series:]))).clip(1e-300)
+        scores.append(
+            2 * np.log(sizes).sum() + series * (count + used) / (count - used - series - 1)
+        )
+    return int(np.argmin(scores))

@@ -187,7 +187,7 @@ def _to_add(edits: Edits, market: Market, reading: Reading, first_run: bool) -> 
                 f"There are {len(names):,} series: {listed(names)}.\nName the pairs with --pairs, "
                 "such as the --out of 'jaxcoint screen --top 20', or one pair with --y and --x."
             )
-        y, x = prices._chosen(names, edits.y, edits.x)
+        y, x = prices.chosen_series(names, edits.y, edits.x)
         pairs.append((y, x))
     return list(dict.fromkeys(pairs))
 

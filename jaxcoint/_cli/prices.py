@@ -43,7 +43,7 @@ def read_series(reading: Reading, y: str | None, x: list[str]) -> tuple[pd.DataF
     """The series to test, y first, and the notes."""
     loaded = _loaded(reading)
     usable, notes = _usable(loaded, reading, x if y is None else [y, *x], bool(y and x))
-    frame = between(loaded.frame[_chosen(usable, y, x)], reading.start, reading.end)
+    frame = between(loaded.frame[chosen_series(usable, y, x)], reading.start, reading.end)
     return logged(frame) if reading.log else frame, notes
 
 
@@ -83,7 +83,7 @@ def _check_named(names: list[str], named: dict[str, list[str]]) -> None:
             raise InputError(f"{quoted(name)} is named twice. Name different series.")
 
 
-def _chosen(names: list[str], y: str | None, x: list[str]) -> list[str]:
+def chosen_series(names: list[str], y: str | None, x: list[str]) -> list[str]:
     """y and then x. Either may be left out where just one series remains for it."""
     if len(names) < 2:
         raise InputError(f"There is only one series, {listed(names)}. Add a file with another.")

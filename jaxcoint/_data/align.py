@@ -19,6 +19,7 @@ _FREQUENCIES = {  # the fewest and the most days from one date to the next, and 
 MOVED_ON = "is stamped from Sunday to Thursday evening, so each bar was dated on the next day"
 DOUBTS = {
     "short week": "runs from Sunday to Thursday, so its dates may be a day early",
+    "month ends": "is stamped in the last hours of each month, so its dates may be a day early",
     "late hour": "is stamped late in the evening, weekends too, so its dates may be a day early",
 }
 
@@ -111,7 +112,9 @@ def _on_calendar_dates(
         ahead = times[0].utcoffset() if len(times) else None
         found = evening_bars(times.tz_localize(None), ahead.total_seconds() if ahead else 0)
         if found == "early":
-            dates[n] = dates[n] + pd.Timedelta(days=1)
+            dates[n] = dates[n] + pd.to_timedelta(
+                on_the_half_hour(index.tz_localize(None)) * 1, "D"
+            )
             notes.append(Note(f"{quoted(name)} {MOVED_ON}.", "evening_bars", [name]))
         elif found:
             doubt = f"{quoted(name)} {DOUBTS[found]}"
@@ -128,14 +131,23 @@ def evening_bars(times: pd.DatetimeIndex, offset: float) -> str | None:
     A bar is stamped when it opens, and a trading day may open at midnight in Frankfurt or at five
     in New York. Gives "early" if that is sure, a key of ``DOUBTS`` if it may be, or else None.
     """
-    if len(times) < 10 or times.hour.min() < 11 or (times != times.floor("30min")).any():
+    regular = on_the_half_hour(times)
+    if len(times) < 5 or (~regular).sum() > 1 + len(times) // 50:  # a live quote may come last
         return None
+    times = times[regular]
     days = np.bincount(times.day_of_week, minlength=7) / len(times)
     hours = times.hour - offset / 3600
     if days[6] >= 0.1 and days[4] + days[5] <= days[6] / 4:
         return "early" if hours.min() >= 19 else "short week"  # the Gulf's markets close by then
     late = hours.min() >= 21 and 22 <= hours.max() <= 24
-    return "late hour" if late and days[5] + days[6] >= 0.1 else None
+    if days[5] + days[6] < 0.1:
+        return None
+    return "month ends" if times.is_month_end.all() else "late hour" if late else None
+
+
+def on_the_half_hour(times: pd.DatetimeIndex) -> np.ndarray:
+    """Which times are in the afternoon or evening, and such as a trading day could open at."""
+    return (times.hour >= 11) & (times == times.floor("30min"))
 
 
 def by_period(

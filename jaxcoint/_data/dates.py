@@ -136,6 +136,7 @@ def is_numeric_date(text: str, headed: bool) -> bool:
 
 TIME = "datetime64[us]"
 _DAY = 86_400 * 10**6
+_DAY_ZERO = {"a spreadsheet's": "1899-12-30", "Stata's or SAS's": "1960-01-01", "R's": "1970-01-01"}
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -322,13 +323,26 @@ def _numbers(whole: np.ndarray, fraction: np.ndarray) -> tuple[np.ndarray, float
         if np.isnat(times).mean() <= (0.5 if digits <= 8 else 0):
             return times, np.nan, []
     if digits == 5:
+        maker = _whose_days(whole)
         seconds = (whole * 86_400 + np.round(fraction * 86_400)).astype("timedelta64[s]")
-        times = np.datetime64("1899-12-30", "us") + seconds
+        times = np.datetime64(_DAY_ZERO[maker], "us") + seconds
         times[(whole < 61) | (whole > 99_999)] = "NaT"
-        return times, np.nan, [Note("read the dates as a spreadsheet's day counts", "day_counts")]
+        return times, np.nan, [Note(f"read the dates as {maker} day counts", "day_counts")]
     if digits < 9:
         return np.full(len(whole), "NaT", TIME), np.nan, []
     return _unix(whole, fraction), 0.0, []
+
+
+def _whose_days(counts: np.ndarray) -> str:
+    """Programs count days from different days. The right one gives weekdays, or whole months."""
+    recent = np.median(counts) > 27_000  # for the others, that is the 2030s or later
+    for maker, zero in _DAY_ZERO.items() if len(counts) >= 20 and not recent else ():
+        days = np.datetime64(zero) + counts.clip(0, 99_999)
+        firsts, lasts = (day == day.astype("datetime64[M]") for day in (days, days + 1))
+        weekdays = np.is_busday(days).all() and len(set(counts % 7)) == 5
+        if weekdays or firsts.all() or lasts.all():
+            return maker
+    return next(iter(_DAY_ZERO))
 
 
 def _run_together(whole: np.ndarray, digits: int) -> np.ndarray:

@@ -144,7 +144,8 @@ def are_fields(labels: Sequence[object], of_assets: bool = False) -> bool:
     if of_assets and closes:
         return len(labels) <= 100
     if len(kinds) == len(labels):
-        if set(kinds) <= {"price", "value"} or (len(kinds) == 2 and closes and "value" in kinds):
+        beside_rate = len(kinds) == 2 and "value" in kinds and set(kinds) <= set(PRICES)
+        if set(kinds) <= {"price", "value"} or beside_rate:
             return len(kinds) == 1
         return best_price(labels) is not None or "volume" in kinds or len(kinds) > 2
     if {"open", "high", "low"} <= set(kinds):

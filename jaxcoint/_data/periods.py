@@ -48,10 +48,11 @@ _PART = r"([^\W\d]{1,12}\.? ?\d{0,2}|\d ?[qh])"
 _YEAR_ALONE = re.compile(rf"(?:fy|cy|yr|y|x)? ?{_YEAR}(?:年| \[yr\d{{4}}\])?")
 _YEAR_FIRST = re.compile(rf"{_YEAR}[-/ :._]{{0,3}}{_PART}")
 _YEAR_LAST = re.compile(rf"{_PART}[-/ ,']{{0,2}}{_YEAR}")
-_MONTH_FIRST = re.compile(rf"(\d\d?)[-/]{_YEAR}|{_YEAR}年(\d\d?)月?")
+_MONTH_FIRST = re.compile(rf"(\d\d?)[-/.]{_YEAR}|{_YEAR}年(\d\d?)月?")
+_FOOTNOTE = re.compile(r" ?(\*+|\([A-Za-z]{1,2}\))$")  # as in 2019-20 (P), for provisional
 _SHORT_YEAR = re.compile(r"([^\W\d]{3,12}\.?|[qh]\d|\d[qh])[-/ ']{0,2}(\d\d)|(\d\d?)-([^\W\d]{3})")
 _NUMBERED = re.compile(
-    rf"(?:fy ?)?{_YEAR}(?:(\.)(\d{{1,17}})|([-–/:]?)(\d\d?)|([-–/])(\d{{4}}))", re.A
+    rf"(?:fy ?)?{_YEAR}(?:([.,])(\d{{1,17}})|([-–/:]?)(\d\d?)|([-–/])(\d{{4}}))", re.A
 )
 
 
@@ -123,6 +124,7 @@ def _short(text: str) -> Period | None:
 
 def may_be_period(text: str) -> bool:
     """Whether a label could be a period in a column of its like. Many a price could."""
+    text = _FOOTNOTE.sub("", text[:30])
     return len(text) <= 24 and bool(
         _NUMBERED.fullmatch(text.lower()) or period(text) or _short(text)
     )
@@ -130,6 +132,8 @@ def may_be_period(text: str) -> bool:
 
 def read_periods(labels: Sequence[str]) -> tuple[list[Period | None], list[Note]]:
     """The periods of a column's distinct labels, in their order. None for one that is none."""
+    labels = [_FOOTNOTE.sub("", text[:30]) for text in labels]
+    _refuse_short_months(labels)
     numbered = {t: m for t in labels if len(t) <= 24 and (m := _NUMBERED.fullmatch(t.lower()))}
     short = {t: p for t in labels if len(t) <= 24 and (p := _short(t))}
     found, notes = _settle_centuries(short) if 2 * len(short) > len(labels) else ({}, [])
@@ -137,6 +141,16 @@ def read_periods(labels: Sequence[str]) -> tuple[list[Period | None], list[Note]
         found, notes = _settle_numbers(numbered, labels) if not found else (found, notes)
     rest = {t: period(t) for t in labels if len(t) <= 24 and t not in numbered}
     return [found.get(t) or rest.get(t) for t in labels], notes
+
+
+def _refuse_short_months(labels: Sequence[str]) -> None:
+    """1911, 1912 and 2001 are no years, but the months to January 2020."""
+    years = [int(text) for text in labels if re.fullmatch(_YEAR, text, re.A)]
+    if len(years) > 12 and all(1 <= year % 100 <= 12 for year in years):
+        raise InputError(
+            f"{quoted(years[0])} and the like seem to be months with a year of two digits. "
+            "Write the years out, as in 2005-01."
+        )
 
 
 def _month(of: Period) -> int:
@@ -169,7 +183,7 @@ def _settle_numbers(
     labels: dict[str, re.Match[str]], column: Sequence[str]
 ) -> tuple[dict[str, Period], list[Note]]:
     """Of the readings of a year and a number, the one with the most periods in a row."""
-    marks = {text: match[2] or match[4] or match[6] or "" for text, match in labels.items()}
+    marks = {text: "." if m[2] else m[4] or m[6] or "" for text, m in labels.items()}
     mark = Counter(marks.values()).most_common(1)[0][0]
     parts = {t: (int(m[1]), m[3] or m[5] or m[7]) for t, m in labels.items() if marks[t] == mark}
     if mark == ".":
@@ -183,7 +197,9 @@ def _settle_numbers(
         run = sum(a.months > 0 and _month(b) - _month(a) == a.months for a, b in pairwise(starts))
         fits = len(found) >= (1 if doubtful else 0.9 if name else 0.5) * len(parts)
         if mark == ".":  # 1979.5 and 1979.50 are one label, but 1979.5 and 1979.6 are two
-            fits &= len(starts) >= len({float(text.lower().strip("fy ")) for text in found})
+            fits &= len(starts) >= len({(parts[t][0], parts[t][1].rstrip("0")) for t in found})
+        if name == "day":  # a last resort, and only for dates that lie as close as days do
+            fits &= len(starts) > 24 * (starts[-1].start - starts[0].start).days / 365
         if fits and run > best[0] and not (doubtful and 2 * run < max(len(parts), 4)):
             best = run, name, found
     _, name, found = best
@@ -230,7 +246,7 @@ def _readings(mark: str, count: int) -> list[tuple[str, Reading]]:
     if mark == ".":
         shares = [(UNITS[months], share(months)) for months in (12, 6, 3, 1)]
         decimals = [("month", places(1, 100)), ("quarter", places(3, 10))]
-        return [*decimals, *longer, *shares, ("day", day)]
+        return [*decimals, ("month", counting(1)), *longer, *shares, ("day", day)]
     readings = [("", counting(1)), *(longer if count >= 6 or mark == ":" else [])]
     return readings + [("fiscal year", fiscal)] * (mark not in ("", ":"))
 
@@ -265,7 +281,9 @@ def joined_labels(
     encoded = part.dictionary_encode()
     written = encoded.dictionary.to_pylist()
     top = max((int(text) for text in written if re.fullmatch("[0-9]{1,2}", text)), default=0)
-    if months is None or months * top > 15:  # quarters may go by their months
+    if day is not None:
+        months = 1
+    elif months is None or months * top > 15:  # quarters may go by their months
         months = 6 if top <= 2 else 3 if top <= 4 else 1 if top <= 13 else 0
     codes = [f"{'wm q  h'[months]}{text}" if text.isdigit() else text for text in written]
     if day is not None:

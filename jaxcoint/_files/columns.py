@@ -49,7 +49,9 @@ def key_columns(layout: Layout, rows: np.ndarray, times: np.ndarray) -> list[int
     }
     tickers = [n for n in codes if _fields.is_ticker(labels[n])]
     merits = {
-        n: m for n in codes if (m := _merit(layout, n, codes[n], moments, repeats, bool(tickers)))
+        n: m
+        for n in codes
+        if (m := _merit(layout, n, rows, codes[n], moments, repeats, bool(tickers)))
     }
     keys = [max(merits, key=merits.__getitem__)] if merits else []
     if repeats and not tickers and not (keys and merits[keys[0]][0]):
@@ -59,7 +61,7 @@ def key_columns(layout: Layout, rows: np.ndarray, times: np.ndarray) -> list[int
     best = keys[0]
     permanent = [n for n in codes if _fields.is_permanent_id(labels[n]) and n not in keys]
     figures = [n for n in layout.columns if n not in codes and layout.mostly(n, is_number)]
-    others = [labels[n] for n in figures if not _is_code(layout, n, 1)]
+    others = [labels[n] for n in figures if not (_is_code(layout, n, 1) or _is_other(layout, n))]
     several = codes[best].any() and all(layout.sample[best])
     long = repeats or several or len(others) <= 1 or _fields.are_fields(others, of_assets=True)
     return keys + permanent[:1] if long or best in tickers or not layout.header.present else []
@@ -84,12 +86,38 @@ def _may_identify(layout: Layout, column: int, repeats: bool) -> bool:
     if layout.mostly(column, lambda cell: not is_number(cell) and not is_clock(cell)):
         return True
     numbered = any(cells) and all(cell.isdigit() or not is_number(cell) for cell in cells)
-    return numbered and (_fields.kind(label) == "ticker" or (repeats and column < layout.date))
+    return numbered and (_is_id(label) or (repeats and column < layout.date))
+
+
+def _is_id(label: str) -> bool:
+    return _fields.kind(label) == "ticker" or bool(
+        re.search("(id|ID|Id|key|code)$", label) and len(label) > 4
+    )
+
+
+def _takes_turns(layout: Layout, codes: np.ndarray, rows: np.ndarray, column: int) -> bool:
+    """Whether a column's values come in blocks, between which the figures leap to another level."""
+    edges = np.flatnonzero(np.diff(codes))
+    if not 0 < len(edges) == codes.max() < len(codes) / 5:
+        return False
+    figures = [n for n in layout.columns if n != column and layout.mostly(n, is_number)]
+    figures = [n for n in figures if not layout.mostly(n, str.isdigit)][:1]
+    if not figures:
+        return False
+    near = (edges[:20, None] + np.arange(-8, 10)).clip(0, len(rows) - 1)
+    steps = np.abs(np.diff(_rough(layout, figures, rows[near.ravel()]).reshape(near.shape)))
+    return bool((steps[:, 8] > 10 * np.median(steps, axis=1)).mean() >= 0.5)
 
 
 def _merit(
-    layout: Layout, column: int, codes: np.ndarray, moments: np.ndarray, repeats: bool, rival: bool
-) -> tuple[bool, int] | None:
+    layout: Layout,
+    column: int,
+    rows: np.ndarray,
+    codes: np.ndarray,
+    moments: np.ndarray,
+    repeats: bool,
+    rival: bool,
+) -> tuple[bool, bool, int] | None:
     """How well a column serves as the ticker: first, whether it tells one date's rows apart.
 
     Only a heading that names an identifier can win against a ``rival`` that is headed as a ticker.
@@ -97,14 +125,21 @@ def _merit(
     label, count = layout.header.labels[column], int(codes.max()) + 1
     words = not layout.mostly(column, is_number)
     separates = _combined(moments, codes).max() + 1 > 0.9 * len(codes)
+    blocks = np.count_nonzero(np.diff(codes)) + 1 == count < len(codes) / 5
     if _fields.kind(label) == "ticker":
-        coded = repeats or count == 1 or _fields.is_permanent_id(label)
+        coded = repeats or count == 1 or blocks or _fields.is_permanent_id(label)
         named = count < len(codes) and (words or coded)
         fit = named or (repeats and words) or _fields.is_ticker(label)
+    elif rival:
+        fit = False
+    elif repeats:
+        fit = separates and (words or 3 * count <= len(codes))
+    elif words and not layout.header.present:
+        fit = count == 1 or blocks
     else:
-        apart = repeats and separates and not rival and (words or 3 * count <= len(codes))
-        fit = apart or (count == 1 and words and not layout.header.present)
-    return (separates, -_fields.rank(label)) if fit else None
+        fit = (not words and blocks and count > 1) or _takes_turns(layout, codes, rows, column)
+    complete = all(layout.sample[column]) or _fields.is_ticker(label)
+    return (separates, complete, -_fields.rank(label)) if fit else None
 
 
 def _joint_key(layout: Layout, codes: dict[int, np.ndarray], moments: np.ndarray) -> list[int]:
@@ -133,7 +168,8 @@ def tickers_of(
     if len(keys) > 1 and _fields.is_permanent_id(layout.header.labels[keys[-1]]):
         counts = Counter(parts[0])  # the number is needed only where a ticker was used again
         parts[-1] = [
-            own if counts[t] > 1 else "" for t, own in zip(parts[0], parts[-1], strict=True)
+            own if counts[t] > 1 or (t.isdigit() and len(t) < 3) else ""
+            for t, own in zip(parts[0], parts[-1], strict=True)
         ]
     written = [" ".join(filter(None, part)) if part[0] else "" for part in zip(*parts, strict=True)]
     names = [name for name in dict.fromkeys(written) if name]
@@ -205,7 +241,7 @@ def price_columns(layout: Layout, taken: list[int], series: int, wanted: str | N
     elif series or named or _fields.are_fields(meanings):
         figures = {n: label for n, label in fields.items() if not _is_code(layout, n, series)}
         choice = _one_asset(layout, fields if wanted or not figures else figures, wanted)
-    elif compound := _compound(fields, wanted):
+    elif compound := _compound(dict(zip(fields, meanings, strict=True)), wanted):
         return _by_asset(layout, compound, wanted)
     else:
         choice = _wide(layout, fields)
@@ -222,14 +258,14 @@ def price_columns(layout: Layout, taken: list[int], series: int, wanted: str | N
 def _may_matter(layout: Layout, column: int, long: bool) -> bool:
     """Whether a column beside an asset's price has unknown figures, or words that change."""
     if _fields.kind(layout.header.labels[column]) in _fields.FIELDS:
-        return _fields.kind(layout.header.labels[column]) == "value"
+        return _fields.kind(layout.header.labels[column]) in ("price", "value")
     cells = set(layout.sample[column])
     return any(map(is_number, cells)) or (not long and len(cells) > 1)
 
 
 def _is_yield(layout: Layout, column: int) -> bool:
     """Whether a column of dividends is a series, with a figure in most rows, and not events."""
-    if layout.header.labels[column].lower() != "dividends":
+    if not layout.header.labels[column].lower().endswith("dividends"):
         return False
     paid = [cell for cell in layout.sample[column] if re.search("[1-9]", cell)]
     return 2 * len(paid) > len(layout.sample[column])
@@ -341,7 +377,11 @@ def _compound(labels: dict[int, str], wanted: str | None) -> dict[int, tuple[str
         parts[column] = max(splits, key=lambda split: len(split[1]))
     assets = {asset for asset, _ in parts.values()}
     priced = {asset for asset, name in parts.values() if _fields.kind(name) in _fields.PRICES}
-    return parts if priced == assets and (wanted or len(assets) < len(parts)) else None
+    own = defaultdict(list)
+    for asset, name in parts.values():
+        own[asset].append(name)
+    fit = wanted or (len(assets) < len(parts) and all(map(_fields.are_fields, own.values())))
+    return parts if priced == assets and fit else None
 
 
 def _wide(layout: Layout, labels: dict[int, str]) -> Choice:
@@ -397,14 +437,13 @@ def _numbered(layout: Layout, columns: list[int], long: bool, wanted: str | None
     return Choice(columns, [None] * len(columns), [Note(note, "no_header")])
 
 
-def _rough(layout: Layout, columns: list[int]) -> np.ndarray:
+def _rough(layout: Layout, columns: list[int], rows: np.ndarray) -> np.ndarray:
     """Some rows' cells as numbers, well enough to compare them; NaN where they are none."""
 
     def value(cell: str) -> float:
         text = re.sub(r"[^-\d.]", "", cell.replace(",", "" if "." in cell else "."))
         return float(text) if re.fullmatch(r"-?[0-9]{1,30}\.?[0-9]*", text) else np.nan
 
-    rows = layout.rows[:: max(1, len(layout.rows) // 100)]
     return np.array([list(map(value, layout.grid.take(rows, [n]).to_pylist())) for n in columns])
 
 
@@ -415,7 +454,7 @@ def high_and_low(
 
     Gives ``flat`` if the four are equal throughout, as in a market with one trade a bar.
     """
-    values = _rough(layout, columns[:4])
+    values = _rough(layout, columns[:4], layout.rows[:: max(1, len(layout.rows) // 100)])
     values = values[:, np.isfinite(values).all(axis=0)] if len(values) == 4 else values[:0, :0]
     if values.shape[1] < 2:
         return None

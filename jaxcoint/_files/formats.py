@@ -93,7 +93,21 @@ def _check_extent(content: bytes) -> None:
             with archive.open(member) as file:
                 if re.search(rb"<(\w+:)?(worksheet|sst|document-content)\b", file.read(1 << 16)):
                     file.seek(0)
-                    _Extent(texts).measure(file)
+                    if member.file_size > 1 << 27 or not _is_plainly_small(file.read(), texts):
+                        file.seek(0)
+                        _Extent(texts).measure(file)
+
+
+def _is_plainly_small(xml: bytes, texts: list[int]) -> bool:
+    """A quick and generous bound, for a sheet whose cells are all written in the usual way."""
+    columns = re.findall(rb'<c r="([A-Z]{1,3})[0-9]{1,7}"', xml)
+    tags = xml.count(b"<c") - xml.count(b"<col") - xml.count(b"<con") - xml.count(b"<cf")
+    if not columns or len(columns) != tags or b":c " in xml or b":c>" in xml:
+        return False
+    height = max(map(int, re.findall(rb'<c r="[A-Z]+([0-9]+)', xml)))
+    area = height * max(_column_number(letters.decode()) for letters in set(columns))
+    text = max(texts, default=0) * len(columns)
+    return area <= _SPARE_CELLS and text <= sources.MAX_BYTES // 4
 
 
 class _Extent:

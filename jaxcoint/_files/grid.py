@@ -27,6 +27,10 @@ def flags(array: pa.Array) -> np.ndarray:
     return array.to_numpy(zero_copy_only=False)
 
 
+def _any_start(cells: pa.Array, *prefixes: str) -> bool:
+    return any(pc.any(pc.starts_with(cells, prefix)).as_py() for prefix in prefixes)
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     """Trimmed cells, row after row, in one array. Rows may differ in width; none is empty."""
@@ -44,10 +48,13 @@ class Grid:
     def of(cls, cells: pa.Array, widths: np.ndarray, lines: np.ndarray, **facts: Any) -> "Grid":
         sources.check_size(len(cells), sources.MAX_CELLS, "cells")
         cells = pc.utf8_trim(cells, _BLANKS)
-        if pc.any(pc.or_(pc.starts_with(cells, '="'), pc.starts_with(cells, "'"))).as_py():
+        text = np.frombuffer(
+            cells.buffers()[2] or b"", np.uint8
+        )  # far quicker to search than cells
+        if (ord("=") in text or ord("'") in text) and _any_start(cells, '="', "'"):
             # These are the two ways to make a spreadsheet keep a cell as text.
             cells = pc.replace_substring_regex(cells, r"""^="(.*)"$|^'([-+=@0-9].*)$""", r"\1\2")
-        if pc.any(pc.starts_with(cells, "#N/A ")).as_py():  # Bloomberg adds the reason
+        if ord("#") in text and _any_start(cells, "#N/A "):  # Bloomberg adds the reason
             cells = pc.replace_substring_regex(cells, "^#N/A .*", "#N/A")
         starts = np.cumsum(widths, dtype=np.int64) - widths
         offsets = np.frombuffer(cells.buffers()[1] or bytes(8), np.int64)[cells.offset :]

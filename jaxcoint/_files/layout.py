@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from jaxcoint._base.messages import InputError
 from jaxcoint._base.text import quoted
 from jaxcoint._data import fields as _fields
 from jaxcoint._data.dates import is_date, is_numeric_date
-from jaxcoint._data.periods import is_calendar, is_part, may_be_period
+from jaxcoint._data.periods import is_calendar, is_part, joined_labels, may_be_period, period
 from jaxcoint._files.grid import Grid
 from jaxcoint._files.numbers import CURRENCIES, MISSING, is_number
 
@@ -95,25 +96,32 @@ def _with_parts(layout: Layout) -> Layout:
     fit = [n for n in layout.columns[:50] if any(layout.sample[n]) and layout.mostly(n, is_part)]
     parts = {part: n for n in fit[::-1] if (part := _fields.date_part(layout.header.labels[n]))}
     parts.pop("year", None)
-    if not set(parts) & set(_fields.PART_MONTHS):
+    years = layout.grid.take(layout.rows[:40], [layout.date]).to_pylist()
+    if len(set(years)) == len(years):  # then only a month or a quarter adds to a year
+        parts = {part: n for part, n in parts.items() if part in ("month", "quarter")}
+    elif not set(parts) & set(_fields.PART_MONTHS):
         beside = [n for n in (layout.date + 1, layout.date - 1) if n in fit]
-        parts = next(({"period": n} for n in beside if _cycles(layout, n)), {})
-    return replace(
-        layout, parts=parts, columns=[n for n in layout.columns if n not in parts.values()]
-    )
+        beside = [n for n in beside if _fields.kind(layout.header.labels[n]) != "ticker"]
+        if cycles := [n for n in beside if _cycles(layout.grid, layout.rows[:60], layout.date, n)]:
+            parts["period"] = cycles[0]
+            months = layout.grid.take(layout.rows[:4], cycles[:1]).to_pylist()
+            if cycles[0] + 1 in fit and len(set(months)) < len(months):
+                parts["day"] = cycles[0] + 1
+    columns = [n for n in layout.columns if n not in parts.values()]
+    return replace(layout, parts=parts, columns=columns)
 
 
-def _cycles(layout: Layout, column: int) -> bool:
-    """Whether a column starts again whenever the year changes, as months and quarters do."""
-    years, cells = (
-        layout.grid.take(layout.rows[:40], [n]).to_pylist() for n in (layout.date, column)
-    )
-    new = [row for row in range(1, len(years)) if years[row] not in ("", years[row - 1])]
-    starts = {cells[row] for row in new}
-    ticker = _fields.kind(layout.header.labels[column]) == "ticker"
-    return (
-        len(starts) == 1 and len(set(cells)) in (4, 12) and 3 * len(new) < len(years) and not ticker
-    )
+def _cycles(grid: Grid, rows: np.ndarray, year: int, column: int) -> bool:
+    """Whether a column steps through the months or quarters of the years in another."""
+    years, cells = (grid.take(rows, [n]) for n in (year, column))
+    if not all(map(is_part, cells.to_pylist())):
+        return False
+    numbers = {int(cell) for cell in cells.to_pylist() if cell.isdecimal()}
+    months = 1 if len(set(years.to_pylist())) == 1 or max(numbers, default=0) > 4 else 3
+    labels = joined_labels(years, cells, months).to_pylist()
+    periods = [found for found in map(period, dict.fromkeys(labels)) if found and found.months]
+    steps = [abs(b.start - a.start).days // 28 == a.months for a, b in pairwise(periods)]
+    return bool(steps) and all(steps) and len(periods) >= len(set(labels)) - 1
 
 
 def _holds_dates(cells: tuple[str, ...]) -> bool:
@@ -164,12 +172,26 @@ def _numeric_dates(grid: Grid, sample: list[tuple[str, ...]]) -> dict[int, list[
         if headed:
             found[n] = dates
         elif not any(found.values()) and not kinds & set(_fields.FIELDS):
-            if n < 4 and is_calendar(grid.take(middle, [n]).to_pylist()):
+            run = grid.take(middle, [n]).to_pylist() if n < 4 else []
+            if (
+                is_calendar(run)
+                or _are_day_counts(run)
+                or (run and _cycles(grid, middle, n, n + 1))
+            ):
                 found[n] = dates
             elif _are_long_stamps(cells, n < 2, bool(labels)):
                 found[n] = [cell for cell in cells if is_numeric_date(cell, False)]
     times = [n for n in found if any(_fields.is_time(row[n]) for row in top)]
     return {n: dates for n, dates in found.items() if dates and n not in times} or found
+
+
+def _are_day_counts(cells: list[str]) -> bool:
+    """Whether whole numbers step through the days, weeks or months of a spreadsheet's calendar."""
+    days = [int(cell) for cell in cells if re.fullmatch("[1-5][0-9]{4}", cell)]
+    steps = np.diff(days) * np.sign(days[-1] - days[0]) if len(days) >= 10 else np.zeros(1)
+    usual = np.median(steps)
+    regular = usual in (1, 7) or 28 <= usual <= 31 or 90 <= usual <= 92
+    return bool(regular and (steps > 0).all() and (abs(steps - usual) <= 3).mean() > 0.9)
 
 
 def _are_long_stamps(cells: tuple[str, ...], leading: bool, named: bool) -> bool:
@@ -211,10 +233,11 @@ def _undated(grid: Grid) -> Layout:
         raise NoTableError(_no_dates(grid, top))
     sample = grid.sample(rows)
     cells = [cell for cell in grid.take(rows[:200], [0]).to_pylist() if is_number(cell)]
-    steps = np.diff([int(cell) for cell in cells if re.fullmatch("[0-9]{1,9}", cell)])
+    steps = np.diff([float(c) for c in cells if re.fullmatch(r"[0-9]{1,9}(\.[0-9]*)?", c)])
     rising = len(sample) > 1 and len(steps) == len(cells) - 1 > 0 and (steps > 0).all()
     corner = top[first - 1][0] if first and len(top[first - 1]) >= len(sample) else ""
-    counter = rising and ((steps == 1).all() or (first and _fields.is_counter(corner)))
+    by_ones = len(steps) > 3 and (steps == 1).all()
+    counter = rising and (by_ones or (first and (_fields.is_counter(corner) or corner == "t")))
     date = 0 if counter else len(sample)
     columns = [n for n in range(len(sample)) if n != date]
     header = header_of(grid, first, date, columns, len(sample) + (not counter))
@@ -225,6 +248,11 @@ def _undated(grid: Grid) -> Layout:
         timed = (_is_date_word(label) or _fields.date_part(label)) and not _fields.may_be_ticker(
             label
         )
+        named = _fields.kind(label) == "ticker" and not _fields.may_be_ticker(label)
+        if named and 1 < len(set(sample[n])) <= len(sample[n]) / 2:
+            raise InputError(
+                f"It has several series by {quoted(label)}, but no dates. Give it dates."
+            )
         if timed or (
             n == 0
             and (label.upper() in ("DATE", "TIME", "YEAR") or not layout.mostly(n, is_number))

@@ -64,6 +64,7 @@ _UNITS = "whose unit differs from the rest of the series. Write all in one unit.
 def _meaning(before: str, after: str) -> tuple[int, str] | None:
     """The sign and the unit that the text around the digits gives, if it gives nothing else."""
     text = "".join(f"{before}|{after}".lower().replace("−", "-").replace("–", "-").split())
+    text = re.sub(r"\([pr]\)$", "", text)  # preliminary, or revised
     brackets = "(" in before and ")" in after
     text = text.replace("(", "", 1).replace(")", "", 1) if brackets else text
     signs = text.count("-") + text.count("+") + brackets

@@ -17,9 +17,7 @@ from jaxcoint._files.grid import TEXT, Grid, flags
 from jaxcoint._files.numbers import is_number
 
 _TOP = 40  # rows that are searched for a header
-_FLAGGED = (
-    r"^(:|-?[0-9.,]*[0-9]) ?(?:\([PpRr]\)| [bcdefnprsuz]{1,3})$"  # as Eurostat and the BLS do
-)
+_FLAGGED = r"^(:|-?[0-9.,]*[0-9]) [bcdefnprsuz]{1,3}$"  # Eurostat's
 
 
 def stacked_tables(grid: Grid) -> tuple[list[Grid], list[Note]]:
@@ -125,6 +123,11 @@ def _transposed(grid: Grid, row: int, notes: list[Note]) -> Grid | None:
 def _headings(grid: Grid, row: int) -> tuple[list[str], int]:
     """The row's cells, and the row after. Years take the quarters or months that stand below."""
     heads = grid.row(row)
+    if heads[0] and (grid.widths[row + 1 : row + 4] == len(heads) + 1).all():
+        below = grid.row(row + 1)[0]
+        heads = [""] * (may_be_period(heads[0]) and not is_number(below)) + heads  # as R writes
+        if not heads[0]:
+            return heads, row + 1
     below = grid.row(row + 1, len(heads))
     parts = [n for n, cell in enumerate(below[:5000]) if len(cell) < 10 and part_of(2000, cell)]
     if len(parts) < 4 or not may_be_period(grid.row(row, len(below))[parts[0]]):

@@ -21,6 +21,7 @@ from jaxcoint._data.align import (
     evening_bars,
     merge_repeats,
     mostly_repeats,
+    on_the_half_hour,
 )
 from jaxcoint._data.dates import Stamps, in_zone, parse_dates
 from jaxcoint._data.fields import is_ticker
@@ -132,6 +133,10 @@ def _undated(layout: Layout, label: str, stem: str, options: sources.Options) ->
     counter = ", and its first column only counts the rows" * (layout.date == 0)
     text = f"has no dates{counter}, so the order of the rows is taken as time"
     piece.notes = [Note(text, "no_dates"), *choice.notes, *notes]
+    if gaps := places[-1] + 1 - len(places):
+        first = grid.where(rows[np.argmax(np.diff(places) > 1)])
+        text = f"took {counted(gaps, 'empty row')} as missing values (first: after {first})"
+        piece.notes.append(Note(text, "empty_rows"))
     _read_values(piece, layout, rows, np.zeros(len(rows), np.int64), choice, options)
     sources.check_size((places[-1] + 1) * len(piece.names), sources.MAX_CELLS, "cells")
     values = np.full((places[-1] + 1, len(piece.names)), np.nan, order="F")
@@ -171,8 +176,8 @@ def _cure_for_repeats(
     if not mostly_repeats(len(rows), index.nunique()):
         return None
     return (
-        f"Its {len(rows):,} rows have only {counted(index.nunique(), 'date')}. If a column tells "
-        "them apart, head it ticker, quarter, month, day or time. "
+        f"Its {len(rows):,} rows have only {counted(index.nunique(), 'date')}. Give each its whole "
+        "date and time in one column, and head any column of names 'ticker'. "
         f"If they are a day's trades, take the last with {setting('duplicates', 'last')}."
     )
 
@@ -312,6 +317,9 @@ def stamps_of(layout: Layout, time: int | None, options: sources.Options) -> Sta
             f"{quoted(cells[0].as_py())} on {layout.grid.where(layout.rows[0])} is not a date and "
             "time that can be read. Write them as YYYY-MM-DD HH:MM:SS+HH:MM."
         )
+    if guessed := [n for n in parts.values() if not _fields.date_part(layout.header.labels[n])]:
+        text = f"took column {guessed[0] + 1} as a part of the date, since it runs through the year"
+        stamps.notes.append(Note(text, "period_labels"))
     in_utc = re.search(r"(?i)(?<![a-z])(gmt|utc)(?![-+a-z])", layout.header.labels[layout.date])
     timed = (stamps.local != stamps.local.astype("datetime64[D]"))[~np.isnat(stamps.local)].any()
     if in_utc and options.timezone and timed:
@@ -387,7 +395,7 @@ def _early_bars(
                 f"market's zone with {setting('timezone')}."
             )
         early[rows] = found == "early" or bool(found and options.evening_bars)
-    return early
+    return early & on_the_half_hour(times)
 
 
 def _is_daily(local: pd.DatetimeIndex, dates: pd.DatetimeIndex, series: np.ndarray) -> bool:

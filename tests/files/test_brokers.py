@@ -58,6 +58,20 @@ def test_a_panel_s_members_are_never_blended(read, header, row, spans):
         np.testing.assert_array_equal(frame[name].dropna(), CLOSE[span] + n)
 
 
+@pytest.mark.parametrize(
+    ("header", "row", "names"),
+    [
+        ("date,issuer,px", "{day:%F},{name},{n}{price}", "A B"),
+        ("secid,date,close", "10{n},{day:%F},{price}", "100 101"),
+        ("", "{name},{day:%F},{price}", "A B"),
+        ("date,regime,px", "{day:%F},{name},{price}", "px"),
+    ],
+)
+def test_members_that_take_turns_under_an_unknown_heading(read, header, row, names):
+    frame = read(panel(header, row, [("A", range(20)), ("B", range(20, 40))]))
+    assert list(frame) == names.split()
+
+
 def test_a_ticker_that_two_firms_have_had(read):
     spans = [("A", range(20)), ("A", range(20, 40)), ("B", range(40))]
     frame = read(panel("permno,date,ticker,prc", "1{n},{day:%F},{name},-{price}", spans))
@@ -80,7 +94,16 @@ def test_an_exchange_s_segment_is_no_name(read):
 
 
 @pytest.mark.parametrize(
-    "names", ["Close,CPI,Oil", "Adj Close,Gold", "Close,Yield", "Price,Dividend", "Price,Dividends"]
+    "names",
+    [
+        "Close,CPI,Oil",
+        "Adj Close,Gold",
+        "Close,Yield",
+        "Price,Dividend",
+        "Price,Dividends",
+        "Real Price,Real Dividends",
+        "Loan Rate,Loan Yield",
+    ],
 )
 def test_a_close_beside_other_series_is_one_of_them(read, names):
     frame = pd.DataFrame({name: CLOSE + n for n, name in enumerate(names.split(","))}, BARS.index)
@@ -116,6 +139,19 @@ def test_bars_that_open_the_evening_before(read, bars):
     assert_closes(frame)
     assert "evening_bars" in frame.attrs["note_codes"]
     assert read(bars.to_csv(), evening_bars="same").index[0].date().isoformat() == "2021-02-28"
+
+
+def test_a_live_quote_after_evening_bars(read):
+    text = stamped("Europe/Zurich").to_csv() + "2021-04-26 14:17,1,2,1,1.5,9"
+    assert list(read(text).index) == [*DAYS, pd.Timestamp("2021-04-26")]
+
+
+def test_month_starts_that_were_converted_to_utc(read):
+    months = pd.date_range("2018", periods=40, freq="MS")
+    text = BARS.set_axis(months.tz_localize("Asia/Tokyo").tz_convert("UTC")).to_csv()
+    with pytest.raises(InputError, match="last hours of each month"):
+        read(text)
+    assert list(read(text, timezone="Asia/Tokyo").index) == list(months)
 
 
 def test_closes_in_the_evening_stay_on_their_day(read):

@@ -56,6 +56,9 @@ LABELS = {
         lambda p: f"{p.year + (p.month - 1) / 12:.2f}",
         lambda p: f"{p.year + (p.month - 0.5) / 12:.2f}",
         lambda p: f"{p.year}m{p.month}",
+        lambda p: f"{p.year}.{p.month}",
+        lambda p: f"{p.year},{p.month:02}",
+        lambda p: f"{p.month:02}.{p.year}",
         lambda p: f"{p.year}-{p.month:02}",
         lambda p: p.strftime("%b-%y"),
         lambda p: p.strftime("%B %y"),
@@ -65,6 +68,7 @@ LABELS = {
         lambda p: f"{p.year}",
         lambda p: f"{p.year}.0",
         lambda p: f"FY{p.year}",
+        lambda p: f"{p.year}{' (P)' * (p.year % 7 == 0)}",
         lambda p: f"{p.year}-{(p.year + 1) % 100:02}",
         lambda p: f"{p.year}/{(p.year + 1) % 100:02}",
         lambda p: f"{p.year}–{p.year + 1}",
@@ -112,6 +116,19 @@ def test_two_digit_years_run_on_across_a_century(read):
     assert_same(read(with_labels(frame, "Month", lambda p: p.strftime("%b-%y"))), frame)
 
 
+@pytest.mark.parametrize("zero", ["1899-12-30", "1960-01-01", "1970-01-01"])
+@pytest.mark.parametrize(("unit", "heading"), [("B", "date"), ("B", ""), ("BME", "when")])
+def test_days_counted_from_any_program_s_first_day(read, zero, unit, heading):
+    days = pd.date_range("2015-03-02", periods=30, freq=unit)
+    text = with_labels(walks(days), heading, lambda day: (day - pd.Timestamp(zero)).days)
+    assert list(read(text).index) == list(days)
+
+
+def test_months_with_short_years_are_not_taken_for_years(read):
+    with pytest.raises(InputError, match="months with a year of two digits"):
+        read(with_labels(periods("M", "2018-01"), "date", lambda p: p.strftime("%y%m")))
+
+
 def test_days_with_no_year_are_not_taken_for_months(read):
     days = walks(pd.bdate_range("2020-01-02", periods=60))
     with pytest.raises(InputError, match="a day with no year"):
@@ -132,6 +149,7 @@ def test_days_with_no_year_are_not_taken_for_months(read):
         ("M", "year,quarter,month", lambda p: f"{p.year},{p.quarter},{p.month}"),
         ("M", ",year,month", lambda p: f"{p.ordinal},{p.year},{p.month}"),
         ("D", "day,month,year", lambda p: f"{p.day},{p.strftime('%b')},{p.year}"),
+        ("D", "vuosi,kk,pv", lambda p: f"{p.year},{p.month},{p.day}"),
         ("W", "year,week", lambda p: p.start_time.strftime("%G,%V")),
     ],
 )
@@ -163,7 +181,7 @@ def test_the_bls_s_rows(read):
     frame = periods("M", "2001", 24)
     rows = ["Series ID,Year,Period,Value"]
     for name, series in frame.items():
-        rows += [f"{name},{p.year},M{p.month:02},{value}" for p, value in series.items()]
+        rows += [f"{name},{p.year},M{p.month:02},{value}(P)" for p, value in series.items()]
         rows += [f"{name},2001,M13,1.5"]
     assert_same(read("\n".join(rows)), frame)
 
@@ -290,7 +308,7 @@ def test_numbered_members_of_a_panel(read, heading):
 
 def test_repeated_dates_are_not_to_be_thrown_away(read):
     text = with_labels(periods("Q"), "year,GNP", lambda p: f"{p.year},{p.ordinal}.5")
-    with pytest.raises(InputError, match=r"30 rows have only 8 dates.*head it ticker, quarter"):
+    with pytest.raises(InputError, match=r"30 rows have only 8 dates.*whole date and time"):
         read(text)
 
 

@@ -20,8 +20,8 @@ _CHANGES = {
     "broke": ("broke", "broke"),
     "formed": ("formed", "formed"),
     "stretched": ("stretched", "stretched"),
-    "fault": ("fault", "could not go on"),
-    "no_new_prices": ("no new prices", "had no new prices"),
+    "fault": ("fault", "with a fault"),
+    "no_new_prices": ("no new prices", "with no new prices"),
     "added": ("added", "added"),
     "none": ("", ""),
 }

@@ -20,7 +20,7 @@ from jaxcoint.kernels.spells import Prior
 
 HISTORY = 260
 """The dates that a book remembers of each pair, to compare with later files and to draw."""
-BREAKS, FORMS = 0.5, 0.9
+BREAKS, FORMS = 0.5, 0.8
 """A tie breaks when P(cointegrated) falls to the first, and forms when it passes the second."""
 NO_TIME = np.iinfo(np.int64).min
 
@@ -128,16 +128,17 @@ def book_of(
     """The book of one fitted pair, whose y and x were ``prices`` (2, T), with ``like``'s prior."""
     prior = Prior(*lengths, **({} if like is None else like.filter.constants))
     fitted, track = spell_filter(pair.y, pair.x[:, 0], prior, trend, significant)
-    times, tied = stamps_of(pair.index), track.p_cointegrated > BREAKS
-    turns = np.flatnonzero(tied != tied[-1])
+    times = stamps_of(pair.index)
+    forms = BREAKS if significant else FORMS  # a significant fit has the benefit of the doubt
+    tied, since = _verdicts(track.p_cointegrated, times[1:], np.False_, times[0], forms)
     ledger = {
         "times": _last(times, NO_TIME),
         "prices": _last(prices, np.nan),
         "p_cointegrated": _last(track.p_cointegrated, np.nan),
         "z_score": _last(track.z_score, np.nan),
         "units": np.ones(2),
-        "cointegrated": tied[-1],
-        "since": times[turns[-1] + 2 if len(turns) else 0],
+        "cointegrated": tied,
+        "since": since,
         "fit_p_value": np.float64(p_value),
     }
     return Book(
@@ -258,15 +259,24 @@ def _take_dates(
         if usual_steps(row.astype(float), times.shape[1]).max() > LONGEST_STEP:
             news.codes[book.pairs[n]].append("gap")
         news.new_dates[book.pairs[n]] = times.shape[1]
-    for today, time in zip(p.T, times.T, strict=True):
-        turns = np.where(ledger["cointegrated"][group], today <= BREAKS, today > FORMS)
-        ledger["cointegrated"][group] ^= turns
-        ledger["since"][group[turns]] = time[turns]
-        news.turned.update(book.pairs[n] for n in group[turns])
+    tied, since = _verdicts(p, times, ledger["cointegrated"][group], ledger["since"][group])
+    news.turned.update(book.pairs[n] for n in group[since != ledger["since"][group]])
+    ledger["cointegrated"][group], ledger["since"][group] = tied, since
     new = {"times": times, "prices": prices, "p_cointegrated": p, "z_score": z_score[sound]}
     for key, array in new.items():
         whole = np.concatenate([ledger[key][..., group], array.swapaxes(-1, -2)], axis=-2)
         ledger[key][..., group] = whole[..., -HISTORY:, :]
+
+
+def _verdicts(
+    p: np.ndarray, times: np.ndarray, tied: Any, since: Any, forms: float = FORMS
+) -> tuple[Any, Any]:
+    """Whether each pair is tied after these dates, and since when, given the same before them."""
+    p = np.concatenate([tied[..., None], p], axis=-1)
+    decisive = ((p <= BREAKS) | (p > forms)) * np.arange(p.shape[-1])
+    states = np.take_along_axis(p > forms, np.maximum.accumulate(decisive, axis=-1), axis=-1)
+    turns = np.where(states[..., 1:] != states[..., :-1], times, since[..., None])
+    return states[..., -1], turns.max(axis=-1)
 
 
 def _mark(book: Book, news: News, places: np.ndarray, code: str) -> None:

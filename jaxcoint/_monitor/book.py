@@ -130,7 +130,7 @@ def book_of(
     fitted, track = spell_filter(pair.y, pair.x[:, 0], prior, trend, significant)
     times = stamps_of(pair.index)
     forms = BREAKS if significant else FORMS  # a significant fit has the benefit of the doubt
-    tied, since = _verdicts(track.p_cointegrated, times[1:], np.False_, times[0], forms)
+    tied, since = _last_verdict(track.p_cointegrated, times[1:], np.False_, times[0], forms)
     ledger = {
         "times": _last(times, NO_TIME),
         "prices": _last(prices, np.nan),
@@ -259,7 +259,7 @@ def _take_dates(
         if usual_steps(row.astype(float), times.shape[1]).max() > LONGEST_STEP:
             news.codes[book.pairs[n]].append("gap")
         news.new_dates[book.pairs[n]] = times.shape[1]
-    tied, since = _verdicts(p, times, ledger["cointegrated"][group], ledger["since"][group])
+    tied, since = _last_verdict(p, times, ledger["cointegrated"][group], ledger["since"][group])
     news.turned.update(book.pairs[n] for n in group[since != ledger["since"][group]])
     ledger["cointegrated"][group], ledger["since"][group] = tied, since
     new = {"times": times, "prices": prices, "p_cointegrated": p, "z_score": z_score[sound]}
@@ -268,15 +268,20 @@ def _take_dates(
         ledger[key][..., group] = whole[..., -HISTORY:, :]
 
 
-def _verdicts(
+def verdicts(p: np.ndarray, before: Any, forms: float = FORMS) -> np.ndarray:
+    """Whether each pair counts as tied on each date, given that it did ``before`` the first."""
+    p = np.concatenate([before[..., None], p], axis=-1)
+    decisive = ((p <= BREAKS) | (p > forms)) * np.arange(p.shape[-1])
+    return np.take_along_axis(p > forms, np.maximum.accumulate(decisive, axis=-1), axis=-1)[..., 1:]
+
+
+def _last_verdict(
     p: np.ndarray, times: np.ndarray, tied: Any, since: Any, forms: float = FORMS
 ) -> tuple[Any, Any]:
     """Whether each pair is tied after these dates, and since when, given the same before them."""
-    p = np.concatenate([tied[..., None], p], axis=-1)
-    decisive = ((p <= BREAKS) | (p > forms)) * np.arange(p.shape[-1])
-    states = np.take_along_axis(p > forms, np.maximum.accumulate(decisive, axis=-1), axis=-1)
-    turns = np.where(states[..., 1:] != states[..., :-1], times, since[..., None])
-    return states[..., -1], turns.max(axis=-1)
+    states = verdicts(p, tied, forms)
+    turns = np.diff(states, prepend=tied[..., None])
+    return states[..., -1], np.where(turns, times, since[..., None]).max(axis=-1)
 
 
 def _mark(book: Book, news: News, places: np.ndarray, code: str) -> None:

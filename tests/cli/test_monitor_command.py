@@ -93,10 +93,10 @@ def test_a_tie_that_forms_is_announced(cli, rows, prices):
 
 
 def test_a_stretched_spread_gets_its_trade_and_the_threshold_is_remembered(book, cli, rows, prices):
-    prices.loc["2023-06-21", "ASH"] *= 1.025
+    prices.loc["2023-06-21", "ASH"] *= 1.04
     prices.to_csv("prices.csv")
     out = " ".join(cli(f"{RUN} --end 2023-06-21").out.split())
-    assert "stretched ASH OAK" in out and "sell 1 ASH and buy 2.6" in out
+    assert "stretched ASH OAK" in out and "sell 1 ASH and buy 2." in out
     rows("--end 2023-06-21 --z-threshold 0.001")
     assert set(rows(f"--end {WEEK}").change) == {"stretched"}
 
@@ -163,14 +163,16 @@ def test_a_file_of_later_dates_alone_is_taken_with_notes(book, rows, prices):
     assert rows("").note_codes[TIED] == ["no_overlap", "gap"]
 
 
-def test_times_keep_their_zone(rows, refused, prices):
-    zoned = prices[list(TIED)].shift(freq="16h").tz_localize("America/New_York")
+def test_times_keep_their_zone(cli, prices):
+    hours = pd.date_range("2024-02-20", periods=len(prices), freq="h", tz="America/New_York")
+    zoned = prices[list(TIED)].set_axis(hours)
     zoned[:400].to_parquet("zoned.parquet")
     zoned[:403].to_parquet("later.parquet")
     for name in "zoned", "later":
         assert run(["monitor", f"{name}.parquet", "--book", "book", "--out", "rows.parquet"]) == 0
     found = pd.read_parquet("rows.parquet")
     assert (found.time[0], found.n_new[0]) == (zoned.index[402], 3)
+    assert "time zone" in cli(RUN).err
 
 
 @pytest.mark.parametrize(

@@ -34,15 +34,13 @@ def fitted(model="each"):
 
 
 @every
+@pytest.mark.filterwarnings("ignore:The data have outgrown")
 def test_it_equals_the_updates_and_leaves_the_same_monitor(model):
-    y, x = Y[400:].copy(), X[400:].copy()
+    y, x = Y[400:700].copy(), X[400:700].copy()
     y.iloc[[0, 7]], x.iloc[20], y.iloc[30] = np.nan, 0, 3 * y.iloc[30]
-    y, x = (series[: 100 if model == "paper" else None] for series in (y, x))
     whole, single = fitted(model).monitor(), fitted(model).monitor()
-    with np.testing.suppress_warnings() as quiet:
-        quiet.filter(RuntimeWarning, "The data have outgrown")
-        table = whole.run(y, x)
-        readings = [single.update(*row) for row in zip(y, x, y.index, strict=True)]
+    table = whole.run(y, x)
+    readings = [single.update(*row) for row in zip(y, x, y.index, strict=True)]
     assert list(table) == COLUMNS and table.index.equals(y.index)
     expected = [[getattr(reading, name) for name in COLUMNS] for reading in readings]
     np.testing.assert_allclose(table, expected, rtol=1e-8, atol=1e-10)

@@ -1,0 +1,109 @@
+"""How soon the causal filter notices a break beside a rolling test, and how far to trust it."""
+
+from typing import Any
+
+import numpy as np
+from scipy.signal import lfilter
+
+from experiments.harness import hardware, start
+from experiments.regime_accuracy import window_statistics
+from experiments.regime_designs import switching_pairs
+from jaxcoint._monitor.book import verdicts
+from jaxcoint.kernels import spells
+
+YEAR = 252
+
+
+def filtered(y: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """P(cointegrated) for each pair and each date after the first, at the default settings."""
+    return np.array([spells.filtered(*pair) for pair in zip(y, x, strict=True)])
+
+
+def trailing_statistics(y: np.ndarray, x: np.ndarray, window: int) -> np.ndarray:
+    """Engle and Granger's t-ratio on the window that ends at each date after the first."""
+    ratios = np.array([window_statistics(*pair, window) for pair in zip(y, x, strict=True)])
+    return np.pad(ratios, ((0, 0), (window - 2, 0)), "edge")
+
+
+def ages(truth: np.ndarray) -> np.ndarray:
+    """For each date, the number of earlier dates in its spell."""
+    t = np.arange(truth.shape[1])
+    return t - np.maximum.accumulate(np.where(np.diff(truth, prepend=~truth[:, :1]), t, 0), axis=1)
+
+
+def delays(doubt: np.ndarray, truth: np.ndarray, settled: int, false_alarms: float) -> np.ndarray:
+    """The dates from each break to the first alarm; infinite if the walk ends without one.
+
+    The alarm sounds on the share ``false_alarms`` of dates that have been cointegrated for at
+    least ``settled`` dates, and only breaks that end such a spell count.
+    """
+    calm = truth & (ages(truth) >= settled)
+    alarm = doubt > np.quantile(doubt[calm], 1 - false_alarms)
+    found = []
+    for pair, last in zip(*np.nonzero(calm[:, :-1] & ~truth[:, 1:]), strict=True):
+        walking = np.logical_and.accumulate(~truth[pair, last + 1 :])
+        sounded = np.flatnonzero(alarm[pair, last + 1 :] & walking)
+        found.append(sounded[0] if len(sounded) else np.inf)
+    return np.array(found)
+
+
+def calibration(p: np.ndarray, truth: np.ndarray) -> dict[str, Any]:
+    """In each tenth of the range that holds 1% of the dates: the mean p, and the share tied."""
+    tenths = np.minimum(10 * p, 9).astype(int)
+    bins = [tenths == n for n in range(10) if np.mean(tenths == n) >= 0.01]
+    said, true = np.array([(p[dates].mean(), truth[dates].mean()) for dates in bins]).T
+    return {"said": said.round(3), "true": true.round(3), "largest gap": np.abs(said - true).max()}
+
+
+def compare(design: str, config: dict[str, Any]) -> dict[str, Any]:
+    drawn = switching_pairs(
+        design, config["pairs"], config["length"], config["seed"], config["spell"]
+    )
+    p = filtered(drawn.y, drawn.x)
+    truth = drawn.cointegrated[:, -p.shape[1] :]
+    doubts = {"filter": 1 - p}
+    doubts |= {f"window {w}": trailing_statistics(drawn.y, drawn.x, w) for w in config["windows"]}
+    numbers: dict[str, Any] = {}
+    for rate in config["false_alarms"]:
+        found = {
+            name: delays(doubt, truth, config["settled"], rate) for name, doubt in doubts.items()
+        }
+        medians = {name: np.quantile(days, 0.5, method="lower") for name, days in found.items()}
+        best = min(list(medians)[1:], key=medians.__getitem__)
+        numbers[f"median delay at {rate:.0%}"] = medians | {"best rolling": medians[best]}
+    return numbers | {"breaks": len(found["filter"]), "calibration": calibration(p, truth)}
+
+
+def book_verdicts(half_life: float, config: dict[str, Any]) -> dict[str, Any]:
+    """A book's verdicts, in the later half of pairs that never change and after a late break."""
+    length = config["length"]
+    shocks, steps = np.random.default_rng(config["seed"]).normal(size=(2, config["steady"], length))
+    spread, x = lfilter([1], [1, -(0.5 ** (1 / half_life))], shocks), steps.cumsum(1)
+    tied = verdicts(filtered(x + spread, x), np.zeros(len(x), bool))[:, length // 2 :]
+    numbers = {
+        "share of dates tied": tied.mean(),
+        "breaks a year": YEAR * np.mean(tied[:, :-1] & ~tied[:, 1:]),
+    }
+    if np.isfinite(half_life):
+        cut = 3 * length // 4
+        spread[:, cut:] = spread[:, [cut - 1]] + shocks[:, cut:].cumsum(1)
+        tied = verdicts(filtered(x + spread, x), np.zeros(len(x), bool))[:, cut - 1 :]
+        days = np.where(tied.all(1), np.inf, tied.argmin(1))[tied[:, 0]]
+        numbers["median delay"] = np.quantile(days, 0.5, method="lower")
+    return numbers
+
+
+def main() -> None:
+    run = start("regime_delay", __doc__)
+    config = run.config
+    run.report(
+        {
+            "hardware": hardware(),
+            "designs": {design: compare(design, config) for design in config["designs"]},
+            "book": {f"{life:g}": book_verdicts(life, config) for life in config["half_lives"]},
+        }
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -70,7 +70,7 @@ def growth(config: dict[str, Any]) -> dict[str, float]:
 
 
 def day_of_a_book(prices: pd.DataFrame, count: int, config: dict[str, Any]) -> dict[str, float]:
-    """Seconds to make a book of ``count`` pairs here, and for a new process to take one more day."""
+    """Seconds to make a book of ``count`` pairs, and for a new process to take one more day."""
     names = list(prices)
     pairs = [
         (y, x) for step in range(1, len(names)) for y, x in zip(names, names[step:], strict=False)

@@ -1,8 +1,10 @@
 """How soon the causal filter notices a break beside a rolling test, and how far to trust it."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import lfilter
 
 from experiments.harness import hardware, start
@@ -31,14 +33,23 @@ def ages(truth: np.ndarray) -> np.ndarray:
     return t - np.maximum.accumulate(np.where(np.diff(truth, prepend=~truth[:, :1]), t, 0), axis=1)
 
 
-def delays(doubt: np.ndarray, truth: np.ndarray, settled: int, false_alarms: float) -> np.ndarray:
-    """The dates from each break to the first alarm; infinite if the walk ends without one.
+def by_dates(doubt: np.ndarray, calm: np.ndarray, share: float) -> np.ndarray:
+    """The alarm that sounds on this share of the calm dates."""
+    return doubt > np.quantile(doubt[calm], 1 - share)
 
-    The alarm sounds on the share ``false_alarms`` of dates that have been cointegrated for at
-    least ``settled`` dates, and only breaks that end such a spell count.
-    """
-    calm = truth & (ages(truth) >= settled)
-    alarm = doubt > np.quantile(doubt[calm], 1 - false_alarms)
+
+def by_episodes(doubt: np.ndarray, calm: np.ndarray, yearly: float, quiet: int) -> np.ndarray:
+    """The alarm that starts so often in a calm year, each time after ``quiet`` silent dates."""
+    before = np.pad(doubt, ((0, 0), (quiet, 0)), constant_values=-np.inf)[:, :-1]
+    highest = sliding_window_view(before, quiet, axis=1).max(-1)[calm]
+    for level in np.quantile(doubt[calm], 1 - np.geomspace(1e-3, 0.5, 300)):
+        if YEAR * np.mean((doubt[calm] > level) & (highest <= level)) >= yearly:
+            break
+    return doubt > level
+
+
+def delays(alarm: np.ndarray, truth: np.ndarray, calm: np.ndarray) -> np.ndarray:
+    """The dates from each break of a calm spell to the alarm; infinite if the walk ends first."""
     found = []
     for pair, last in zip(*np.nonzero(calm[:, :-1] & ~truth[:, 1:]), strict=True):
         walking = np.logical_and.accumulate(~truth[pair, last + 1 :])
@@ -63,15 +74,22 @@ def compare(design: str, config: dict[str, Any]) -> dict[str, Any]:
     truth = drawn.cointegrated[:, -p.shape[1] :]
     doubts = {"filter": 1 - p}
     doubts |= {f"window {w}": trailing_statistics(drawn.y, drawn.x, w) for w in config["windows"]}
-    numbers: dict[str, Any] = {}
-    for rate in config["false_alarms"]:
-        found = {
-            name: delays(doubt, truth, config["settled"], rate) for name, doubt in doubts.items()
+    calm = truth & (ages(truth) >= config["settled"])
+    rules = {f"{share:.0%} of dates": partial(by_dates, share=share) for share in config["shares"]}
+    for yearly in config["episodes"]:
+        rules[f"{yearly:g} a year"] = partial(by_episodes, yearly=yearly, quiet=config["quiet"])
+    medians = {
+        rate: {
+            name: np.quantile(delays(rule(doubt, calm), truth, calm), 0.5, method="lower")
+            for name, doubt in doubts.items()
         }
-        medians = {name: np.quantile(days, 0.5, method="lower") for name, days in found.items()}
-        best = min(list(medians)[1:], key=medians.__getitem__)
-        numbers[f"median delay at {rate:.0%}"] = medians | {"best rolling": medians[best]}
-    return numbers | {"breaks": len(found["filter"]), "calibration": calibration(p, truth)}
+        for rate, rule in rules.items()
+    }
+    return {
+        "breaks": (calm[:, :-1] & ~truth[:, 1:]).sum(),
+        "median delay, by false alarms": medians,
+        "calibration": calibration(p, truth),
+    }
 
 
 def book_verdicts(half_life: float, config: dict[str, Any]) -> dict[str, Any]:

@@ -8,9 +8,9 @@ pytestmark = pytest.mark.slow
 def test_the_filter_notices_a_break_no_later_than_any_rolling_test(experiment):
     numbers = experiment("regime_delay")
     (design,) = numbers["designs"].values()
-    delay = design["median delay at 5%"]
-    assert design["breaks"] > 20 and delay["filter"] <= delay["best rolling"]
-    assert design["calibration"]["largest gap"] < 0.2  # of only 24 pairs
+    delay = design["median delay, by false alarms"]["1 a year"]
+    assert design["breaks"] > 40 and delay["filter"] == min(filter(None, delay.values()))
+    assert design["calibration"]["largest gap"] < 0.2  # of only 48 pairs
     tie, walk = numbers["book"]["2"], numbers["book"]["inf"]
     assert tie["share of dates tied"] > 0.9 and walk["share of dates tied"] < 0.1
 

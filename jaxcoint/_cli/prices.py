@@ -1,4 +1,7 @@
-"""From the files and flags of a command line to the prices that it is about."""
+"""From the files and flags of a command line to the prices that it is about.
+
+The prices are as they were read: a command passes ``--log`` on to the library.
+"""
 
 import re
 from dataclasses import fields
@@ -7,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcoint._base.messages import InputError, Note
-from jaxcoint._base.text import counted, listed, quoted, suggest, when
+from jaxcoint._base.text import counted, listed, quoted, suggest
 from jaxcoint._cli.flags import Reading
 from jaxcoint._data.align import span
 from jaxcoint._data.dates import STAMP, clock, readings
@@ -27,9 +30,6 @@ def read_panel(reading: Reading) -> tuple[pd.DataFrame, dict[str, str], list[Not
     """Every series; why each that is set aside is all NaN; and the notes."""
     loaded = _loaded(reading)
     frame, problems = between(loaded.frame, reading.start, reading.end), loaded.problems
-    if reading.log:
-        frame, more = logged_where_possible(frame)
-        problems = problems | more
     faults = [*loaded.unread.values(), *problems.values()]
     if faults and frame.shape[1] - len(problems) < 2:
         raise InputError(faults[0])
@@ -44,7 +44,7 @@ def read_series(reading: Reading, y: str | None, x: list[str]) -> tuple[pd.DataF
     loaded = _loaded(reading)
     usable, notes = _usable(loaded, reading, x if y is None else [y, *x], bool(y and x))
     frame = between(loaded.frame[chosen_series(usable, y, x)], reading.start, reading.end)
-    return logged(frame) if reading.log else frame, notes
+    return frame, notes
 
 
 def read_columns(
@@ -166,29 +166,3 @@ def _period(flag: str, text: str, zone: object) -> tuple[pd.Timestamp, pd.Timest
 
 def _placed(time: pd.Timestamp, zone: object) -> pd.Timestamp:
     return time.tz_localize(zone, ambiguous=True, nonexistent="shift_forward") if zone else time
-
-
-def logged(frame: pd.DataFrame) -> pd.DataFrame:
-    """Natural logarithms. Raises ``InputError`` if a price is zero or below."""
-    logs, problems = logged_where_possible(frame)
-    for problem in problems.values():
-        raise InputError(problem)
-    return logs
-
-
-def logged_where_possible(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str]]:
-    """Natural logarithms; a series with a price of zero or below is all NaN, with its message."""
-    values = frame.to_numpy(dtype=np.float64)
-    wrong = values <= 0
-    bad = wrong.any(axis=0)
-    problems = {}
-    for column in np.flatnonzero(bad):
-        row, name = wrong[:, column].argmax(), frame.columns[column]
-        problems[name] = (
-            f"{quoted(name)} is {values[row, column]:g} on {when(frame.index[row])}, which has no "
-            "logarithm. Leave out --log, or that date with --start or --end."
-        )
-    logs = np.log(values, out=np.full_like(values, np.nan), where=~bad)
-    result = pd.DataFrame(logs, index=frame.index, columns=frame.columns, copy=False)
-    result.attrs = frame.attrs
-    return result, problems

@@ -47,10 +47,9 @@ class Grid:
     @classmethod
     def of(cls, cells: pa.Array, widths: np.ndarray, lines: np.ndarray, **facts: Any) -> "Grid":
         sources.check_size(len(cells), sources.MAX_CELLS, "cells")
-        cells = pc.utf8_trim(cells, _BLANKS)
-        text = np.frombuffer(
-            cells.buffers()[2] or b"", np.uint8
-        )  # far quicker to search than cells
+        text = np.frombuffer(cells.buffers()[2] or b"", np.int8)  # far quicker to search than cells
+        if text.min(initial=127) <= ord(" "):  # so are the bytes beyond ASCII
+            cells = pc.utf8_trim(cells, _BLANKS)
         if (ord("=") in text or ord("'") in text) and _any_start(cells, '="', "'"):
             # These are the two ways to make a spreadsheet keep a cell as text.
             cells = pc.replace_substring_regex(cells, r"""^="(.*)"$|^'([-+=@0-9].*)$""", r"\1\2")

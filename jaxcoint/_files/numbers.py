@@ -102,20 +102,27 @@ def read_numbers(
     cells: pa.Array, native: np.ndarray, series: np.ndarray, mark: str | None, given: str | None
 ) -> Numbers:
     """The cells' values, NaN where missing. ``series`` numbers the series that each belongs to."""
-    missing = pc.is_in(cells, _MISSING)
-    if given == "." or (given is None and mark == ".") or (native | flags(missing)).all():
-        try:
-            values = flags(pc.if_else(missing, None, cells).cast(pa.float64()))
-        except pa.ArrowInvalid:
-            pass
-        else:
-            return Numbers(values, _first(np.isinf(values), series, _NO_NUMBER))
+    point = given == "." or (given is None and mark == ".")
+    values = _plain(cells, pc.equal(pc.binary_length(cells), 0)) if point else None
+    if values is None:
+        missing = pc.is_in(cells, _MISSING)
+        values = _plain(cells, missing) if point or (native | flags(missing)).all() else None
+    if values is not None:
+        return Numbers(values, _first(np.isinf(values), series, _NO_NUMBER))
     rows = np.flatnonzero(~flags(missing))
     found = _dressed(cells.take(rows), native[rows], series[rows], mark, given)
     values = np.full(len(cells), np.nan)
     values[rows] = found.values
     faults = {n: Fault(int(rows[fault.position]), fault.what) for n, fault in found.faults.items()}
     return Numbers(values, faults, found.percent)
+
+
+def _plain(cells: pa.Array, missing: pa.Array) -> np.ndarray | None:
+    """The values, if all but the missing cells are numbers as programs write them."""
+    try:
+        return flags(pc.if_else(missing, None, cells).cast(pa.float64()))
+    except pa.ArrowInvalid:
+        return None
 
 
 def _first(wrong: np.ndarray, series: np.ndarray, what: str) -> dict[int, Fault]:

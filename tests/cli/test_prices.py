@@ -42,11 +42,25 @@ def test_a_bad_file_stops_a_test_until_it_is_skipped(cli, refused):
     assert "Left out: junk.csv" in cli(f"test junk.csv {PAIR} --skip-bad").err
 
 
-def test_log_refuses_a_negative_price_only_in_the_series_used(cli, refused, prices):
-    prices.loc["2022-03-01", "FIR"] = -1
-    prices.to_csv("prices.csv")
-    assert "'FIR' is -1 on 2022-03-01" in refused("test prices.csv --y ASH --x FIR --log")
-    assert cli(f"test {PAIR} --log").status == 0
+def test_a_negative_price_does_not_stop_logarithms(cli, refused, prices):
+    prices.loc["2022-03-01", "OAK"] = -1
+    prices.assign(FIR=prices["FIR"].diff()).to_csv("prices.csv")
+    assert "'OAK' is -1 on 2022-03-01" in str(cli(f"test {PAIR} --log --json").json["notes"])
+    assert "Leave out --log for returns" in refused("test prices.csv --y ASH --x FIR --log")
+
+
+def test_rows_and_marks_are_chosen_by_flags(cli, refused, prices):
+    long = prices[["ASH", "OAK"]].stack().rename_axis(["date", "ticker"]).to_frame("close")
+    long.iloc[0] = -99.99
+    pd.concat([long.assign(Board="Main"), (long + 1).assign(Board="Odd lots")]).to_csv("long.csv")
+    assert "as with --where Board=Main." in refused("test long.csv")
+    found = cli("test long.csv --where Board=Main --missing -99.99 --json").json
+    assert found["n_obs"] == len(prices[["ASH", "OAK"]].dropna()) - 1
+
+
+def test_a_file_with_no_dates(cli, prices):
+    prices[["ASH", "OAK"]].to_csv("bare.csv", index=False)
+    assert cli("test bare.csv --json").json["beta"] == cli(f"test {PAIR} --json").json["beta"]
 
 
 def test_two_downloads_give_an_answer_with_no_cleaning(cli, shared):

@@ -1,9 +1,8 @@
-import numpy as np
 import pandas as pd
 import pytest
 
-from jaxcoint import InputError, read_prices
-from jaxcoint._cli.prices import between, logged, logged_where_possible
+from jaxcoint import InputError
+from jaxcoint._cli.prices import between
 
 HOURS = pd.DataFrame({"A": 1.0}, pd.date_range("2019-12-01", "2021-02-01", freq="h"))
 
@@ -47,18 +46,8 @@ def test_bad_periods(start, end, message):
         between(HOURS, start, end)
 
 
-def test_a_negative_price_has_no_logarithm(shared):
-    oil = read_prices(shared / "pairs" / "brent_wti.csv")
-    with pytest.raises(InputError, match=r"'wti' is -36\.98 on 2020-04-20"):
-        logged(oil)
-    logs, problems = logged_where_possible(oil)
-    assert list(problems) == ["wti"] and logs["wti"].isna().all()
-    np.testing.assert_array_equal(logs["brent"], np.log(oil["brent"]))
-    assert logged(between(oil, end="2020-04-19")).notna().all(axis=None)
-
-
-def test_zero_is_refused_and_a_gap_stays_a_gap():
-    frame = pd.DataFrame({"A": [1.0, np.nan], "B": [1.0, 0.0]}, HOURS.index[:2])
-    logs, problems = logged_where_possible(frame)
-    np.testing.assert_array_equal(logs["A"], [0, np.nan])
-    assert list(problems) == ["B"]
+def test_prices_with_no_dates_are_cut_by_row():
+    frame = HOURS.reset_index(drop=True)[:50]
+    assert list(between(frame, "10", "12").index) == [10, 11, 12]
+    with pytest.raises(InputError, match="--end takes a row from 0 to 49, not '2020'"):
+        between(frame, end="2020")

@@ -1,30 +1,33 @@
-"""jaxcoint's speed and memory beside its peers and the bare matrix products, in one run.
+"""jaxcoint's speed beside its peers and the bare matrix products, in one run.
 
-Run it on idle cores. It uses whatever devices JAX finds. Without the stock file it simulates a
-panel of the same size.
+Run it on idle cores. It uses whatever devices JAX finds, and ends with one line to report. It
+needs statsmodels and threadpoolctl, and times arch and tsecon too where they are installed.
+Without the stock file it simulates a panel of the same size.
 """
 
-import os
-import subprocess
-import sys
-import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from functools import partial
-from pathlib import Path
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
+from unittest.mock import patch
 
+import jax
 import numpy as np
 import pandas as pd
-import tsecon
-from arch.unitroot import engle_granger
 from matplotlib.figure import Figure
 from statsmodels.tsa.stattools import coint
 from threadpoolctl import ThreadpoolController
 
 import jaxcoint
 from experiments import footprint
-from experiments.harness import ROOT, Run, hardware, start
+from experiments.harness import hardware, start
+from jaxcoint._pair import scoring
+from jaxcoint._screen import static, tiles
 
 # Where cores are shared, statsmodels is faster without its BLAS threads.
 ONE_THREAD = "statsmodels, one thread"
@@ -32,10 +35,13 @@ PEERS: dict[str, Callable[..., Any]] = {
     "statsmodels": coint,
     ONE_THREAD: ThreadpoolController().wrap(limits=1)(coint),
     "statsmodels, no lags": partial(coint, maxlag=0, autolag=None),
-    "arch": engle_granger,
-    "tsecon": lambda y, x: tsecon.engle_granger(np.column_stack([y, x])),
 }
+if find_spec("arch"):
+    PEERS["arch"] = import_module("arch.unitroot").engle_granger
+if find_spec("tsecon"):
+    PEERS["tsecon"] = lambda y, x: import_module("tsecon").engle_granger(np.column_stack([y, x]))
 _PRODUCTS = 11
+_SERIES, _HOST = "host: checking and summing each series", "host: the pairs' rows, order and table"
 
 
 def seconds(works: dict[str, Callable[[], Any]], repeats: int) -> dict[str, float]:
@@ -55,16 +61,6 @@ def loop(test: Callable[..., Any], pairs: Any) -> list[Any]:
 
 def pairs_in(prices: pd.DataFrame) -> int:
     return prices.shape[1] * (prices.shape[1] - 1) // 2
-
-
-def stock_panel(run: Run) -> pd.DataFrame:
-    path = run.data / "stocks" / "sp500_wide.csv"
-    if path.exists():
-        prices = pd.read_csv(path, index_col=0, parse_dates=True)
-    else:
-        prices = np.exp(footprint.walks(1259, 505) / 100)
-        prices.iloc[:400, 470:] = np.nan
-    return prices.iloc[:, : run.config["stocks"]]
 
 
 def ragged_panel(length: int, series: int) -> pd.DataFrame:
@@ -116,51 +112,83 @@ def single_calls(logs: pd.DataFrame, config: dict[str, Any]) -> dict[str, Any]:
     return medians.assign(**{"times faster": medians.statsmodels / medians.jaxcoint}).to_dict()
 
 
-def whole_process(prices: pd.DataFrame, runs: int) -> list[float]:
-    """Seconds for ``jaxcoint screen``, starting with an empty compilation cache."""
-    times = []
-    with tempfile.TemporaryDirectory() as folder:
-        prices.to_csv(path := Path(folder) / "prices.csv")
-        env = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
-        for _ in range(runs):
-            began = time.perf_counter()
-            command = [sys.executable, "-m", "jaxcoint", "screen", str(path), "--log"]
-            subprocess.run(
-                command, env=env | {"XDG_CACHE_HOME": folder}, capture_output=True, check=True
-            )
-            times.append(time.perf_counter() - began)
-    return times
+def spell_rates(complete: pd.DataFrame, config: dict[str, Any]) -> dict[str, float]:
+    """Pairs a second in one run each. A part of the panel compiles all that the whole needs."""
+    rates = {}
+    for when in config["whens"]:
+        jaxcoint.screen_regimes(complete.iloc[:, :20], when=when)
+        began = time.perf_counter()
+        jaxcoint.screen_regimes(complete, when=when)
+        rates[f"spells {when}"] = pairs_in(complete) / (time.perf_counter() - began)
+    return rates
+
+
+def shares(complete: pd.DataFrame, repeats: int) -> dict[str, float]:
+    """Where a screen's time goes when nothing overlaps: each compiled program, and the host."""
+    spent = Counter[str]()
+
+    def timed(name: str, work: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            began, before = time.perf_counter(), spent.total()
+            result = jax.block_until_ready(work(*arguments))
+            spent[name] += time.perf_counter() - began - (spent.total() - before)
+            return result
+
+        return call
+
+    def timed_programs(get: Callable[..., Any]) -> Callable[..., Any]:
+        return lambda function, *a, **k: timed(function.__name__, get(function, *a, **k))
+
+    with ExitStack() as stack:
+        for home, name in ((scoring, "batched"), (tiles, "program"), (static, "program")):
+            stack.enter_context(patch.object(home, name, timed_programs(getattr(home, name))))
+        stack.enter_context(
+            patch.object(tiles.Source, "_block", timed(_SERIES, tiles.Source._block))
+        )
+        one_thread, rounds = stack.enter_context(ThreadPoolExecutor(1)), []
+        for _ in range(repeats):
+            spent.clear()
+            screen = timed(_SERIES, lambda: static.StaticScreen(complete, executor=one_thread))()
+            screen.series_notes = timed(_SERIES, screen.series_notes)().copy
+            timed(_HOST, list)(screen.parts())
+            rounds.append({name: part / spent.total() for name, part in spent.items()})
+    return pd.DataFrame(rounds).median().to_dict()
 
 
 def main() -> None:
     run = start("benchmark", __doc__)
-    config, prices = run.config, stock_panel(run)
-    logs = np.log(prices)
-    rates = screen_rates(logs, config)
+    config = run.config
+    logs = np.log(footprint.stock_prices(run.data).iloc[:, : config["stocks"]])
+    complete = logs.dropna(axis=1)
+    rates = screen_rates(logs, config) | spell_rates(complete, config)
     peer, robust = rates["statsmodels"], rates["robust"]
+    times = {name: rate / peer for name, rate in rates.items()}
+    parts = shares(complete, config["repeats"])
+    spells = {name: rate for name, rate in rates.items() if name.startswith("spells")}
     numbers = {
         "hardware": hardware(),
         "pairs a second": rates,
-        "times statsmodels' rate": {name: rate / peer for name, rate in rates.items()},
+        "times statsmodels' rate": times,
         "times its rate on one thread": {
-            name: rates[name] / rates[ONE_THREAD] for name in config["models"]
+            name: rates[name] / rates[ONE_THREAD] for name in (*config["models"], *spells)
         },
         "time over the floor's": rates["floor"] / robust,
         "time with gaps over time without": (
-            pairs_in(logs) / rates["gaps"] * robust / pairs_in(logs.dropna(axis=1))
+            pairs_in(logs) / rates["gaps"] * robust / pairs_in(complete)
         ),
         "rate with own dates over the complete panel's": rates["own dates"] / robust,
+        "shares of the time": parts,
         "one coint call, ms": single_calls(logs, config),
-        "whole process, by run": [
-            {"seconds": t, "statsmodels pairs": t * peer}
-            for t in whole_process(prices, config["processes"])
-        ],
-        "scale": {name: footprint.measure(ROOT, *case) for name, case in config["scale"].items()},
+        "to report": (
+            f"{hardware()}: screen {robust:,.0f} pairs a second, {times['robust']:,.0f} times "
+            f"statsmodels, {parts[_HOST] + parts[_SERIES]:.0%} on the host; "
+            + ", ".join(f"{name} {times[name]:,.0f} times" for name in spells)
+        ),
     }
     figure = Figure(figsize=(8, 4), layout="constrained")
     axes = figure.subplots()
     axes.bar_label(axes.barh(list(rates), list(rates.values()), log=True), fmt=" {:,.0f}")
-    axes.set(xlabel="pairs a second", xlim=(1, 10 * rates["floor"]))
+    axes.set(xlabel="pairs a second", xlim=(1, 10 * max(rates.values())))
     axes.invert_yaxis()
     run.figure(figure, "benchmark")
     run.report(numbers)

@@ -28,11 +28,10 @@ class Column(NamedTuple):
     is_text: bool
 
 
-def screen_summary(best: pd.DataFrame, shown: int, counts: Counts, logs: bool = False) -> str:
+def screen_summary(best: pd.DataFrame, shown: int, counts: Counts) -> str:
     """The verdict, the comparison with luck, and the first rows of the table."""
     rows = best.head(shown)
     columns = columns_of(rows, counts)
-    counts = {**counts, "log": logs or counts["log"]}
     table = words.table(
         {column.heading: column.cells for column in columns},
         left=[column.heading for column in columns if column.is_text],
@@ -127,7 +126,7 @@ def tested(counts: Counts) -> str:
     )
 
 
-def listing(shown: int, counts: Counts, logs: bool = False) -> str:
+def listing(shown: int, counts: Counts) -> str:
     if shown == counts["n_pairs"]:
         return "Every pair is listed, best first."
     return f"Listed: the best {shown:,} of {counted(counts['n_pairs'], 'pair')}."

@@ -33,6 +33,8 @@ from jaxcoint.kernels._core.xla import materialise
 
 _FIGURES = ("log_bayes_factor", "p_value", "alpha", "beta", "gamma", "phi", "spread_sd")
 _HOLDOUT = ("holdout_p_value", "holdout_half_life", "holdout_z_mean")
+_WORTH_CHOOSING = 16
+"""The device chooses a batch's best rows if it has this many for each that is wanted."""
 _COUNTED = ("p_value", "status", "stationary_leg")
 
 
@@ -299,12 +301,12 @@ class StaticJob:
         status = np.full(sizes.batch, _FROM_TILE, np.int8)
         if batch.status is not None:
             status[:used] = batch.status
-        rows = program(verdicts, sizes, model=model)(found, legs, batch.sums[:2], status)
+        rows = program(verdicts, sizes, "high", model=model)(found, legs, batch.sums[:2], status)
         status = np.asarray(rows["status"])[:used]
         again = status == _FROM_TILE
         done = np.flatnonzero(~again) if again.any() else slice(used)
         counted = {name: np.asarray(rows[name])[done] for name in _COUNTED}
-        if self.keep and not self.late and 2 * self.keep < used:
+        if self.keep and not self.late and _WORTH_CHOOSING * self.keep < used:
             order, few, clear = program(leaders, sizes, count=self.keep)(rows, used)
             if clear:
                 return places[again], counted, jax.device_get(few) | {"place": places[order]}

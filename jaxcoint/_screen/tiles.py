@@ -15,6 +15,7 @@ from jaxcoint._pair.scoring import Figures, Sizes, at_once, compiled, joined, on
 from jaxcoint._screen.plan import Pairs, TileTask
 from jaxcoint.kernels._core import tiles
 from jaxcoint.kernels._core.sums import Sums
+from jaxcoint.kernels._core.xla import Effort
 
 Prepared = TypeVar("Prepared")
 _DENSE = 50
@@ -252,9 +253,11 @@ class Source:
 
 
 @once
-def program(function: Callable[..., Any], sizes: Sizes, **settings: Any) -> Any:
+def program(
+    function: Callable[..., Any], sizes: Sizes, effort: Effort = "medium", **settings: Any
+) -> Any:
     """``function`` with its static settings, compiled for work of these sizes."""
-    return compiled(partial(function, **settings), sizes.effort)
+    return compiled(partial(function, **settings), "low" if sizes.effort == "low" else effort)
 
 
 def aligned_batch(

@@ -116,7 +116,8 @@ def test_order_q_values_and_discoveries():
 
 
 @pytest.mark.parametrize("top", [3, 400, 10_000])
-def test_top_keeps_the_q_values_of_all_pairs(top):
+def test_top_keeps_the_q_values_of_all_pairs(top, monkeypatch):
+    monkeypatch.setattr(static, "_WORTH_CHOOSING", 1)
     pd.testing.assert_frame_equal(screen(panel(), top=top), table().head(top))
 
 

@@ -174,7 +174,11 @@ class StaticScreen(Screen):
             self.model.check_length(self.split, 2)
 
     def job(self, keep: int | None) -> "StaticJob":
-        sizes = sizes_for(self.plan.total, devices()[0].platform).fitted_to(len(self.plan.order))
+        sizes = sizes_for(self.plan.total, devices()[0].platform)
+        if sizes is scoring.CPU and not self.plan.listed:
+            # A tile is then two batches, or one on the diagonal.
+            sizes = replace(sizes, batch=sizes.tile**2 // 2)
+        sizes = sizes.fitted_to(len(self.plan.order))
         early = Source(self.early, self.plan.order, self.model, sizes, leg_figures)
         return StaticJob(self.plan, early, held_out_source(self, sizes, self.model.trend), keep)
 

@@ -29,7 +29,7 @@ HALF_LIVES = 4
 WEAK = 4.0
 """Nor is one with a smaller log Bayes factor."""
 _EXACT = 1e-3
-"""A spread under this share of a mean step of y is only rounding."""
+"""A step of the spread under this share of y's is only rounding."""
 
 _DATED = ("filtered", "smoothed", "phi", "spread", "spell_spread", "z_score")
 _RELATION = ("alpha", "beta", "beta_low", "beta_high", "gamma", "sigma", "spread_sd")
@@ -100,13 +100,15 @@ class Spell(NamedTuple):
 
     def doubts(self, pair: Pair) -> tuple[str, ...]:
         """The codes of the notes that a cointegrated spell calls for."""
-        steps = np.abs(np.diff(pair.y[self.first - 1 : self.last + 1]))
+        if not self.cointegrated:
+            return ()
+        steps, own = np.abs(np.diff(pair.y[self.dates])), np.abs(np.diff(self.spread(pair)))
         holds = {
-            "short_spell": HALF_LIVES * self.half_life > len(steps),
+            "short_spell": HALF_LIVES * self.half_life > len(steps) + 1,
             "weak_spell": self.log_bayes_factor < WEAK,
-            "exact_peg": self.spread_sd < _EXACT * steps.mean(),
+            "exact_peg": np.count_nonzero(own < _EXACT * steps) > 0.9 * np.count_nonzero(steps),
         }
-        return tuple(code for code in holds if holds[code] and self.cointegrated)
+        return tuple(code for code in holds if holds[code])
 
 
 class Estimate(NamedTuple):

@@ -1,5 +1,6 @@
 """Seasons: which one each date is in, whether a series has them, and how to take them out."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from jaxcoint._base.messages import InputError, option
 from jaxcoint._base.options import whole_number
 
 FEWEST_CYCLES = 3
-_YEAR = 365.25
+_DAY, _YEAR = np.timedelta64(1, "D"), 365.25
 _UNDATED = (4, 5, 7, 12, 24, 52)
 """The cycles to look for where no calendar suggests one."""
 _HARMONICS = 6
@@ -36,29 +37,52 @@ def checked_seasons(seasons: Any, length: int) -> int | None:
     return seasons
 
 
-def _wall_times(index: pd.Index) -> pd.DatetimeIndex | None:
+def _wall_times(index: pd.Index) -> np.ndarray | None:
     if isinstance(index, pd.PeriodIndex):
-        return index.to_timestamp()
-    return index.tz_localize(None) if isinstance(index, pd.DatetimeIndex) else None
+        index = index.to_timestamp()
+    if not isinstance(index, pd.DatetimeIndex):
+        return None
+    return (index.tz_localize(None) if index.tz else index).to_numpy()
 
 
-def _days(times: pd.DatetimeIndex, since: Any) -> np.ndarray:
-    return np.asarray((times - since) / pd.Timedelta(days=1))
+class _Calendar:
+    """How a sample's dates are spaced, and so which seasons they may have."""
 
+    def __init__(self, times: np.ndarray) -> None:
+        gaps = np.sort(np.diff(times)) / _DAY
+        self.first, self.step, self.mean_step = times[0], gaps[len(gaps) // 2], gaps.mean()
+        self.months, self.weekdays_only, self.times_of_day = 0, False, gaps[:0]
+        if self.step >= 28:
+            months = np.sort(np.diff(times.astype("M8[M]").astype(int)))
+            usual = months[len(months) // 2]
+            self.months = int(usual) if months[0] > 0 and np.mean(months == usual) > 0.75 else 0
+        elif self.step < 0.9:
+            self.times_of_day = np.unique(times - times.astype("M8[D]"))
+        elif round(self.step) == 1:
+            self.weekdays_only = bool(np.is_busday(times.astype("M8[D]")).mean() > 0.98)
 
-def _skips_weekends(times: pd.DatetimeIndex) -> bool:
-    return bool(np.mean(times.day_of_week > 4) < 0.02)
+    def likely_cycles(self) -> tuple[int, ...]:
+        if self.months:
+            return (12 // self.months,)
+        if self.step < 0.9:
+            return (len(self.times_of_day),)
+        if round(self.step) == 1:
+            return (5, 252) if self.weekdays_only else (7, 365)
+        return (round(_YEAR / self.step),)
 
-
-def _months(times: pd.DatetimeIndex) -> np.ndarray:
-    return 12 * times.year.to_numpy() + times.month.to_numpy() - 1
-
-
-def _months_apart(times: pd.DatetimeIndex) -> int:
-    """1 for monthly dates, 3 for quarterly ones and so on, or 0 if they go by another clock."""
-    gaps = np.diff(_months(times))
-    usual = int(np.median(gaps))
-    return usual if gaps.min() > 0 and np.mean(gaps == usual) > 0.75 else 0
+    def season_of(self, times: np.ndarray, seasons: int) -> np.ndarray:
+        if self.months:
+            ticks = times.astype("M8[M]").astype(int) // self.months
+        elif len(self.times_of_day) == seasons:
+            ticks = self.times_of_day.searchsorted(times - times.astype("M8[D]"))
+        elif 0.95 < seasons * self.mean_step / _YEAR < 1.05:
+            ticks = (times - np.datetime64(0, "D")) / _DAY % _YEAR / _YEAR * seasons
+        elif self.weekdays_only and seasons != 7:
+            weeks, day = np.divmod(times.astype("M8[D]").astype(int) + 3, 7)  # 0 is a Monday
+            ticks = 5 * weeks + np.minimum(day, 4)
+        else:
+            ticks = np.round((times - self.first) / _DAY / self.step)
+        return ticks.astype(int) % seasons
 
 
 def season_of(index: pd.Index, seasons: int, like: pd.Index | None = None) -> np.ndarray | None:
@@ -68,24 +92,12 @@ def season_of(index: pd.Index, seasons: int, like: pd.Index | None = None) -> np
     """
     like = index if like is None else like
     times, known = _wall_times(index), _wall_times(like)
-    if times is None or known is None:
-        counts = index.dtype.kind in "iu" and like.dtype.kind in "iu"
-        if counts and like.is_monotonic_increasing and like[-1] - like[0] < 2 * len(like):
-            return index.to_numpy() % seasons
-        return None
-    gaps = np.diff(_days(known, known[0]))
-    step = np.median(gaps)
-    if step >= 28 and (apart := _months_apart(known)):
-        ticks = _months(times) // apart
-    elif step < 0.9 and len(clock := np.unique(known - known.normalize())) == seasons:
-        ticks = clock.searchsorted((times - times.normalize()).to_numpy())
-    elif 0.95 < seasons * gaps.mean() / _YEAR < 1.05:
-        ticks = (times.day_of_year.to_numpy() - 1) / 366 * seasons
-    elif round(step) == 1 and seasons != 7 and _skips_weekends(known):
-        ticks = np.busday_count(np.datetime64(0, "D"), times.to_numpy().astype("datetime64[D]"))
-    else:
-        ticks = np.round(_days(times, known[0]) / step)
-    return ticks.astype(int) % seasons
+    if times is not None and known is not None:
+        return _Calendar(known).season_of(times, seasons)
+    counts = index.dtype.kind in "iu" and like.dtype.kind in "iu"
+    if counts and like.is_monotonic_increasing and like[-1] - like[0] < 2 * len(like):
+        return index.to_numpy() % seasons
+    return None
 
 
 def season_numbers(index: pd.Index, seasons: int) -> np.ndarray:
@@ -124,18 +136,26 @@ def without_seasons(values: np.ndarray, season: np.ndarray, seasons: int) -> np.
     return adjusted.reshape(values.shape)
 
 
-def _likely_cycles(index: pd.Index) -> tuple[int, ...]:
+def _candidates(index: pd.Index) -> dict[int, np.ndarray]:
+    """Each row's season, for each cycle that the index suggests and holds often enough."""
     times = _wall_times(index)
-    if times is None:
-        return _UNDATED
-    step = np.median(np.diff(_days(times, times[0])))
-    if step >= 28 and (apart := _months_apart(times)):
-        return (12 // apart,)
-    if step < 0.9:
-        return (len(np.unique(times - times.normalize())),)
-    if round(step) == 1:
-        return (5, 252) if _skips_weekends(times) else (7, 365)
-    return (round(_YEAR / step),)
+    calendar = None if times is None else _Calendar(times)
+    cycles = calendar.likely_cycles() if calendar else _UNDATED
+    return {
+        n: season_numbers(index, n)
+        if times is None or not calendar
+        else calendar.season_of(times, n)
+        for n in cycles
+        if 2 <= n <= len(index) / FEWEST_CYCLES
+    }
+
+
+@cache
+def _harmonics(seasons: int) -> tuple[np.ndarray, np.ndarray]:
+    """A cycle's first cosines and sines, as (seasons, terms), and the cosine of each one's step."""
+    term = np.arange(min(seasons - 1, 2 * _HARMONICS))
+    speed = 2 * np.pi / seasons * (term // 2 + 1)
+    return np.cos(np.arange(seasons)[:, None] * speed - np.pi / 2 * (term % 2)), np.cos(speed)
 
 
 def seasons_needed(steps: np.ndarray, count: np.ndarray, index: pd.Index) -> np.ndarray:
@@ -146,24 +166,23 @@ def seasons_needed(steps: np.ndarray, count: np.ndarray, index: pd.Index) -> np.
     """
     squares, lagged = np.vecdot(steps, steps), np.vecdot(steps[:, 1:], steps[:, :-1])
     needed, best = np.zeros(len(steps), int), np.full(len(steps), -np.inf)
-    cycles = _likely_cycles(index)
-    for seasons in cycles:
-        if not 2 <= seasons <= len(index) / FEWEST_CYCLES:
-            continue
-        level = _LEVEL / len(cycles) if seasons < _LONG else _LEVEL_IF_LONG
-        terms = min(seasons - 1, 2 * _HARMONICS)
-        speed = 2 * np.pi / seasons * (np.arange(terms) // 2 + 1)
-        waves = np.cos(np.arange(seasons)[:, None] * speed - np.pi / 2 * (np.arange(terms) % 2))
-        waves = waves[season_numbers(index, seasons)[1:]]
+    candidates = _candidates(index)
+    for seasons, season in candidates.items():
+        waves, cosine = _harmonics(seasons)
+        waves, terms = waves.take(season[1:], axis=0), len(cosine)
+        level = _LEVEL / len(candidates) if seasons < _LONG else _LEVEL_IF_LONG
         with np.errstate(all="ignore"):
-            power = (steps @ waves) ** 2 / np.outer(count, np.mean(waves**2, 0))
-            left = np.maximum(squares - power.sum(1), 1e-3 * squares)
-            rho = np.clip((lagged - power @ np.cos(speed)) / left, -0.5, 0.98)[:, None]
-            freedom = count - terms - 2
+            power = (
+                (steps @ waves) ** 2 * (len(waves) / np.vecdot(waves.T, waves.T)) / count[:, None]
+            )
+            left, freedom = np.maximum(squares - power.sum(1), 1e-3 * squares), count - terms - 2
             variance = (left / freedom)[:, None]
-            noise = variance * (1 - rho**2) / (1 + rho**2 - 2 * rho * np.cos(speed))
-            clear = fdtrc(terms, freedom, np.mean(power / noise, 1)) < level
-            in_levels = (power - noise) @ (1 / (2 - 2 * np.cos(speed))) / count
+            rho = np.clip((lagged - power @ cosine) / left, -0.5, 0.98)[:, None]
+            noise = variance * (1 - rho**2) / (1 + rho**2 - 2 * rho * cosine)
+            clear = fdtrc(terms, freedom, (power / noise).sum(1) / terms) < level
+            if not clear.any():
+                continue
+            in_levels = (power - noise) @ (1 / (2 - 2 * cosine)) / count
             gain = count * np.log(squares / left) - terms * np.log(count)
         better = clear & (in_levels > _MATERIAL**2 * variance[:, 0]) & (gain > best)
         needed, best = np.where(better, seasons, needed), np.where(better, gain, best)

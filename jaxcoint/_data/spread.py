@@ -22,6 +22,8 @@ def shock_sd(spread: np.ndarray, phi: Any) -> Any:
 
 def half_lives(phi: Any) -> Any:
     """log ½ / log |φ|, in observations. Infinite at φ = 1, and NaN for φ ≤ −1, which has none."""
+    if isinstance(phi, float) and 0 < abs(phi) < 1:  # a tenth of the time, in every call of coint
+        return np.log(2) / -np.log(abs(phi))
     with np.errstate(divide="ignore", invalid="ignore"):
         life = np.log(2) / -np.log(np.abs(phi))
     return np.where(phi >= 1, np.inf, np.where(phi <= -1, np.nan, life))

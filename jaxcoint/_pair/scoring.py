@@ -92,12 +92,12 @@ def fit_sample(values: np.ndarray, model: Model) -> Fit | None:
         return None
     with float64():
         found, legs = single(model, len(values))((sums, *model.given()))
-    status = final_status(status, found._asdict() | {"leg_condition": legs.condition})
-    if status > Status.NOT_CONVERGED:
+    sound = found.condition > LEAST_CONDITION and legs.condition.min() > LEAST_CONDITION
+    if not (sound and math.isfinite(found.log_bayes_factor + found.phi)):
         return None
     stationary = model.stationary(legs.statistic, length)
     p_value = float(model.p_values(found.log_bayes_factor[None], length[None], len(values))[0])
-    half_life, converged = float(half_lives(found.phi)), bool(status == Status.OK)
+    half_life, converged = float(half_lives(found.phi)), bool(getattr(found, "converged", True))
     return Fit(values, model, sums, found, legs, stationary, p_value, half_life, converged)
 
 
@@ -187,25 +187,27 @@ class _Packed:
 
     def __call__(self, tree: Any) -> Any:
         flat, layout = _pack(tree, np)
-        if layout not in self.programs:
+        if (program := self.programs.get(layout)) is None:
 
             def packed(flat: jax.Array) -> jax.Array:
                 found, self._results[layout] = _pack(self._function(_unpack(flat, layout)), jnp)
                 return found
 
-            self.programs.setdefault(layout, self._jit(packed))
-        return _unpack(np.asarray(self.programs[layout](flat)), self._results[layout])
+            program = self.programs.setdefault(layout, self._jit(packed))
+        return _unpack(np.asarray(program(flat)), self._results[layout])
 
 
 def _pack(tree: Any, xp: Any) -> tuple[Any, Layout]:
     leaves, structure = jax.tree.flatten(tree)
-    flat = xp.concatenate([leaf.ravel() for leaf in leaves], dtype=float)
-    return flat, (structure, tuple(leaf.shape for leaf in leaves))
+    flat = xp.concatenate(leaves, axis=None, dtype=float)
+    return flat, (structure, tuple([leaf.shape for leaf in leaves]))
 
 
 def _unpack(flat: Any, layout: Layout) -> Any:
     structure, shapes = layout
-    return structure.unflatten([flat[part].reshape(shape) for part, shape in _parts(shapes)])
+    return structure.unflatten(
+        [flat[part].reshape(shape) if shape else flat[part.start] for part, shape in _parts(shapes)]
+    )
 
 
 @cache

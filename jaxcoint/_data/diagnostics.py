@@ -69,8 +69,8 @@ def blank_fills(
 ) -> tuple[np.ndarray, list[Note]]:
     """The values with NaN in place of filled ends, and a note. With none, the same array."""
     start, stop = live_spans(values)
-    filled = np.flatnonzero((start > 0) | (stop < values.shape[1]))
-    if not len(filled):
+    filled = np.flatnonzero((start > 0) | (stop < values.shape[1])).tolist()
+    if not filled:
         return values, []
     values, runs = values.copy(), []
     for n in filled:
@@ -182,7 +182,7 @@ def flaw_notes(flaws: dict[str, np.ndarray], names: Sequence[Any]) -> Iterator[N
     """One note for each of ``series_flaws`` that any series has."""
     for code, flagged in flaws.items():
         if flagged.any():
-            who = [names[n] for n in np.flatnonzero(flagged)]
+            who = [names[n] for n in np.flatnonzero(flagged).tolist()]
             cycle = int(np.bincount(flagged[flagged > 0]).argmax())
             text = FLAWS[code].format(names=listed(who), seasons=option("seasons", cycle))
             yield Note(text, code, who)

@@ -37,8 +37,8 @@ def bootstrapped(fit: Fit, draws: int, seed: int, season: np.ndarray | None) -> 
                 given = model.given(sizes.batch)
                 found = scoring.evaluated(_statistic, model, sizes, len(samples), sums, *given)
             # A draw that cannot be scored counts against the sample.
-            higher += np.count_nonzero(~(found["statistic"] < fit.found.log_bayes_factor))
-    return float((higher + 1) / (draws + 1))
+            higher += int(np.sum(~(found["statistic"] < fit.found.log_bayes_factor)))
+    return (higher + 1) / (draws + 1)
 
 
 def _statistic(sums: Sums, *given: Any, model: Model) -> Figures:

@@ -38,7 +38,7 @@ def screen_summary(best: pd.DataFrame, shown: int, counts: Counts) -> str:
     )
     return words.paragraphs(
         words.wrapped(holdout_verdict(counts)),
-        f"{verdict(counts)}\n{words.wrapped(luck(counts))}",
+        f"{words.wrapped(verdict(counts))}\n{words.wrapped(luck(counts))}",
         words.wrapped(f"{crowding(best, counts)} {doubts(best, counts)}".strip()),
         table,
         words.wrapped(

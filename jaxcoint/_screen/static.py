@@ -35,6 +35,8 @@ _FIGURES = ("log_bayes_factor", "p_value", "alpha", "beta", "gamma", "phi", "spr
 _HOLDOUT = ("holdout_p_value", "holdout_half_life", "holdout_z_mean")
 _WORTH_CHOOSING = 16
 """The device chooses a batch's best rows if it has this many for each that is wanted."""
+_LEG_LANES = 256
+"""The legs' test has fewer temporaries than the pair's, so more of it fits in the cache."""
 _COUNTED = ("p_value", "status", "stationary_leg")
 
 
@@ -301,7 +303,8 @@ class StaticJob:
         model, sizes, places = self.early.model, self.early.sizes, batch.places
         used = np.int64(len(places))
         found = scoring.batched(scoring.score, model, sizes)(used, batch.sums)
-        legs = batch.legs or scoring.batched(leg_figures, model, sizes)(used, batch.sums)
+        wide = replace(sizes, lanes=max(sizes.lanes, _LEG_LANES))
+        legs = batch.legs or scoring.batched(leg_figures, model, wide)(used, batch.sums)
         status = np.full(sizes.batch, _FROM_TILE, np.int8)
         if batch.status is not None:
             status[:used] = batch.status

@@ -14,7 +14,7 @@ import pandas as pd
 
 from jaxcoint._base.messages import InputError, Note, codes
 from jaxcoint._base.options import probability, whole_number
-from jaxcoint._base.runtime import device_notes, float64
+from jaxcoint._base.runtime import device_notes
 from jaxcoint._base.text import when
 from jaxcoint._calibration.fdr import QValues
 from jaxcoint._data.diagnostics import blank_fills
@@ -109,7 +109,7 @@ class Screen(ABC):
         total = self.plan.total
         keep = max(self.top, notes.MOST_BEST) if self.top and self.top < total else None
         store = store_for(total, keep, scratch)
-        with float64(), ThreadPoolExecutor(1) as beside:
+        with ThreadPoolExecutor(1) as beside:
             checking = beside.submit(copy_context().run, self.series_notes)
             q_values, counts = self._test_all(store, keep)
         on_series, discoveries, done = checking.result(), q_values.discoveries(self.fdr), 0

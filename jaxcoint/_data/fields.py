@@ -99,6 +99,8 @@ def date_part(label: object) -> str | None:
 
 def spelled_out(labels: list[str]) -> list[str]:
     """Bars headed o, h, l and c under their full names. Alone, each letter may be a series."""
+    if {*"OHLC", "VW"} <= set(labels):
+        labels = [label.lower() if label.lower() in LETTERS else label for label in labels]
     return [LETTERS.get(label, label) for label in labels] if set("ohlc") <= set(labels) else labels
 
 

@@ -49,7 +49,8 @@ _YEAR_ALONE = re.compile(rf"(?:fy|cy|yr|y|x)? ?{_YEAR}(?:年| \[yr\d{{4}}\])?")
 _YEAR_FIRST = re.compile(rf"{_YEAR}[-/ :._]{{0,3}}{_PART}")
 _YEAR_LAST = re.compile(rf"{_PART}[-/ ,']{{0,2}}{_YEAR}")
 _MONTH_FIRST = re.compile(rf"(\d\d?)[-/.]{_YEAR}|{_YEAR}年(\d\d?)月?")
-_FOOTNOTE = re.compile(r" ?(\*+|\([A-Za-z]{1,2}\))$")  # as in 2019-20 (P), for provisional
+# What may trail a label: a mark as in 2019-20 (P), or the point of a number as in 19901.0
+_FOOTNOTE = re.compile(r" ?(\*+|\([A-Za-z]{1,2}\))$|(?<=^\d{5})\.0*$|(?<=^\d{6})\.0*$")
 _SHORT_YEAR = re.compile(r"([^\W\d]{3,12}\.?|[qh]\d|\d[qh])[-/ ']{0,2}(\d\d)|(\d\d?)-([^\W\d]{3})")
 _NUMBERED = re.compile(
     rf"(?:fy ?)?{_YEAR}(?:([.,])(\d{{1,17}})|([-–/:]?)(\d\d?)|([-–/])(\d{{4}}))", re.A

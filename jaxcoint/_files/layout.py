@@ -223,7 +223,7 @@ def _undated(grid: Grid) -> Layout:
     """A table of numbers alone. Anything else beside them may be a date that was not understood."""
 
     def is_data(row: list[str]) -> bool:
-        return any(map(is_number, row)) and all(cell in MISSING or is_number(cell) for cell in row)
+        return 2 * sum(map(is_number, row)) > sum(cell not in MISSING for cell in row)
 
     top = [grid.row(row) for row in range(min(len(grid), 30))]
     first = next((n for n, row in enumerate(top) if is_data(row)), len(grid))
@@ -253,10 +253,9 @@ def _undated(grid: Grid) -> Layout:
             raise InputError(
                 f"It has several series by {quoted(label)}, but no dates. Give it dates."
             )
-        if timed or (
-            n == 0
-            and (label.upper() in ("DATE", "TIME", "YEAR") or not layout.mostly(n, is_number))
-        ):
+        words = set(sample[n]) - MISSING if not layout.mostly(n, is_number) else set()
+        unknown = len(words) > 1 and not _fields.is_remark(label)
+        if timed or unknown or (n == 0 and label.upper() in ("DATE", "TIME", "YEAR")):
             raise NoTableError(_no_dates(grid, top))
     return layout
 

@@ -94,7 +94,11 @@ def _transposed(grid: Grid, row: int, notes: list[Note]) -> Grid | None:
     if not dated:
         return None
     rows = np.arange(first, len(grid))
-    filled = flags(pc.not_equal(grid.take(rows, dated), "")).reshape(len(dated), -1).any(axis=0)
+    filled = (
+        flags(pc.match_substring_regex(grid.take(rows, dated), "[0-9]"))
+        .reshape(len(dated), -1)
+        .any(axis=0)
+    )
     others = [n for n in range(len(heads)) if n not in dated]
     sample = grid.sample(rows[filled]) if filled.any() else []
     figures = [n for n, cells in enumerate(sample) if any(map(is_number, cells))]
@@ -108,7 +112,7 @@ def _transposed(grid: Grid, row: int, notes: list[Note]) -> Grid | None:
         [heads[n] or f"column {n + 1}" for n in figures if n > dated[0] and n in others], notes
     )
     rows = rows[filled]
-    names = _row_names(grid, rows, [n for n in others if n < dated[0]], heads)
+    names = _row_names(grid, rows, [n for n in others if n < dated[0] or n not in figures], heads)
     cells = _unflagged(grid.take(rows, dated), notes)
     order = np.arange(len(cells)).reshape(len(dated), -1).T.ravel()
     body = pa.concat_arrays([pa.array([heads[n] for n in dated], TEXT), cells.take(order)])
@@ -208,7 +212,11 @@ def _unrolled(grid: Grid, row: int, notes: list[Note]) -> Grid | None:
         return None
     rows = np.arange(row + 1, len(grid))
     sample = grid.sample(rows)
-    left = range(min(min(parts), len(sample)))
+    left = [
+        n
+        for n in range(len(sample))
+        if n < min(parts) or _fields.date_part(grid.row(row, n + 1)[n]) == "year"
+    ]
     years = [n for n in left if 2 * sum(map(_year, sample[n])) > 1000 * len(sample[n])]
     if not years or "Q5" in heads:  # those are quintiles
         return None
@@ -220,7 +228,7 @@ def _unrolled(grid: Grid, row: int, notes: list[Note]) -> Grid | None:
         notes.append(Note(f"{text} (first: {grid.where(rows[~dated][0])})", "rows_dropped"))
     rows, year = rows[dated], np.array([_year(cell) for cell in written])[dated]
     rest = [n for n in range(min(len(heads), len(sample))) if n not in parts and n != years[-1]]
-    keys = [n for n in rest if n < min(parts) and heads[n]]
+    keys = [n for n in rest if n < min(parts) and heads[n] and not part_of(2000, heads[n])]
     _note_left_out(
         [heads[n] for n in rest if n not in keys and any(map(is_number, sample[n]))], notes
     )

@@ -34,6 +34,7 @@ LABELS = {
     "Q": [
         lambda p: f"{p.year}{p.quarter}",
         lambda p: f"{p.year}0{p.quarter}",
+        lambda p: f"{p.year}{p.quarter}.0",
         lambda p: f"{p.year}:{p.quarter}",
         lambda p: f"{p.year}:0{p.quarter}",
         lambda p: f"{p.year}.{p.quarter}",
@@ -330,6 +331,12 @@ def test_no_dates(read, options, count, scale):
     found = read(frame.rename_axis(None).to_csv(**options))
     pd.testing.assert_frame_equal(found, frame)
     assert found.attrs["note_codes"] == ["no_dates"]
+
+
+def test_no_dates_and_a_fault_in_the_first_row(read):
+    text = "A,B,C,Notes / oops,2.5,3.5, / 1.5,2.5,3.5,checked / 2.5,1.5,4.5,again"
+    frame = read(text, skip_bad=True)
+    assert frame.shape == (3, 2) and "'oops' at row 0 (line 2)" in frame.attrs["notes"][-1]
 
 
 def test_growing_sums_of_money_are_not_unix_times(read):

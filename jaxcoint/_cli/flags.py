@@ -95,7 +95,7 @@ def reads_prices(command: Callable[..., None]) -> Callable[..., None]:
     return gathered
 
 
-def lags_of(text: str) -> int | str:
+def lags_of(text: str) -> Any:
     """A number if it is one. The library refuses other text than "auto"."""
     try:
         return int(text)

@@ -43,6 +43,12 @@ def read_series(reading: Reading, y: str | None, x: list[str]) -> tuple[pd.DataF
     """The series to test, y first, and the notes."""
     loaded = _loaded(reading)
     usable, notes = _usable(loaded, reading, x if y is None else [y, *x], bool(y and x))
+    unused = [note for note in notes if note.code == "columns_left_out"]
+    if len(usable) < 2 and unused:
+        raise InputError(
+            f"There is only one series, {listed(usable)}. {unused[0]}\n"
+            "Add a file with another, or keep only the dates and the series to compare."
+        )
     frame = between(loaded.frame[chosen_series(usable, y, x)], reading.start, reading.end)
     return frame, notes
 

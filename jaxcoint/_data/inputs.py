@@ -231,9 +231,14 @@ def _pair_names(y_names: list[Any], x_names: list[Any]) -> list[str]:
     if len(y_names) != 1:
         raise InputError(f"y must be one series, and has {len(y_names):,} columns. Pass one.")
     if not 1 <= len(x_names) <= MAX_REGRESSORS:
+        system = either("jaxcoint.johansen", "'jaxcoint system'")
         raise InputError(
             f"x has {len(x_names):,} columns, and may have 1 to {MAX_REGRESSORS}. "
-            "Pass a row a date and a column a series."
+            + (
+                f"For more series, use {system}."
+                if MAX_REGRESSORS < len(x_names) < MIN_OBSERVATIONS
+                else "Pass a row a date and a column a series."
+            )
         )
     roles = ["y", "x"] if len(x_names) == 1 else ["y", *(f"x{n + 1}" for n in range(len(x_names)))]
     return _distinct_names(y_names + x_names, roles)

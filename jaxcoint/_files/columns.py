@@ -427,6 +427,12 @@ def _numbered(layout: Layout, columns: list[int], long: bool, wanted: str | None
         return Choice([_named(fields, wanted)], [None], by_field=True)
     if len(columns) == 1:
         return Choice(columns, [None])
+    halves = layout.grid.delimiter == "," and not layout.dated and len(columns) == 2
+    if halves and all(cell.isdigit() for cell in layout.sample[columns[1]]):
+        raise InputError(
+            "It has no header, and its comma may be a decimal mark. Add a header if it has two "
+            "columns, or else write the numbers with a point."
+        )
     if long or bars or any(looks_like_volume(layout, n) for n in columns):
         raise InputError(
             "It has no header, and not all its columns look like prices of separate assets. "

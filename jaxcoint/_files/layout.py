@@ -171,7 +171,7 @@ def _numeric_dates(grid: Grid, sample: list[tuple[str, ...]]) -> dict[int, list[
             continue
         if headed:
             found[n] = dates
-        elif not any(found.values()) and not kinds & set(_fields.FIELDS):
+        elif not any(found.values()):
             run = grid.take(middle, [n]).to_pylist() if n < 4 else []
             if (
                 is_calendar(run)
@@ -179,7 +179,7 @@ def _numeric_dates(grid: Grid, sample: list[tuple[str, ...]]) -> dict[int, list[
                 or (run and _cycles(grid, middle, n, n + 1))
             ):
                 found[n] = dates
-            elif _are_long_stamps(cells, n < 2, bool(labels)):
+            elif not kinds & set(_fields.FIELDS) and _are_long_stamps(cells, n < 2, bool(labels)):
                 found[n] = [cell for cell in cells if is_numeric_date(cell, False)]
     times = [n for n in found if any(_fields.is_time(row[n]) for row in top)]
     return {n: dates for n, dates in found.items() if dates and n not in times} or found
@@ -344,7 +344,7 @@ def _side_by_side(layout: Layout, dated: list[int], numeric: list[int]) -> list[
 def header_of(grid: Grid, first: int, date: int, numeric: list[int], width: int) -> Header:
     """The headings of the table whose data start at row ``first``."""
     above = range(max(0, first - _MAX_ROWS), first)
-    rows = [[_tidy(cell) for cell in grid.row(row, width)] for row in above]
+    rows = [_fields.spelled_out(list(map(_tidy, grid.row(row, width)))) for row in above]
     widths = [int(grid.widths[row]) for row in above]
     if rows and date == 0 and width - 1 in numeric and _lacks_corner(grid, first):
         rows[-1], widths[-1] = ["", *rows[-1]], widths[-1] + 1
@@ -359,9 +359,7 @@ def header_of(grid: Grid, first: int, date: int, numeric: list[int], width: int)
         return Header([""] * width, skipped=first)
     if grid.delimiter == " " and widths[chosen] != min(width, grid.widths[first:].max()):
         raise InputError("Its headings and its columns differ in number. Save it with commas.")
-    labels = _told_apart(
-        _fields.spelled_out(rows[chosen]), rows[max(0, chosen - 5) : chosen], columns
-    )
+    labels = _told_apart(rows[chosen], rows[max(0, chosen - 5) : chosen], columns)
     return Header(labels, None, widths[chosen], first - 1)
 
 

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from jaxcoint._base.messages import either
 from jaxcoint._files.grid import TEXT, flags
+from jaxcoint._files.sources import setting
 
 _MISSING_WORDS = (
     "|.|..|...|…|:|***|(na)|(d)|#name|-|--|---|–|—|?|na|n/a|n.a.|n.a|n/d|nd|n.v.|k.a.|nan|-nan|nat|<na>|null|(null)|none"
@@ -55,10 +56,15 @@ class Numbers(NamedTuple):
     percent: bool = False
 
 
-_NO_NUMBER = "which is not a number. Correct the cell or leave it empty."
 _MIXED = "whose decimal mark differs from the rest of the series. Write all one way."
 _NOT_AS_TOLD = "which is not a number with the decimal mark given. Check that mark, or the cell."
 _UNITS = "whose unit differs from the rest of the series. Write all in one unit."
+
+
+def _no_number() -> str:
+    return (
+        f"which is not a number. Correct it, or if it means none say so with {setting('missing')}."
+    )
 
 
 def _meaning(before: str, after: str) -> tuple[int, str] | None:
@@ -108,7 +114,7 @@ def read_numbers(
         missing = pc.is_in(cells, _MISSING)
         values = _plain(cells, missing) if point or (native | flags(missing)).all() else None
     if values is not None:
-        return Numbers(values, _first(np.isinf(values), series, _NO_NUMBER))
+        return Numbers(values, _first(np.isinf(values), series, _no_number()))
     rows = np.flatnonzero(~flags(missing))
     found = _dressed(cells.take(rows), native[rows], series[rows], mark, given)
     values = np.full(len(cells), np.nan)
@@ -154,7 +160,7 @@ def _dressed(
         )
         faults |= _first(doubt, series, what)
     faults |= _first(~valid, series, _NOT_AS_TOLD if given else _MIXED)
-    faults |= _first(~(point | comma) | np.isinf(values), series, _NO_NUMBER)
+    faults |= _first(~(point | comma) | np.isinf(values), series, _no_number())
     return Numbers(values, faults, "%" in names)
 
 

@@ -167,7 +167,9 @@ def _unpacked(content: bytes) -> bytes:
             return content  # a workbook
         names = [name for name in archive.namelist() if _is_table(Path(name))]
         names = [name for name in names if not name.startswith("Metadata_")] or names  # World Bank
-        if len(names) != 1:
+        if not names:
+            raise InputError("The archive holds no CSV, Excel, Parquet or Stata file. Check it.")
+        if len(names) > 1:
             raise InputError(f"The archive holds {len(names)} tables. Unpack it into a folder.")
         return archive.read(names[0])
 

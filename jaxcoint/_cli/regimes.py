@@ -1,6 +1,5 @@
 """``jaxcoint regimes``."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import jaxcoint
@@ -59,7 +58,7 @@ def regimes(
     displaced = outputs.check_outputs(
         {"--plot": plot, "--out": out, "--save": save}, reading.files, json
     )
-    frame, notes = prices.read_series(replace(reading, log=False), y, x or [])
+    frame, notes = prices.read_series(reading, y, x or [])
     with progress_reporter(None, label="Fitting"):
         result = jaxcoint.regimes(
             frame.iloc[:, 0],

@@ -13,7 +13,7 @@ import typer
 import jaxcoint
 from jaxcoint._base.json import jsonable
 from jaxcoint._base.messages import InputError, Note, codes, option
-from jaxcoint._base.text import listed, quoted, suggest
+from jaxcoint._base.text import counted, listed, quoted, suggest
 from jaxcoint._cli import outputs, prices, terminal
 from jaxcoint._cli.flags import Reading
 from jaxcoint._cli.process import tidy_ending
@@ -213,8 +213,9 @@ def _fitted(
     like: Book | None,
     news: News,
 ) -> tuple[list[Book], list[Note]]:
-    """A book for each pair that ``regimes`` can fit, and the first note of each kind."""
-    books, notes = [], {}
+    """A book for each pair that ``regimes`` can fit, and one note of each kind."""
+    books = []
+    kinds: dict[str, dict[Names, Note]] = {}
     with progress_reporter(None if pairs else False, len(pairs), "Fitting") as report:
         for done, pair in enumerate(pairs):
             report(done, len(pairs))
@@ -229,11 +230,14 @@ def _fitted(
             news.added.add(pair)
             news.codes[pair] = codes(said)
             for note in said:
-                notes.setdefault(
-                    note.code, Note(f"{pair[0]} on {pair[1]}: {note}", note.code, [pair])
-                )
-    notes.pop("not_significant", None)
-    return books, list(notes.values())
+                kinds.setdefault(note.code, {}).setdefault(pair, note)
+    kinds.pop("not_significant", None)  # ``notes_of`` has one for all
+    notes = []
+    for code, by_pair in kinds.items():
+        ((y, x), note), *others = by_pair.items()
+        more = f" See {code} in note_codes for {counted(len(others), 'more pair')}." * bool(others)
+        notes.append(Note(f"{y} on {x}: {note}{more}", code, by_pair))
+    return books, notes
 
 
 def _fit(

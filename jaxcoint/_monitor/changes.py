@@ -49,7 +49,7 @@ def rows_of(book: Book, news: News, threshold: float, zone: Any) -> pd.DataFrame
     rows["n_new"] = [news.new_dates.get(pair, 0) for pair in pairs]
     rows["status"] = [news.faults.get(pair, "ok") for pair in pairs]
     rows["note_codes"] = [" ".join(dict.fromkeys(news.codes.get(pair, ()))) for pair in pairs]
-    return rows.iloc[np.lexsort((np.where(stretched, -size, 0), rank))]
+    return rows.iloc[np.lexsort((np.where(stretched, -size, 0), ~tied, rank))]
 
 
 def notes_of(news: News) -> list[Note]:

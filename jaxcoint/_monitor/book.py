@@ -72,7 +72,8 @@ class Book:
         else:
             track |= {name: track[name] * of_y for name in ("alpha", "spread")}
             track["beta"] = track["beta"] * of_y / of_x
-        track["hedge_ratio"] = hedge_ratio(track["beta"], *ledger["prices"][:, -1], self.log)
+        y, x = ledger["prices"][:, -1]
+        track["hedge_ratio"] = hedge_ratio(track["beta"], y, x, self.log)
         return pd.DataFrame(
             {
                 "y": [y for y, _ in self.pairs],

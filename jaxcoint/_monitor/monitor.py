@@ -407,7 +407,7 @@ def _rows(state: MonitorState, prices: np.ndarray, times: Any) -> _Rows:
         figures = np.column_stack([list(_today(state).values()), figures])[:, present.cumsum()]
         figures[1:3, ~present] = np.nan
     clock, gaps = state.clock.after(times, present)
-    events = [
+    events: list[tuple[Any, Note]] = [
         *((row, fitted.jump_note) for row in jumps),
         *((row, _gap_note(gaps[row])) for row in np.flatnonzero(gaps)),
         *((row, _NONPOSITIVE) for row in np.flatnonzero(nonpositive)),

@@ -164,8 +164,7 @@ def shared_filter(
             nodes = padded(HEADROOM * grid_size(params, y, x), _FEWEST_NODES)
             model, means = jax.device_get(paper_model(min(nodes, _MOST_NODES))), np.zeros(2)
         else:
-            model = jax.device_get(robust)
-            means = model.volatility.first  # type: ignore[union-attr]
+            model, means = jax.device_get((robust, robust.volatility.first))
         belief = jax.device_get(_compiled(_prior_belief)(model, params))
     # Repeating the first date makes the steps before it holidays, which leave no trace.
     first = Memory(belief, y[:1].repeat(3), x[:1].repeat(3), means, np.array(1.0), params.p_start)
@@ -239,7 +238,7 @@ def _advance(
 
 
 # The stored keys are a promise. If a kernel renames a field, map it here and keep the key.
-_PLAIN = {
+_PLAIN: dict[str, type] = {
     "spread_scale": float,
     "max_reach": float,
     "significant": bool,

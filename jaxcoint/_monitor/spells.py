@@ -95,8 +95,8 @@ def _held(last: np.ndarray, found: spells.Relation, p: np.ndarray) -> np.ndarray
     """α, β, γ, φ, the spread's deviation and their source, on each date."""
     usable = found.log_bayes_factor > spells.IMPOSSIBLE / 2
     source = usable * np.where(p > 0.5, _TIED, _GUESSED)
-    rows = [found.alpha, found.beta, found.gamma, found.phi, found.spread_sd, source]
-    rows = np.concatenate([last[..., None], rows], axis=-1)
+    new = [found.alpha, found.beta, found.gamma, found.phi, found.spread_sd, source]
+    rows = np.concatenate([last[..., None], new], axis=-1)
     taken = (rows[-1] > _NONE) & (rows[-1] == np.maximum.accumulate(rows[-1], axis=-1))
     dates = np.maximum.accumulate(taken * np.arange(taken.shape[-1]), axis=-1)
     return np.take_along_axis(rows, dates[None, ..., 1:], axis=-1)

@@ -6,6 +6,7 @@ docs/monitor.md describes the file. Each filter gives and reads its own entries.
 import hashlib
 import json
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,7 +25,11 @@ FORMAT = "jaxcoint.Monitor"
 FORMAT_VERSION = 2
 
 _LARGEST_FILE = 2**24
-_READERS = {"paper": restored_shared, "robust": restored_shared, "spells": restored_spells}
+_READERS: dict[str, Callable[[Any], Filter]] = {
+    "paper": restored_shared,
+    "robust": restored_shared,
+    "spells": restored_spells,
+}
 _NEW_IN_VERSION_2 = {"log": False, "waits": [], "untimed": 0, "missed": 0}
 
 

@@ -265,10 +265,10 @@ def _forward(
     whole = length - length % size if xp is jnp else 0
     if whole:
         blocks = tuple(row[:whole].reshape(-1, size, *row.shape[1:]) for row in rows)
-        state, found = jax.lax.scan(lambda s, block: _block(s, *block, prior), state, blocks)
+        state, found = jax.lax.scan(partial(_block, prior), state, blocks)
         parts.append([part.reshape(whole, *part.shape[2:]) for part in found])
     for start in range(whole, length, size):
-        state, found = _block(state, *(row[start : start + size] for row in rows), prior)
+        state, found = _block(prior, state, [row[start : start + size] for row in rows])
         parts.append(found)
     return state, [xp.concatenate(column) for column in zip(*parts, strict=True)]
 
@@ -289,10 +289,9 @@ def _rows(prices: Values, steps: Values, trend: bool, width: int) -> tuple[Value
     return xp.moveaxis(moments, 1, 0), xp.moveaxis(origins, 1, 0)
 
 
-def _block(
-    state: FilterState, sums: Values, starts: Values, prior: Prior
-) -> tuple[FilterState, Any]:
+def _block(prior: Prior, state: FilterState, rows: Any) -> tuple[FilterState, Any]:
     """For each row: P(cointegrated), whether it counts, and the best moments and their origin."""
+    sums, starts = rows
     xp, steps = namespace(state, sums, prior), starts[:, 2].astype(np.int64)
     opens, inherits = _schedule(steps)
     (origins, moments), (all_origins, all_moments) = _scan(
@@ -301,8 +300,8 @@ def _block(
     since = xp.concatenate([state.moments[:, None], xp.moveaxis(all_moments, 1, 0)], axis=1)
     scores, scored = _scores(since, prior)
     gains = scores[1:] - xp.where(opens, 0, scores[:-1])
-    rows = gains, opens, inherits, _turns(prior, steps)
-    log_weights, posterior = _scan(_weigh_row, state.log_weights, rows)
+    moves = gains, opens, inherits, _turns(prior, steps)
+    log_weights, posterior = _scan(_weigh_row, state.log_weights, moves)
     best = xp.where(scored[1:], posterior[:, :-1], -np.inf).argmax(1)[:, None, None]
     chosen = (xp.take_along_axis(part, best, 2)[:, :, 0] for part in (all_moments, all_origins))
     p = -xp.expm1(xp.minimum(posterior[:, -1], 0)) + 0.0

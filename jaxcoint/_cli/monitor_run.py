@@ -28,8 +28,8 @@ from jaxcoint._monitor.book import (
     News,
     advanced,
     book_of,
+    labels_of,
     merged,
-    stamps_of,
 )
 from jaxcoint._monitor.book_file import locked, read_book, write_book
 from jaxcoint._monitor.changes import notes_of, rows_of
@@ -94,11 +94,10 @@ def run_monitor(
         log = reading.log if old is None else old.log
         reading = replace(reading, log=False, **{k: settings[k] for k in _READING if k in settings})
         frame, problems, file_notes = prices.read_panel(reading)
-        stamps_of(frame.index)
         news = News()
         book, fit_notes = _edited(old, Market(frame, problems), settings, log, edits, reading, news)
         notes = [*notes_of(news), *fit_notes, *file_notes]
-        view = _view(book, news, settings, notes, getattr(frame.index, "tz", None))
+        view = _view(book, news, settings, notes, frame.index)
         if wanted.out is not None:
             outputs.save_table(view.rows.reset_index(drop=True), wanted.out)
         if wanted.report is not None:
@@ -260,16 +259,17 @@ def _fit(
 
 
 def _view(
-    book: Book, news: News, settings: dict[str, Any], notes: list[Note], zone: Any
+    book: Book, news: News, settings: dict[str, Any], notes: list[Note], index: pd.Index
 ) -> BookView:
     ledger = book.ledger
     return BookView(
-        rows=rows_of(book, news, settings["z_threshold"], zone),
+        rows=rows_of(book, news, settings["z_threshold"], index),
         log=book.log,
         threshold=settings["z_threshold"],
         breaks=BREAKS,
         forms=FORMS,
-        times=ledger["times"].astype("datetime64[us]"),
+        times=ledger["times"],
+        label=lambda time: labels_of(np.array([time]), index)[0],
         z_scores=ledger["z_score"],
         probabilities=ledger["p_cointegrated"],
         notes=notes,

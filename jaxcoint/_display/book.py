@@ -1,6 +1,6 @@
 """A run of a book, as text and as one HTML page that needs no other file and no network."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcoint import __version__
-from jaxcoint._base.text import and_list, counted, printable, when
+from jaxcoint._base.text import and_list, counted, place, printable, when
 from jaxcoint._data.inputs import label_of
 from jaxcoint._display import words
 from jaxcoint._display.position import trade_words
@@ -39,6 +39,8 @@ class BookView:
     breaks: float
     forms: float
     times: np.ndarray
+    label: Callable[[int], Any]
+    """From one of ``times`` to its date or row number."""
     z_scores: np.ndarray
     probabilities: np.ndarray
     notes: Sequence[str]
@@ -79,7 +81,7 @@ def book_report(view: BookView) -> str:
         names=_NAMES,
         changes=view.rows["change"].tolist(),
         relations=[_relation(row, view.log) for row in view.rows.itertuples()],
-        charts=[_chart(view, place) for place in view.rows.index],
+        charts=[_chart(view, column) for column in view.rows.index],
         width=_WIDTH,
         height=_HEIGHT,
         band=min(view.threshold / _LARGEST_Z, 1) * _HEIGHT,
@@ -97,15 +99,16 @@ def _headline(view: BookView) -> str:
     news = [
         f"{counts[key]:,} {said}" for key, (_, said) in _CHANGES.items() if said and key in counts
     ]
+    last = place(rows["time"].max())
     return (
-        f"{when(rows['time'].max())}: {rows['cointegrated'].sum():,} of "
+        f"{last[0].upper()}{last[1:]}: {rows['cointegrated'].sum():,} of "
         f"{counted(held.sum(), 'pair')} tied; {and_list(news) if news else 'no change'}."
     )
 
 
 def _columns(rows: pd.DataFrame) -> dict[str, list[str]]:
     def dates(name: str) -> list[str]:
-        return ["-" if time is pd.NaT else when(time) for time in rows[name]]
+        return ["-" if pd.isna(time) else when(time) for time in rows[name]]
 
     def figures(name: str, form: str) -> list[str]:
         return ["-" if np.isnan(value) else format(value, form) for value in rows[name]]
@@ -142,17 +145,17 @@ def _relation(row: Any, log: bool) -> str:
     return f"{y} = {words.number(row.alpha, 6)} {slope} * {x} + spread"
 
 
-def _chart(view: BookView, place: int) -> Chart | None:
-    if place >= view.times.shape[1]:
+def _chart(view: BookView, column: int) -> Chart | None:
+    if column >= view.times.shape[1]:
         return None
-    known = ~np.isnan(view.probabilities[:, place])
-    times = pd.DatetimeIndex(view.times[known, place])
-    across = np.asarray((times - times[0]) / (times[-1] - times[0])) * _WIDTH
+    known = ~np.isnan(view.probabilities[:, column])
+    times = view.times[known, column]
+    across = (times - times[0]) / (times[-1] - times[0]) * _WIDTH
 
     def points(shares: np.ndarray) -> str:
         drawn = zip(across, (1 - shares) * _HEIGHT, strict=True)
         return " ".join(f"{right:.0f},{down:.0f}" for right, down in drawn if not np.isnan(down))
 
-    z = np.clip(view.z_scores[known, place] / _LARGEST_Z, -1, 1)
-    span = f"{counted(len(times), 'date')} from {when(times[0].normalize())}"
-    return Chart(points((z + 1) / 2), points(view.probabilities[known, place]), span)
+    z = np.clip(view.z_scores[known, column] / _LARGEST_Z, -1, 1)
+    span = f"{counted(len(times), 'observation')}, the first {place(view.label(times[0]))}"
+    return Chart(points((z + 1) / 2), points(view.probabilities[known, column]), span)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcoint._base.messages import InputError
-from jaxcoint._base.text import counted, quoted, when
+from jaxcoint._base.text import counted, place, quoted
 from jaxcoint._data.inputs import Pair
 from jaxcoint._data.spread import hedge_ratio
 from jaxcoint._monitor.clock import LONGEST_STEP, RECENT, usual_steps
@@ -23,6 +23,8 @@ HISTORY = 260
 BREAKS, FORMS = 0.5, 0.8
 """A tie breaks when P(cointegrated) falls to the first, and forms when it passes the second."""
 NO_TIME = np.iinfo(np.int64).min
+
+CLOCKS = {"dates": "times with no zone", "utc": "times with a zone", "rows": "no dates"}
 
 _TOGETHER, _FEW_DATES = 1024, 16
 
@@ -47,10 +49,11 @@ class News:
 
 @dataclass(frozen=True)
 class Book:
-    """Every array has the pairs on its last axis. Times are microseconds, in UTC if ``zoned``."""
+    """Every array has the pairs on its last axis. Times are microseconds, or row numbers."""
 
     log: bool
-    zoned: bool
+    clock: str
+    """A key of ``CLOCKS``."""
     pairs: list[Names]
     filter: SpellFilter
     ledger: dict[str, np.ndarray]
@@ -63,8 +66,8 @@ class Book:
         pairs = [self.pairs[n] for n in keep]
         return replace(self, pairs=pairs, filter=fitted, ledger=_taken(self.ledger, keep))
 
-    def figures(self, zone: Any) -> pd.DataFrame:
-        """A row for each pair at its last date, in the units of its latest prices."""
+    def figures(self, index: pd.Index) -> pd.DataFrame:
+        """A row for each pair at its last date, with times like those of ``index``."""
         track, ledger = self.filter.today()._asdict(), self.ledger
         of_y, of_x = ledger["units"]
         if self.log:
@@ -78,9 +81,9 @@ class Book:
             {
                 "y": [y for y, _ in self.pairs],
                 "x": [x for _, x in self.pairs],
-                "time": dates_of(ledger["times"][-1], zone),
+                "time": labels_of(ledger["times"][-1], index),
                 "cointegrated": ledger["cointegrated"],
-                "since": dates_of(ledger["since"], zone),
+                "since": labels_of(ledger["since"], index),
                 **{name: track[name] for name in COLUMNS},
                 "fit_p_value": ledger["fit_p_value"],
             }
@@ -99,21 +102,25 @@ LEDGER: dict[str, tuple[tuple[int, ...], type]] = {
 }
 
 
+def clock_of(index: pd.Index) -> str:
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        return "dates" if getattr(index, "tz", None) is None else "utc"
+    return "rows"
+
+
 def stamps_of(index: pd.Index) -> np.ndarray:
-    """A book's times for these dates."""
+    """A book's times for these dates or row numbers."""
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
-    if not isinstance(index, pd.DatetimeIndex):
-        raise InputError(
-            "A book tells new prices from old by their dates, and the files have none. "
-            "Add a column of dates."
-        )
-    return index.as_unit("us").asi8
+    return index.to_numpy(np.int64) if clock_of(index) == "rows" else index.as_unit("us").asi8
 
 
-def dates_of(stamps: np.ndarray, zone: Any) -> pd.DatetimeIndex:
-    index = pd.DatetimeIndex(stamps.astype("datetime64[us]"))
-    return index if zone is None else index.tz_localize("UTC").tz_convert(zone)
+def labels_of(stamps: np.ndarray, like: pd.Index) -> pd.Index:
+    """The reverse of ``stamps_of``."""
+    if clock_of(like) == "rows":
+        return pd.Index(stamps, dtype="Int64")
+    dates = pd.DatetimeIndex(stamps.astype("datetime64[us]"))
+    return dates.tz_localize("UTC").tz_convert(like.tz) if clock_of(like) == "utc" else dates
 
 
 def book_of(
@@ -144,7 +151,7 @@ def book_of(
     }
     return Book(
         pair.log,
-        getattr(pair.index, "tz", None) is not None,
+        clock_of(pair.index),
         [(pair.y_name, pair.x_names[0])],
         replace(fitted, arrays=_taken(fitted.arrays, None)),
         _taken(ledger, None),
@@ -168,17 +175,17 @@ def merged(books: Sequence[Book]) -> Book:
 
 def advanced(book: Book, frame: pd.DataFrame, news: News) -> Book:
     """The book after each pair's new dates in ``frame``. A pair with a fault stays as it was."""
-    times, zone = stamps_of(frame.index), getattr(frame.index, "tz", None)
-    if book.zoned != (zone is not None):
+    index, times = frame.index, stamps_of(frame.index)
+    if book.clock != clock_of(index):
         raise InputError(
-            f"The book's times have {'a' if book.zoned else 'no'} time zone, and the files' have "
-            f"{'none' if book.zoned else 'one'}. Pass files like the first, or start a new book."
+            f"The book has {CLOCKS[book.clock]}, and the files have {CLOCKS[clock_of(index)]}. "
+            "Pass files like the first, or start a new book."
         )
     book = book.only(range(len(book.pairs)))  # a copy, which the steps below change in place
     columns = frame.columns.get_indexer([name for pair in book.pairs for name in pair])
     columns = columns.reshape(-1, 2).T
     values = np.pad(frame.to_numpy(float), (0, 1), constant_values=np.nan)  # −1 is what is absent
-    overlaps = _reconcile(book, times, values, columns, zone, news)
+    overlaps = _reconcile(book, times, values, columns, index, news)
 
     first = np.searchsorted(times, book.ledger["times"][-1], side="right")
     first[[pair in news.faults for pair in book.pairs]] = len(times)
@@ -197,7 +204,12 @@ def advanced(book: Book, frame: pd.DataFrame, news: News) -> Book:
 
 
 def _reconcile(
-    book: Book, times: np.ndarray, values: np.ndarray, columns: np.ndarray, zone: Any, news: News
+    book: Book,
+    times: np.ndarray,
+    values: np.ndarray,
+    columns: np.ndarray,
+    index: pd.Index,
+    news: News,
 ) -> np.ndarray:
     """Carry the book across rescalings, note other changes, and say which pairs overlap."""
     ledger = book.ledger
@@ -214,8 +226,8 @@ def _reconcile(
             if worst is not None:
                 row, count = at[worst], int(differs[leg, :, n].sum())
                 news.faults[pair] = (
-                    f"{quoted(pair[leg])} was {seen[leg, row, n]:.10g} on "
-                    f"{when(dates_of(ledger['times'][row, [n]], zone)[0])}, and is now "
+                    f"{quoted(pair[leg])} was {seen[leg, row, n]:.10g} "
+                    f"{place(labels_of(ledger['times'][row, [n]], index)[0])}, and is now "
                     f"{now[leg, row, n]:.10g}. It differs on {count:,} of the "
                     f"{counted(len(at), 'date')} compared, and is no mere rescaling."
                 )

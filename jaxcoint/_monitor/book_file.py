@@ -16,7 +16,7 @@ import numpy as np
 from jaxcoint._base.atomic import atomic_path, check_writable, is_stream
 from jaxcoint._base.messages import InputError
 from jaxcoint._base.text import quoted
-from jaxcoint._monitor.book import LEDGER, Book
+from jaxcoint._monitor.book import CLOCKS, LEDGER, Book
 from jaxcoint._monitor.spells import restored_spells
 from jaxcoint._monitor.track import checked_values
 
@@ -50,7 +50,7 @@ def locked(path: str, on_wait: Callable[[], object]) -> Iterator[Path]:
 
 def write_book(book: Book, settings: dict[str, Any], path: Path) -> None:
     """Write the book and the settings that it remembers, whole or not at all."""
-    head = {"format": FORMAT, "version": FORMAT_VERSION, "log": book.log, "zoned": book.zoned}
+    head = {"format": FORMAT, "version": FORMAT_VERSION, "log": book.log, "clock": book.clock}
     head |= {"settings": settings, "prior": book.filter.constants, "pairs": book.pairs}
     arrays = {f"filter.{key}": array for key, array in book.filter.arrays.items()}
     arrays |= {f"ledger.{key}": array for key, array in book.ledger.items()}
@@ -103,5 +103,7 @@ def _book(head: dict[str, Any], archive: zipfile.ZipFile) -> Book:
         if ledger[key].shape != (*shape, len(pairs)) or ledger[key].dtype.type is not kind:
             raise ValueError("a wrong shape or type")
     fitted = restored_spells({"prior": head["prior"], "filter": parts["filter"]}, (len(pairs),))
-    flags = checked_values({"log": bool, "zoned": bool}, head)
-    return Book(flags["log"], flags["zoned"], pairs, fitted, ledger)
+    flags = checked_values({"log": bool, "clock": str}, head)
+    if flags["clock"] not in CLOCKS:
+        raise ValueError("an unknown clock")
+    return Book(flags["log"], flags["clock"], pairs, fitted, ledger)

@@ -1,7 +1,5 @@
 """What a run of a book has to tell: a row a pair with the changes first, and notes."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -29,9 +27,9 @@ _NOTES = {
 }
 
 
-def rows_of(book: Book, news: News, threshold: float, zone: Any) -> pd.DataFrame:
+def rows_of(book: Book, news: News, threshold: float, index: pd.Index) -> pd.DataFrame:
     """The book's pairs and those that could not be added. The index is the place in the book."""
-    rows, held = book.figures(zone), set(book.pairs)
+    rows, held = book.figures(index), set(book.pairs)
     refused = [pair for pair in news.faults if pair not in held]
     pairs = [*book.pairs, *refused]
     rows = rows.astype({"cointegrated": "boolean"}).reindex(range(len(pairs)))

@@ -163,6 +163,18 @@ def test_a_file_of_later_dates_alone_is_taken_with_notes(book, rows, prices):
     assert rows("").note_codes[TIED] == ["no_overlap", "gap"]
 
 
+def test_a_file_with_no_dates_goes_by_its_rows_and_must_keep_them(cli, rows, prices):
+    def written(first, last):
+        prices[list(TIED)][first:last].to_csv("prices.csv", index=False)
+
+    written(0, 400)
+    rows("--log")
+    written(0, 403)
+    assert cli(f"{RUN} --report b.html --out rows.csv").out.startswith("At row 402: 1 of 1")
+    written(1, 405)
+    assert rows("").note_codes.iloc[0] == ["history_changed"]
+
+
 def test_times_keep_their_zone(cli, prices):
     hours = pd.date_range("2024-02-20", periods=len(prices), freq="h", tz="America/New_York")
     zoned = prices[list(TIED)].set_axis(hours)
@@ -172,7 +184,7 @@ def test_times_keep_their_zone(cli, prices):
         assert run(["monitor", f"{name}.parquet", "--book", "book", "--out", "rows.parquet"]) == 0
     found = pd.read_parquet("rows.parquet")
     assert (found.time[0], found.n_new[0]) == (zoned.index[402], 3)
-    assert "time zone" in cli(RUN).err
+    assert "times with no zone" in cli(RUN).err
 
 
 @pytest.mark.parametrize(

@@ -83,8 +83,8 @@ def _draw_relations(axes: Axes, time: np.ndarray, tied: list[Any]) -> None:
         axes.plot(ends, [spell.beta] * 2, color=BLUE, linewidth=2)
         if np.ptp(ends) > _LABELLED * np.ptp(time):
             label = f"α = {number(spell.alpha, 3)}\nβ = {number(spell.beta, 3)}"
-            place = {"xytext": (0, 4), "textcoords": "offset points", "ha": "center"}
-            axes.annotate(label, (ends.mean(), spell.beta), fontsize=8, **place)
+            at = ends.mean(), spell.beta
+            axes.annotate(label, at, (0, 4), textcoords="offset points", ha="center", fontsize=8)
     axes.set_ylim(low, high)
     canvas.dress(axes, "Each spell's β, with its 95% interval")
 

@@ -344,8 +344,8 @@ class RegimesResult:
 
     def _view(self) -> RegimesView:
         shown = {f.name: getattr(self, f.name) for f in fields(RegimesView)[2:]}
-        dated = {name: np.asarray(shown[name]) for name in _DATED}
-        return RegimesView(self._pair, self._doubts_today, **shown | dated)
+        shown.update({name: np.asarray(shown[name]) for name in _DATED})
+        return RegimesView(self._pair, self._doubts_today, **shown)
 
     def __repr__(self) -> str:
         return (

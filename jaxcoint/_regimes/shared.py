@@ -338,7 +338,8 @@ def _by_stack(
     fit: Callable[[Stack, Spec], Iterator[Estimate]], pairs: Pairs, spec: Spec
 ) -> list[Estimate]:
     """``fit`` on stacks in which pairs of like length go together."""
-    groups, found = defaultdict(list), {}
+    groups = defaultdict(list)
+    found: dict[int, Estimate] = {}
     for n, (y, _) in enumerate(pairs):
         groups[_width(len(y))].append(n)
     for members in groups.values():

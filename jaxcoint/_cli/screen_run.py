@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
@@ -44,7 +44,7 @@ def run_screen(request: Request) -> None:
     reading, out = request.reading, request.out
     inputs = [*reading.files, request.groups, request.pairs]
     displaced = check_outputs({"--out": out, "--report": request.report}, inputs, request.json)
-    prices, set_aside, file_notes = read_panel(replace(reading, log=False))
+    prices, set_aside, file_notes = read_panel(reading)
     with scratch_beside(out) as scratch, scratch_beside(out if request.json else None) as spool:
         best, rest, tested = _screened(request, prices, set_aside, scratch)
         notes = [*best.attrs["notes"], *file_notes]

@@ -205,6 +205,8 @@ def split_at(holdout: Any, index: pd.Index) -> int:
 
 
 def _rows_before(date: Any, index: pd.Index) -> int:
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
     if not isinstance(index, pd.DatetimeIndex):
         raise InputError(
             f"{option('holdout')} is a date, and prices has no dates. Give a share, such as 0.3."

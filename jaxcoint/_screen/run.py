@@ -172,7 +172,7 @@ class Screen(ABC):
             "end": when(panel.index[self.split - 1]) if self.split else None,
         }
         if self.split < len(panel.index):
-            start, found = panel.index[self.split], attrs["n_discoveries"]
+            start, found = panel.index[self.split], q_values.discoveries(self.fdr)
             attrs["holdout"], verdict = notes.holdout_report(rows, counts, found, start)
             said.insert(0, verdict)
         return attrs | {"notes": said, "note_codes": codes(said)}

@@ -240,7 +240,7 @@ def relation_marks(values: np.ndarray, rows: Rows) -> np.ndarray:
     beta, life, trend = rows["beta"][:, None], rows["half_life"], "gamma" in rows
     with np.errstate(divide="ignore"):
         phi = np.nan_to_num(0.5 ** (1 / life))
-    marks = unneeded_series(values, beta, phi, trend).any(1) * int(Mark.series_not_needed)
+    marks = np.where(unneeded_series(values, beta, phi, trend).any(1), Mark.series_not_needed, 0)
     for n in np.flatnonzero(life < 2):
         gamma = rows["gamma"][n] if trend else 0.0
         spread = spread_of(values[n], 0.0, beta[n], gamma, np.arange(values.shape[-1]))

@@ -213,6 +213,11 @@ def test_holdout_fits_early_and_follows_the_fixed_spread(trend):
         assert screen(prices, holdout=same, top=2, **options).attrs == found.attrs
 
 
+def test_a_held_out_date_may_be_a_period():
+    prices = panel().iloc[:200, :3].set_axis(pd.period_range("2000-01", periods=200, freq="M"))
+    assert set(screen(prices, holdout="2012-01-01").holdout_n_obs) == {56}
+
+
 def test_regimes_adds_todays_state_for_the_best_pairs():
     prices = panel().iloc[:400, :4]
     found = screen(prices, regimes=2)

@@ -19,7 +19,7 @@ from jaxcoint.kernels.system._bootstrap import (
     recursion,
 )
 
-_BATCH = 200
+BATCH = 200
 """Draws in one call. Their sums stay in a CPU's cache."""
 _FEWEST_ROWS = 2048
 """Every shorter sample shares one program, which runs only as many dates as it is told."""
@@ -40,10 +40,11 @@ def _program() -> Any:
     return jax.jit(lag_products, compiler_options=compiler_options("high"))
 
 
-def _signs(seed: int, batch: int, count: int, rows: int) -> np.ndarray:
-    bits = np.random.default_rng([seed, batch]).bytes(count * _BATCH // 8)
-    signs = np.zeros((rows, _BATCH), np.int8)
-    signs[:count] = np.unpackbits(np.frombuffer(bits, np.uint8)).reshape(count, _BATCH)
+def random_signs(seed: int, batch: int, count: int, rows: int) -> np.ndarray:
+    """(rows, draws) of ±1, and 0 after ``count`` rows. Every hypothesis gets the same."""
+    bits = np.random.default_rng([seed, batch]).bytes(count * BATCH // 8)
+    signs = np.zeros((rows, BATCH), np.int8)
+    signs[:count] = np.unpackbits(np.frombuffer(bits, np.uint8)).reshape(count, BATCH)
     signs[:count] += signs[:count] - 1
     return signs
 
@@ -59,11 +60,11 @@ class Bootstrap(NamedTuple):
         """Each null's statistics, with the draws first. None if its paths explode."""
         count = len(self.sample.columns.steps)
         rows = max(_FEWEST_ROWS, 1 << (count - 1).bit_length())
-        batches = range(-(-self.draws // _BATCH))
+        batches = range(-(-self.draws // BATCH))
 
         def statistics(job: tuple[int, int]) -> np.ndarray | None:
             null, batch = job
-            products = _program()(models[null], _signs(self.seed, batch, count, rows), count)
+            products = _program()(models[null], random_signs(self.seed, batch, count, rows), count)
             try:
                 with np.errstate(all="ignore"):
                     roots = concentrated_draws(jax.device_get(products), self.sample)

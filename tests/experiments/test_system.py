@@ -21,3 +21,8 @@ def test_under_a_break_the_bootstrap_holds_its_size_and_the_tables_do_not(experi
     assert (
         found["posterior"]["short"]["true"][0] < 0.1 < 0.7 < found["posterior"]["short"]["true"][-1]
     )
+
+
+def test_the_benchmarks_loop_over_statsmodels_finds_the_same_p_values(experiment):
+    found = experiment("system_benchmark")["p-values"]
+    assert found["jaxcoint"] == found["loop"] and len(set(found["loop"])) > 1

@@ -24,6 +24,7 @@ from jaxcoint.kernels.system._regression import (
 
 MOST_LAGS = 24
 _MOST_AUTO_LAGS = 8
+_LARGEST = 1e70
 _SPARE = 5
 """Observations beyond the fewest at which the statistics exist."""
 
@@ -79,8 +80,10 @@ def _as_numbers(exog: Any) -> Any:
     """Dummies often come as True and False, which would be refused in prices."""
     if isinstance(exog, Mapping):
         return {name: _as_numbers(column) for name, column in exog.items()}
-    if isinstance(exog, list | tuple) and all(hasattr(item, "name") for item in exog):
-        return [_as_numbers(column) for column in exog]
+    if isinstance(exog, list | tuple):
+        return [_as_numbers(item) for item in exog]
+    if isinstance(exog, bool | np.bool_):
+        return float(exog)
     if hasattr(exog, "to_pandas") and hasattr(exog, "cast"):  # Polars, which is loaded if so
         import polars
 
@@ -113,7 +116,7 @@ def prepare_system(prices: Any, exog: Any, trend: str, seasons: Any, log: bool) 
         raise InputError(
             f"Without the long run of one value at an end of {listed(fills[0].subjects)}, the "
             f"series share {counted(int(live.sum()), 'observation')}. Such a run is not data: use "
-            "a period in which all the prices move."
+            f"a period in which all the prices move, and pass a dummy as {option('exog')}."
         )
     system = System(
         levels,
@@ -167,6 +170,11 @@ def _check_identities(system: System) -> None:
             raise InputError(
                 f"{quoted(name)} is constant at {np.exp(column[0]) if system.log else column[0]:g} "
                 "on the shared dates, so there is nothing to test. Leave it out."
+            )
+        if not 1 / _LARGEST < np.abs(column).max() < _LARGEST:
+            raise InputError(
+                f"{quoted(name)} reaches {np.abs(column).max():.1g}, where its squares cannot be "
+                "computed with. Rescale it, which changes no test."
             )
     found = _first_dependence(system.levels, np.abs(system.levels).max(0))
     if found is None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxcoint._base.messages import InputError, Note, option
-from jaxcoint._base.text import counted, listed, place, quoted
+from jaxcoint._base.text import and_list, counted, listed, place, quoted
 from jaxcoint._calibration.system_null import first_accepted
 from jaxcoint._data.diagnostics import (
     find_spikes,
@@ -17,11 +17,15 @@ from jaxcoint._data.diagnostics import (
 from jaxcoint._data.seasons import season_numbers, without_seasons
 from jaxcoint._system.fit import FittedSystem, fit_system
 from jaxcoint._system.inputs import check_design, check_length, choose_lags, local_variance
-from jaxcoint.kernels.system._regression import TRENDS
+from jaxcoint.kernels.system._regression import TRENDS, companion, least_squares
 
 _HALF_LIVES_NEEDED = 10
 _MATTERS = 1.3
 """The factor by which outliers must move the trace statistic."""
+_EXPLOSIVE = 6
+"""The logarithm of the growth that the largest root makes over the sample."""
+_WANDERS = 22
+"""T times the Durbin–Watson ratio, which for nine walks in ten is below this."""
 _DATES_A_REGRESSOR = 3
 _DATES_A_REGRESSOR_FOR_TABLES = 15
 _VOLATILITY_CHANGE = 4
@@ -30,8 +34,10 @@ _VOLATILITY_CHANGE = 4
 
 def system_notes(fitted: FittedSystem) -> Iterator[Note]:
     """Those on the data first, then those on the test, then those on the relations."""
-    for check in (_rounding, _bad_ticks, _flaws, _length, _lags, _tables, _rank, _relations):
+    for check in (_rounding, _bad_ticks, _flaws, _exog, _explosion, _length, _lags, _tables):
         yield from check(fitted)
+    yield from _rank(fitted)
+    yield from _relations(fitted)
     yield from fitted.system.notes
 
 
@@ -117,18 +123,50 @@ def _lags(fitted: FittedSystem) -> Iterator[Note]:
         )
 
 
+def _explosion(fitted: FittedSystem) -> Iterator[Note]:
+    columns, series = fitted.bootstrap.sample.columns, len(fitted.system.names)
+    slopes = least_squares(
+        np.hstack([columns.fixed, columns.lagged, columns.levels]), columns.steps
+    )
+    lagged, impact = np.split(slopes[columns.fixed.shape[1] :], [fitted.lags * series])
+    largest = np.abs(np.linalg.eigvals(companion(impact[:series].T, lagged))).max()
+    causes = []
+    if fitted.count * np.log(largest) > _EXPLOSIVE:
+        causes.append(f"The fitted model has a root of {largest:.4g}, so it explodes.")
+    if fitted.bootstrap.draws and len(failed := np.flatnonzero(~fitted.ranks.bootstrapped)):
+        causes.append(
+            f"The draws at rank {and_list(failed)} grow too fast to be tested, so there the "
+            "p-value is from the tables."
+        )
+    if causes:
+        yield Note(
+            f"{' '.join(causes)} The result is not reliable. If the series grow exponentially, "
+            f"use {option('log', True)}.",
+            "explosive",
+        )
+
+
+def _exog(fitted: FittedSystem) -> Iterator[Note]:
+    """A variable that wanders is summed into the levels, as only a dummy is meant to be."""
+    wandering = [
+        name
+        for name, column in zip(fitted.system.exog_names, fitted.system.exog.T, strict=True)
+        if len(np.unique(column)) > 3 and np.sum(np.diff(column / column.std()) ** 2) < _WANDERS
+    ]
+    if wandering:
+        yield Note(
+            f"The exogenous {listed(wandering)} wanders like a price, and the test supposes that "
+            "it is stationary. Pass its changes, or make it one of the series.",
+            "wandering_exog",
+            wandering,
+        )
+
+
 def _tables(fitted: FittedSystem) -> Iterator[Note]:
     """Where the asymptotic p-values are in use, and are not to be trusted."""
-    system, exploded = fitted.system, np.flatnonzero(~fitted.ranks.bootstrapped)
     if fitted.bootstrap.draws:
-        if len(exploded):
-            yield Note(
-                f"The model fitted at rank {', '.join(map(str, exploded))} explodes, so there the "
-                "p-value is from the tables and not the bootstrap, and is not reliable. If the "
-                f"series grow exponentially, use {option('log', True)}.",
-                "explosive",
-            )
         return
+    system = fitted.system
     steps = np.diff(system.levels, axis=0)
     low, high = np.quantile(local_variance(steps - steps.mean(0)), [0.1, 0.9])
     top = (

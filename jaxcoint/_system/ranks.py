@@ -10,6 +10,7 @@ from jaxcoint._calibration import system_null
 from jaxcoint._system.bootstrap import Bootstrap, Hypothesis, share_above
 from jaxcoint.kernels.system._regression import canonical, gains, loadings_of, trace_statistics
 
+_FEWEST_FOR_MOMENTS = 19
 _SLOWEST = 1 / 20
 """The longest half-life of the prior, as a share of the sample."""
 _WIDENING, _ORDERING = 1.5, 0.65
@@ -64,8 +65,9 @@ def rank_tests(root: np.ndarray, bootstrap: Bootstrap) -> RankTests:
         for rank, draws in enumerate(bootstrap.run(nulls)):
             if draws is not None:
                 p_values[:, rank] = share_above(count * draws, observed[:, rank])
-                moments[rank] = count * draws[:, 1].mean(), count**2 * draws[:, 1].var()
                 bootstrapped[rank] = True
+                if len(draws) >= _FEWEST_FOR_MOMENTS:
+                    moments[rank] = count * draws[:, 1].mean(), count**2 * draws[:, 1].var()
     return RankTests(*observed, *p_values, asymptotic[0], bootstrapped, moments)
 
 

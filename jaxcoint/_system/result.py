@@ -364,9 +364,12 @@ def _fitted_columns(prices: Any, names: list[str]) -> Any:
     """The part of ``prices`` that stands for the fitted series, so that no other drops a date."""
     tables = tables_of(prices, "prices")
     given = [None if name is None else str(name) for table in tables for name in table.names]
-    unnamed = names == [f"prices{n + 1}" for n in range(len(names))]
-    if len(given) == len(names) and (unnamed or not any(given) or set(given) == set(names)):
-        return prices
+    if len(given) == len(names):
+        # Series with no name, or with one name between them, were told apart by their position.
+        made = [(f"prices{n}", f"{own} (prices{n})", own) for n, own in enumerate(given, 1)]
+        in_place = all(name in own for name, own in zip(names, made, strict=True))
+        if in_place or not any(given) or set(given) == set(names):
+            return prices
     if missing := [name for name in names if given.count(name) != 1]:
         raise InputError(
             f"The fit has {listed(names, len(names))}. Pass one column for each, and check "

@@ -108,7 +108,7 @@ def test_exog_is_matched_by_date_and_may_hold_an_early_dummy(market):
     dummy = pd.Series(np.arange(300) == 3, prices.index, name="strike")
     found = quick(prices, exog=dummy[::-1])
     polar = pl.DataFrame({"date": prices.index, "strike": dummy.to_numpy()})
-    for same in (dummy.to_numpy(float), dummy.to_frame(), {"d": dummy}, [dummy], polar):
+    for same in (dummy.to_numpy(float), dummy.to_frame(), {"d": dummy}, [dummy], [*dummy], polar):
         np.testing.assert_allclose(found.trace, quick(prices, exog=same).trace)
 
 
@@ -127,6 +127,7 @@ REFUSALS = {
     "'a' is exactly predictable from 'e'": lambda t: (t, {"exog": t.a.rename("e")}),
     "'a', 'b', 'c' share only 30 observations.*lags=4 or less": lambda t: (t[:30], {"lags": 9}),
     "share only 12 observations": lambda t: (t[:12], {}),
+    "'c' reaches 1e.202": lambda t: (t.assign(c=t.c * 1e200), {}),
     "only one series, 'a'": lambda t: (t.a, {}),
     "21 series": lambda t: (RNG(0).normal(size=(300, 21)), {}),
     "rank must be a whole number from 0 to 3": lambda t: (t, {"rank": 4}),
@@ -155,6 +156,7 @@ NOTED = {
     "few_observations": lambda t: (t[:40], {"lags": 4}),
     "few_lags": lambda t: (t.assign(c=t.c.rolling(3).mean()), {"lags": 0}),
     "rough_tables": lambda t: (t, {"trend": "c"}),
+    "wandering_exog": lambda t: (t[["a", "b"]], {"exog": t.c}),
     "rank_imposed": lambda t: (t, {"rank": 2}),
     "long_half_life": lambda t: (t, {"rank": 3, "trend": "n"}),
     "full_rank": lambda t: (t.diff(), {}),

@@ -3,10 +3,13 @@
 It also checks the tests on each series, the standard errors and the posterior over the ranks.
 """
 
+from functools import partial
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.signal import lfilter
 from statsmodels.tsa.coint_tables import c_sjt
 
@@ -75,16 +78,28 @@ def verdicts(levels: np.ndarray, rank: int, draws: int, seed: int) -> list[bool]
     return [wrongly, excess[rank] > 1, right, first_accepted(1 / excess, 1) == rank]
 
 
-def rank_figures(case: dict[str, Any], samples: int, draws: int, seed: list[int]) -> dict[str, Any]:
+def rank_figures(
+    case: dict[str, Any], samples: dict[str, int], draws: int, seed: list[int]
+) -> dict[str, Any]:
     case, rng = dict(case), np.random.default_rng(seed)
     series, length, share, phi = (case.pop(name) for name in ("series", "length", "share", "phi"))
     rank = int(share * series)
     roots = np.where(np.arange(series) < rank, phi, 1)
     found = [
-        verdicts(components(rng, length, roots, **case), rank, draws, n) for n in range(samples)
+        verdicts(components(rng, length, roots, **case), rank, draws, n)
+        for n in range(samples[str(length)])
     ]
     names = "size", "statsmodels' size", "right", "statsmodels' right"
     return dict(zip(names, np.mean(found, axis=0).round(3), strict=True))
+
+
+def stock_figures(path: Path, samples: int, draws: int, seed: int) -> dict[str, Any]:
+    """Five real stocks, each from a different year, so that they are unrelated."""
+    logs = np.log(pd.read_csv(path, index_col=0).dropna(axis=1).to_numpy())
+    years, rng = logs[:1250].reshape(5, 250, -1), np.random.default_rng(seed)
+    chosen = (years[range(5), :, rng.choice(logs.shape[1], 5, False)].T for _ in range(samples))
+    found = np.mean([verdicts(levels, 0, draws, n) for n, levels in enumerate(chosen)], axis=0)
+    return {"size": found[0].round(3), "statsmodels' size": found[1].round(3)}
 
 
 def series_figures(case: dict[str, Any], draws: int, seed: list[int]) -> dict[str, Any]:
@@ -139,21 +154,19 @@ def main() -> None:
         }
         for design, volatility, series, length in grid
     }
-    numbers: dict[str, Any] = {"ranks": {}, "series": {}, "posterior": {}}
-    for part, named in (
-        ("ranks", cases | config["harder"]),
-        *((n, config[f"{n}_cases"]) for n in ("series", "posterior")),
-    ):
+    parts = {
+        "ranks": (cases | config["harder"], partial(rank_figures, samples=config["samples"])),
+        "series": (config["series_cases"], series_figures),
+        "posterior": (config["posterior_cases"], posterior_figures),
+    }
+    numbers: dict[str, Any] = {part: {} for part in parts}
+    for part, (named, figures) in parts.items():
         for name, case in named.items():
-            own = [seed, *name.encode()]
-            if part == "ranks":
-                found = rank_figures(case, config["samples"][str(case["length"])], draws, own)
-            else:
-                found = (series_figures if part == "series" else posterior_figures)(
-                    case, draws, own
-                )
-            numbers[part][name] = found
+            numbers[part][name] = found = figures(case, draws=draws, seed=[seed, *name.encode()])
             print(name, *(f"{key} {np.array(value)};" for key, value in found.items()), flush=True)
+    stocks = run.data / "stocks" / "sp500_wide.csv"
+    if config["stocks"] and stocks.exists():
+        numbers["stocks"] = stock_figures(stocks, config["stocks"], draws, seed)
     run.report(numbers)
 
 

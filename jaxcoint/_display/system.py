@@ -135,7 +135,7 @@ def _relations(view: SystemView) -> Iterator[str]:
     free = [j for j in range(len(view.names)) if j not in view.pivots]
     restricted = {"rc": 0, "rt": 1}.get(view.trend)
     for i, pivot in enumerate(view.pivots):
-        terms = [
+        terms: list[tuple[float, float, str | None, float]] = [
             (
                 view.vectors[j, i],
                 view.vector_errors[j, i],

@@ -1,5 +1,7 @@
 """A system's result as a picture."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps, ticker
 from matplotlib.axes import Axes
@@ -16,9 +18,9 @@ def plot_system(view: SystemView) -> Figure:
     down = -(-view.rank // across)
     figure = canvas.picture(verdict(view), (11, 3.8 + 1.7 * down))
     grid = figure.add_gridspec(1 + bool(down), height_ratios=[3.3, 1.7 * down][: 1 + bool(down)])
-    series, ranks = map(figure.add_subplot, grid[0].subgridspec(1, 2, width_ratios=[5, 2]))
-    _draw_series(series, view)
-    _draw_ranks(ranks, view)
+    top = grid[0].subgridspec(1, 2, width_ratios=[5, 2])
+    _draw_series(figure.add_subplot(top[0]), view)
+    _draw_ranks(figure.add_subplot(top[1]), view)
     if down:
         panels = grid[1].subgridspec(down, across)
         for relation in range(view.rank):
@@ -35,7 +37,7 @@ def _draw_series(axes: Axes, view: SystemView) -> None:
         colormaps["tab10" if count <= 10 else "tab20"],
     )
     lines = [canvas.line(axes, time, levels[:, j], colours(j)) for j in range(count)]  # type: ignore[arg-type]
-    place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": 1 + (count > 12)}
+    place: Any = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": 1 + (count > 12)}
     box = axes.legend(lines, ["-"] * count, fontsize=8, frameon=False, handlelength=1, **place)
     for artist, label in zip(box.get_texts(), view.labels, strict=True):
         canvas.write(artist, canvas.short(label))

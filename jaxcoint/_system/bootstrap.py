@@ -58,6 +58,8 @@ class Bootstrap(NamedTuple):
 
     def run(self, nulls: Sequence[Hypothesis]) -> list[np.ndarray | None]:
         """Each null's statistics, with the draws first. None if its paths explode."""
+        if len(nulls) > _MOST_THREADS:  # each model holds two copies of the sample
+            return self.run(nulls[:_MOST_THREADS]) + self.run(nulls[_MOST_THREADS:])
         count = len(self.sample.columns.steps)
         rows = max(_FEWEST_ROWS, 1 << (count - 1).bit_length())
         batches = range(-(-self.draws // BATCH))

@@ -88,12 +88,12 @@ def johansen(
     >>> result.rank, result.p_values[:2].tolist()
     (2, [0.001, 0.001])
     """
-    trend, level = one_of("trend", trend, TRENDS), probability("level", level)  # type: ignore[assignment]
+    terms, level = one_of("trend", trend, TRENDS), probability("level", level)
     draws, seed = checked_bootstrap(bootstrap, seed, level)
     if isinstance(lags, str) and lags != "auto":
         raise InputError(f"lags must be 'auto' or from 0 to {MOST_LAGS}, not {shown(lags)}.")
     given = None if isinstance(lags, str) else whole_number("lags", lags, 0, MOST_LAGS)
-    system = prepare_system(prices, exog, trend, seasons, log)
+    system = prepare_system(prices, exog, terms, seasons, log)
     if rank is not None:
         rank = whole_number("rank", rank, 0, len(system.names))
     lags = choose_lags(system) if given is None else given

@@ -68,7 +68,8 @@ def rank_tests(root: np.ndarray, bootstrap: Bootstrap) -> RankTests:
                 bootstrapped[rank] = True
                 if len(draws) >= _FEWEST_FOR_MOMENTS:
                     moments[rank] = count * draws[:, 1].mean(), count**2 * draws[:, 1].var()
-    return RankTests(*observed, *p_values, asymptotic[0], bootstrapped, moments)
+    (trace, largest), (of_trace, of_largest) = observed, p_values
+    return RankTests(trace, largest, of_trace, of_largest, asymptotic[0], bootstrapped, moments)
 
 
 def _log_gamma_density(value: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:

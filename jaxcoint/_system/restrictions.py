@@ -6,6 +6,7 @@ Each restriction takes a batch of triangles of the steps and the levels, and giv
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc
@@ -20,7 +21,8 @@ from jaxcoint.kernels.system._regression import (
     triangle,
 )
 
-Restricted = tuple[np.ndarray, np.ndarray | None]
+Restricted = tuple[np.ndarray, Any]
+"""The sum, and β or None."""
 
 _GRID, _ZOOMS = np.linspace(-1, 1, 17), 6
 

@@ -217,7 +217,7 @@ def _fit(levels: Array, exog: Any, rank: int, lags: int, trend: str) -> Fit:
         rest.fixed.T,
         rest.residuals.T @ rest.residuals / count,
         rest.residuals,
-        -count / 2 * (series * np.log(2 * np.pi * np.e) + log_det),
+        -count / 2 * (series * (np.log(2 * np.pi) + 1) + log_det),
     )
 
 

@@ -49,6 +49,25 @@ def workbook(declared, rows="", text=""):
     return file.getvalue()
 
 
+def open_document(gap):
+    """Two dated prices, and a third cell ``gap`` rows and columns further on."""
+    text = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+    rows = [text.format(f"2020-01-0{day}") + text.format(f"{day}.5") for day in (1, 2)]
+    rows.append(f'<table:table-cell table:number-columns-repeated="{gap}"/>{text.format("end")}')
+    *near, far = (f"<table:table-row>{row}</table:table-row>" for row in rows)
+    empty = (
+        f'<table:table-row table:number-rows-repeated="{gap}"><table:table-cell/></table:table-row>'
+    )
+    table = f'<table:table table:name="S">{"".join(near)}{empty}{far}</table:table>'
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr(
+            "content.xml", f"<office:document-content>{table}</office:document-content>"
+        )
+    return file.getvalue()
+
+
 def parquet(**columns):
     pq.write_table(pa.table(columns), file := io.BytesIO(), store_schema=False, compression="zstd")
     return file.getvalue()
@@ -71,6 +90,8 @@ def test_a_fresh_process_with_little_memory(save):
         "small.xlsx": (workbook("A1:B4", far), "reaches to cell XFD1000000"),
         "unplaced.xlsx": (workbook("A1:B4", unplaced), "reaches to cell [A-Z]+900000"),
         "copies.xlsx": (workbook("A1:B4", copies, "x" * 200_000), "bytes of text"),
+        "near.ods": (open_document(3), "^2020-01-01$"),
+        "far.ods": (open_document(9000), "reaches to cell [A-Z]+9003"),
         "text.parquet": (parquet(name=repeated), "limit of 1,073,741,824 bytes"),
     }
     names = [save(content, name) for name, (content, _) in cases.items()]

@@ -128,8 +128,8 @@ def _headings(grid: Grid, row: int) -> tuple[list[str], int]:
     """The row's cells, and the row after. Years take the quarters or months that stand below."""
     heads = grid.row(row)
     if heads[0] and (grid.widths[row + 1 : row + 4] == len(heads) + 1).all():
-        below = grid.row(row + 1)[0]
-        heads = [""] * (may_be_period(heads[0]) and not is_number(below)) + heads  # as R writes
+        corner = grid.row(row + 1)[0]
+        heads = [""] * (may_be_period(heads[0]) and not is_number(corner)) + heads  # as R writes
         if not heads[0]:
             return heads, row + 1
     below = grid.row(row + 1, len(heads))

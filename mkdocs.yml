@@ -44,12 +44,16 @@ nav:
       - results.md
       - screening.md
       - regimes.md
+      - monitor.md
+      - backtest.md
+      - systems.md
       - files.md
       - commands.md
       - migrating.md
       - troubleshooting.md
   - Methods:
       - models.md
+      - spells.md
       - switching-models.md
       - kernels.md
       - glossary.md

@@ -1,6 +1,7 @@
 """``Monitor.run`` against updates one by one, and a day of a large book against a book of one."""
 
 import io
+import json
 import shutil
 import subprocess
 import sys
@@ -69,53 +70,60 @@ def growth(config: dict[str, Any]) -> dict[str, float]:
     }
 
 
-def day_of_a_book(prices: pd.DataFrame, count: int, config: dict[str, Any]) -> dict[str, float]:
-    """Seconds to make a book of ``count`` pairs, and for a new process to take one more day."""
+def opened(prices: pd.DataFrame, count: int, folder: Path, fit_dates: int) -> list[str]:
+    """Make a book of ``count`` pairs up to the day before the last, and give its daily command."""
     names = list(prices)
     pairs = [
         (y, x) for step in range(1, len(names)) for y, x in zip(names, names[step:], strict=False)
     ]
-    with tempfile.TemporaryDirectory() as name:
-        file, listed, book, saved = (
-            Path(name) / n for n in ("p.csv", "pairs.csv", "book", "saved")
-        )
-        prices.to_csv(file, float_format="%.4f")
-        listed.write_text("".join(f"{y},{x}\n" for y, x in pairs[:count]))
-        line = ["monitor", str(file), "--book", str(book)]
-        period = [
-            f"--start={prices.index[-config['fit_dates']]:%F}",
-            f"--end={prices.index[-2]:%F}",
-        ]
-        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
-            first = seconds(lambda: command([*line, "--log", "--pairs", str(listed), *period]), 1)
-        shutil.copy(book, saved)
+    folder.mkdir()
+    prices.to_csv(folder / "prices.csv", float_format="%.4f")
+    (folder / "pairs.csv").write_text("".join(f"{y},{x}\n" for y, x in pairs[:count]))
+    line = ["monitor", str(folder / "prices.csv"), "--book", str(folder / "book")]
+    period = [f"--start={prices.index[-fit_dates]:%F}", f"--end={prices.index[-2]:%F}"]
+    with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+        assert command([*line, "--log", "--pairs", str(folder / "pairs.csv"), *period]) == 0
+    shutil.copy(folder / "book", folder / "yesterday")
+    return [sys.executable, "-m", "jaxcoint", *line, "--json"]
 
-        def next_day() -> None:
-            shutil.copy(saved, book)
-            done = subprocess.run(
-                [sys.executable, "-m", "jaxcoint", *line],
-                check=True,
-                capture_output=True,
-                text=True,
-            )
-            assert done.stdout.count(f"  {prices.index[-1]:%F}  ") >= count, done.stdout
 
-        if config["repeats"] > 1:
-            next_day()  # fills the cache of compiled programs, as any earlier day has
-        day = seconds(next_day, config["repeats"])
-        return {"first run, s": first, "a day, s": day, "file, MB": saved.stat().st_size / 1e6}
+def a_day(line: list[str], folder: Path, count: int) -> float:
+    """The seconds that a new process takes to move each pair on by one date."""
+    shutil.copy(folder / "yesterday", folder / "book")
+    begun = time.perf_counter()
+    printed = subprocess.run(line, check=True, capture_output=True, text=True).stdout
+    taken = time.perf_counter() - begun
+    assert [row["n_new"] for row in json.loads(printed)["rows"]] == [1] * count
+    return taken
+
+
+def books(config: dict[str, Any]) -> dict[str, Any]:
+    """The two books take turns, so that the machine's load falls on both alike."""
+    prices = market(config["series"], config["dates"], config["seed"])
+    sizes = {"one": (prices.iloc[:, :2], 1), "many": (prices, config["pairs"])}
+    numbers: dict[str, Any] = {}
+    with tempfile.TemporaryDirectory() as root:
+        days = {}
+        for name, (table, count) in sizes.items():
+            folder, begun = Path(root) / name, time.perf_counter()
+            days[name] = opened(table, count, folder, config["fit_dates"]), folder, count
+            numbers[name] = {
+                "first run, s": time.perf_counter() - begun,
+                "file, MB": (folder / "book").stat().st_size / 1e6,
+            }
+        taken = [[a_day(*day) for day in days.values()] for _ in range(config["repeats"])]
+    one, many = np.median(taken, axis=0)  # which sets aside the first, with its cold cache
+    numbers["one"]["a day, s"], numbers["many"]["a day, s"] = one, many
+    return numbers | {"ratio": many / one}
 
 
 def main() -> None:
     run = start("monitor_benchmark", __doc__)
     config = run.config
-    prices = market(config["series"], config["dates"], config["seed"])
     numbers: dict[str, Any] = {"hardware": hardware()}
     numbers["run"] = {relation: rates(relation, config) for relation in config["relations"]}
     numbers["run, µs a date by length"] = growth(config)
-    one = day_of_a_book(prices.iloc[:, :2], 1, config)
-    many = day_of_a_book(prices, config["pairs"], config)
-    numbers["book"] = {"one": one, "many": many, "ratio": many["a day, s"] / one["a day, s"]}
+    numbers["book"] = books(config)
     run.report(numbers)
 
 

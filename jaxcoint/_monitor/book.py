@@ -134,7 +134,7 @@ def book_of(
     significant: bool,
 ) -> Book:
     """The book of one fitted pair, whose y and x were ``prices`` (2, T), with ``like``'s prior."""
-    prior = Prior(*lengths, **({} if like is None else like.filter.constants))
+    prior = Prior(*lengths) if like is None else like.filter.prior(*lengths)
     fitted, track = spell_filter(pair.y, pair.x[:, 0], prior, trend, significant)
     times = stamps_of(pair.index)
     forms = BREAKS if significant else FORMS  # a significant fit has the benefit of the doubt

@@ -9,7 +9,9 @@ from jaxcoint._base.messages import Note
 from jaxcoint._base.runtime import float64
 from jaxcoint._data.spread import half_lives
 from jaxcoint._monitor.track import Track, checked_arrays
-from jaxcoint.kernels import spells
+from jaxcoint.kernels.spells import Prior, Relation
+from jaxcoint.kernels.spells._backend import IMPOSSIBLE
+from jaxcoint.kernels.spells._filter import FilterState, advance_filter, start_filter
 
 _NOT_SIGNIFICANT = Note(
     "The fit behind this monitor was not significant, so a high p_cointegrated may be luck. Fit "
@@ -66,20 +68,26 @@ class SpellFilter:
     def unchecked_after(self, y: np.ndarray, x: np.ndarray) -> tuple[Self, Track]:
         """``after`` for prices of shape (*pairs, dates). Check the result with ``is_finite``."""
         a = self.arrays
-        state = spells.FilterState(**{key: a[key] for key in _STATE})
-        prior = spells.Prior(a["coint_length"], a["walk_length"], **self.constants)
+        state = _kernel_state(a)
+        prior = self.prior(a["coint_length"], a["walk_length"])
         with float64(), np.errstate(all="ignore"):
-            state = state._replace(steps=state.steps.astype(np.int64))
-            state, (p, found, counted) = spells.advance_filter(state, y, x, prior)
+            state, (p, found, counted) = advance_filter(state, y, x, prior)
             relation = _held(a["relation"], found, p)
             last = np.array(self.last_prices())[..., None]
             jump = ~counted & np.diff([y, x], prepend=last).any(axis=0)
             track = _track(
                 y, x, a["steps"][..., None] + np.arange(p.shape[-1]) + 1, p, relation, jump
             )
-        new = {key: getattr(state, key) for key in _STATE}
+        new = _stored_state(state)
         new |= {"p_cointegrated": p[..., -1], "relation": relation[..., -1]}
         return replace(self, arrays=a | {key: np.array(new[key], float) for key in new}), track
+
+    def prior(self, coint_length: Any, walk_length: Any) -> Prior:
+        """This filter's prior, with these lengths."""
+        c = self.constants
+        return Prior(
+            coint_length, walk_length, again=c["again"], cost=c["cost"], half_lives=c["half_lives"]
+        )
 
     def is_finite(self) -> np.ndarray:
         """For each pair, whether its numbers can be carried on and stored."""
@@ -91,9 +99,9 @@ class SpellFilter:
         return {"model": "spells", "prior": self.constants, "filter": self.arrays}
 
 
-def _held(last: np.ndarray, found: spells.Relation, p: np.ndarray) -> np.ndarray:
+def _held(last: np.ndarray, found: Relation, p: np.ndarray) -> np.ndarray:
     """α, β, γ, φ, the spread's deviation and their source, on each date."""
-    usable = found.log_bayes_factor > spells.IMPOSSIBLE / 2
+    usable = found.log_bayes_factor > IMPOSSIBLE / 2
     source = usable * np.where(p > 0.5, _TIED, _GUESSED)
     new = [found.alpha, found.beta, found.gamma, found.phi, found.spread_sd, source]
     rows = np.concatenate([last[..., None], new], axis=-1)
@@ -111,13 +119,13 @@ def _track(y: Any, x: Any, t: Any, p: Any, relation: np.ndarray, jump: Any) -> T
 
 
 def spell_filter(
-    y: np.ndarray, x: np.ndarray, prior: spells.Prior, trend: bool, significant: bool
+    y: np.ndarray, x: np.ndarray, prior: Prior, trend: bool, significant: bool
 ) -> tuple[SpellFilter, Track]:
     """The filter after a pair's dates, and its figures from the second of them."""
     prior = prior.for_length(len(y))
     with float64():
-        state = spells.start_filter(y[0], x[0], prior, trend=trend)
-    arrays = {key: getattr(state, key) for key in _STATE} | {
+        state = start_filter(y[0], x[0], prior, trend=trend)
+    arrays = _stored_state(state) | {
         "coint_length": prior.coint_length,
         "walk_length": prior.walk_length,
         "significant": significant,
@@ -126,25 +134,59 @@ def spell_filter(
     }
     first = SpellFilter(
         {key: np.array(value, float) for key, value in arrays.items()},
-        {key: float(getattr(prior, key)) for key in _CONSTANTS},
+        {
+            "again": float(prior.again),
+            "cost": float(prior.cost),
+            "half_lives": float(prior.half_lives),
+        },
     )
     return first.after(y[1:], x[1:])
 
 
-# The stored keys and shapes are a promise. If the kernel's state changes, convert it here.
+# The schema is a promise. If the kernel's state changes, only the two conversions below do.
 _CONSTANTS = ("again", "cost", "half_lives")
-_STATE = ("unit", "prices", "steps", "origins", "moments", "log_weights")
+_SCHEMA: dict[str, tuple[int, ...]] = {
+    "coint_length": (),
+    "walk_length": (),
+    "significant": (),  # 0 or 1
+    "p_cointegrated": (),
+    "relation": (6,),  # α, β, γ, φ, the spread's deviation, and their source
+    "unit": (2,),  # of x and y, by which the prices below are divided
+    "prices": (2, 38),  # the last x and y
+    "steps": (),
+    "origins": (3, 28),  # x, y and the date at each candidate start; the date is −1 if unused
+    "moments": (28, 28),  # Σzᵢzⱼ for i ≤ j, j slowest, of z = 1, x, y, Δx, Δy, their lags [, t]
+    "log_weights": (29,),  # of each candidate, then of a walk
+}
+_WITH_TREND = {"moments": (36, 28)}
+
+
+def _stored_state(state: FilterState) -> dict[str, Any]:
+    return {
+        "unit": state.unit,
+        "prices": state.prices,
+        "steps": state.steps,
+        "origins": state.origins,
+        "moments": state.moments,
+        "log_weights": state.log_weights,
+    }
+
+
+def _kernel_state(stored: dict[str, np.ndarray]) -> FilterState:
+    return FilterState(
+        unit=stored["unit"],
+        prices=stored["prices"],
+        steps=stored["steps"].astype(np.int64),
+        origins=stored["origins"],
+        moments=stored["moments"],
+        log_weights=stored["log_weights"],
+    )
 
 
 def restored_spells(body: Any, pairs: tuple[int, ...] = ()) -> SpellFilter:
     """The filter in a monitor's file, or with ``pairs`` in a book."""
     stored = body["filter"]
-    products = 36 if len(stored["moments"]) == 36 else 28
-    shapes: dict[str, tuple[int, ...]] = {
-        **dict.fromkeys(("coint_length", "walk_length", "significant", "p_cointegrated"), ()),
-        **{"unit": (2,), "prices": (2, 38), "steps": (), "relation": (6,)},
-        **{"origins": (3, 28), "moments": (products, 28), "log_weights": (29,)},
-    }
+    shapes = _SCHEMA | _WITH_TREND if len(stored["moments"]) == 36 else _SCHEMA
     a = checked_arrays({key: shape + pairs for key, shape in shapes.items()}, stored)
     prior = checked_arrays(dict.fromkeys(_CONSTANTS, ()), body["prior"])
     positive = a["coint_length"] - 1, a["walk_length"] - 1, a["unit"], a["steps"]

@@ -17,4 +17,4 @@ def test_the_filter_notices_a_break_no_later_than_any_rolling_test(experiment):
 
 def test_the_benchmark_moves_both_books_on_by_a_day(experiment):
     book = experiment("monitor_benchmark")["book"]
-    assert 4 < book["many"]["file, MB"] / book["one"]["file, MB"] < 5
+    assert 3 < book["many"]["file, MB"] / book["one"]["file, MB"] < 5

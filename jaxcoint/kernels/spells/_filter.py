@@ -65,12 +65,6 @@ class FilterState(NamedTuple):
     log_weights : (candidates + 1,)
         The log probability of each candidate, and of a walk. Before the first step, the first
         place holds ``p_start``.
-
-    Examples
-    --------
-    >>> from jaxcoint.kernels import spells
-    >>> spells.start_filter(1.0, 2.0).log_weights.shape
-    (29,)
     """
 
     unit: Values
@@ -93,12 +87,6 @@ class Filtered(NamedTuple):
         means nothing where its ``log_bayes_factor`` is ``IMPOSSIBLE``.
     counted
         Whether the step was evidence, and not a holiday, a jump or a move after stale prices.
-
-    Examples
-    --------
-    >>> from jaxcoint.kernels import spells
-    >>> spells.Filtered._fields
-    ('p_cointegrated', 'relation', 'counted')
     """
 
     p_cointegrated: Values
@@ -123,12 +111,6 @@ def start_filter(
     Returns
     -------
     FilterState
-
-    Examples
-    --------
-    >>> from jaxcoint.kernels import spells
-    >>> int(spells.start_filter(1.0, 2.0).steps)
-    0
     """
     xp = namespace(y, x, prior)
     first = xp.stack([xp.asarray(x, float), xp.asarray(y, float)])
@@ -150,11 +132,6 @@ def advance_filter(
 ) -> tuple[FilterState, Filtered]:
     """Take in more dates, at a fixed cost each. How they are split among calls does not matter.
 
-    With sₖ(t) the ``score`` of candidate k up to date t, a step multiplies its weight by
-    exp(sₖ(t) − sₖ(t − 1)) and a walk's by 1. A spell ends with chance 1/``coint_length`` a step
-    and a walk with chance 1/``walk_length``, compounded from edge to edge. Until a candidate has
-    ``SHORTEST`` steps, its score falls evenly from 0 to −``cost``.
-
     Parameters
     ----------
     state
@@ -168,22 +145,6 @@ def advance_filter(
     -------
     state : FilterState
     found : Filtered
-
-    References
-    ----------
-    R. P. Adams and D. J. C. MacKay, *Bayesian Online Changepoint Detection*, 2007.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from jaxcoint.kernels import spells
-    >>> steps, noise = np.random.default_rng(0).normal(size=(2, 200))
-    >>> x = steps.cumsum()
-    >>> y = 2 * x + noise
-    >>> state = spells.start_filter(y[0], x[0])
-    >>> state, found = spells.advance_filter(state, y[1:], x[1:], spells.Prior(100, 100))
-    >>> round(float(found.relation.beta[-1]), 1), bool(found.p_cointegrated[-1] > 0.5)
-    (2.0, True)
     """
     state, (p, counted, moments, origins) = _forward(state, y, x, prior, 1)
     xp = namespace(state)
@@ -194,7 +155,12 @@ def advance_filter(
 def filtered(y: Values, x: Values, prior: Prior = DEFAULT, *, trend: bool = False) -> Values:
     """P(cointegrated) at each date from the second, given the prices up to it.
 
-    Swapping y and x, or changing their units, changes nothing. See ``advance_filter``.
+    Swapping y and x, or changing their units, changes nothing.
+
+    With sₖ(t) the log Bayes factor from start k to date t, a step multiplies k's weight by
+    exp(sₖ(t) − sₖ(t − 1)) and a walk's by 1. A spell ends with chance 1/``coint_length`` a step
+    and a walk with chance 1/``walk_length``, compounded from edge to edge. Until a spell has
+    enough steps for a score, sₖ falls evenly from 0 to −``cost``.
 
     Parameters
     ----------
@@ -208,6 +174,10 @@ def filtered(y: Values, x: Values, prior: Prior = DEFAULT, *, trend: bool = Fals
     Returns
     -------
     (*batch, T − 1)
+
+    References
+    ----------
+    R. P. Adams and D. J. C. MacKay, *Bayesian Online Changepoint Detection*, 2007.
 
     Examples
     --------
@@ -223,25 +193,7 @@ def filtered(y: Values, x: Values, prior: Prior = DEFAULT, *, trend: bool = Fals
 
 
 def filtered_today(y: Values, x: Values, prior: Prior = DEFAULT, *, trend: bool = False) -> Values:
-    """The last value of ``filtered``, several times sooner: earlier scores matter only at edges.
-
-    Parameters
-    ----------
-    y, x, prior, trend
-        As for ``filtered``.
-
-    Returns
-    -------
-    (*batch,)
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from jaxcoint.kernels import spells
-    >>> y, x = np.random.default_rng(0).normal(size=(2, 300)).cumsum(1)
-    >>> np.allclose(spells.filtered_today(y, x), spells.filtered(y, x)[-1])
-    True
-    """
+    """The last value of ``filtered``, several times sooner: earlier scores matter only at edges."""
     return _from_the_start(y, x, prior, trend, STRIDE)[-1]
 
 

@@ -7,6 +7,9 @@ from scipy.signal import lfilter
 
 from jaxcoint.kernels import spells
 from jaxcoint.kernels.spells import _filter
+from jaxcoint.kernels.spells._moments import shift, step_moments
+from jaxcoint.kernels.spells._prior import SHORTEST
+from jaxcoint.kernels.spells._score import score
 
 PRIOR = spells.Prior(60.0, 90.0, p_start=0.3)
 _steps, _noise = np.random.default_rng(3).standard_normal((2, 300))
@@ -20,10 +23,10 @@ def stretch_scores(y, x, trend):
     """[s][t]: the score of the steps from date s to date t, each summed directly."""
     rows = {}
     for s in range(len(y) - 1):
-        moments = spells.step_moments(y - y[s], x - x[s], trend=trend, causal=True)
-        sums = spells.shift(moments[:, s:].cumsum(1), 0.0, 0.0, float(s))
-        found = spells.score(sums, PRIOR)
-        young = -PRIOR.cost * np.minimum(sums[0] / spells.SHORTEST, 1)
+        moments = step_moments(y - y[s], x - x[s], trend=trend, causal=True)
+        sums = shift(moments[:, s:].cumsum(1), 0.0, 0.0, float(s))
+        found = score(sums, PRIOR)
+        young = -PRIOR.cost * np.minimum(sums[0] / SHORTEST, 1)
         rows[s] = dict(enumerate([0, *np.where(found > -1e29, found, young)], s))
     return rows
 
@@ -64,7 +67,7 @@ def test_it_equals_a_twin_with_the_same_candidates(trend):
     expected = twin(Y, X, trend, _filter.STRIDE, dyadic)
     np.testing.assert_allclose(spells.filtered(Y, X, PRIOR, trend=trend), expected, atol=1e-8)
     for end in 20, 297, 300:
-        today = spells.filtered_today(Y[:end], X[:end], PRIOR, trend=trend)
+        today = _filter.filtered_today(Y[:end], X[:end], PRIOR, trend=trend)
         assert today == pytest.approx(expected[end - 2], abs=1e-8)
 
 
@@ -84,9 +87,9 @@ def test_a_slot_is_reused_only_when_its_start_has_expired_and_has_a_later_heir()
 
 
 def advanced(y, x, cuts=(), trend=False):
-    state, parts = spells.start_filter(y[..., 0], x[..., 0], PRIOR, trend=trend), []
+    state, parts = _filter.start_filter(y[..., 0], x[..., 0], PRIOR, trend=trend), []
     for piece in np.split(np.stack([y, x])[..., 1:], cuts, axis=-1):
-        state, found = spells.advance_filter(state, *piece, PRIOR)
+        state, found = _filter.advance_filter(state, *piece, PRIOR)
         parts.append(found)
     return jax.tree.map(lambda *columns: np.concatenate(columns, -1), *parts)
 

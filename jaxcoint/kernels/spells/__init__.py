@@ -7,12 +7,8 @@ NumPy arrays they return NumPy arrays, and a new length or size of batch compile
 
 from jaxcoint.kernels.spells._backend import IMPOSSIBLE
 from jaxcoint.kernels.spells._filter import (
-    Filtered,
-    FilterState,
-    advance_filter,
     filtered,
     filtered_today,
-    start_filter,
 )
 from jaxcoint.kernels.spells._history import History, infer
 from jaxcoint.kernels.spells._moments import shift, step_moments
@@ -26,13 +22,10 @@ __all__ = [
     "IMPOSSIBLE",
     "MEMORY",
     "SHORTEST",
-    "FilterState",
-    "Filtered",
     "History",
     "Prior",
     "Relation",
     "Simulation",
-    "advance_filter",
     "best_spell",
     "estimate",
     "filtered",
@@ -44,7 +37,6 @@ __all__ = [
     "shift",
     "simulate",
     "smooth",
-    "start_filter",
     "statistic",
     "step_moments",
 ]

@@ -16,9 +16,10 @@ from jaxcoint.kernels import spells
 YEAR = 252
 
 
-def filtered(y: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """P(cointegrated) for each pair and each date after the first, at the default settings."""
-    return np.array([spells.filtered(*pair) for pair in zip(y, x, strict=True)])
+def filtered(y: np.ndarray, x: np.ndarray, length: float | None = None) -> np.ndarray:
+    """P(cointegrated) for each pair and each date after the first, given the mean ``length``."""
+    prior = spells.Prior(length, length)
+    return np.array([spells.filtered(*pair, prior) for pair in zip(y, x, strict=True)])
 
 
 def trailing_statistics(y: np.ndarray, x: np.ndarray, window: int) -> np.ndarray:
@@ -73,6 +74,7 @@ def compare(design: str, config: dict[str, Any]) -> dict[str, Any]:
     p = filtered(drawn.y, drawn.x)
     truth = drawn.cointegrated[:, -p.shape[1] :]
     doubts = {"filter": 1 - p}
+    doubts |= {f"filter, lengths {n}": 1 - filtered(drawn.y, drawn.x, n) for n in config["lengths"]}
     doubts |= {f"window {w}": trailing_statistics(drawn.y, drawn.x, w) for w in config["windows"]}
     calm = truth & (ages(truth) >= config["settled"])
     rules = {f"{share:.0%} of dates": partial(by_dates, share=share) for share in config["shares"]}

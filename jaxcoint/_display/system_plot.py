@@ -14,7 +14,7 @@ from jaxcoint._display.system import SystemView, half_life, verdict
 
 def plot_system(view: SystemView) -> Figure:
     """The series and the posterior of the rank, above a panel for each spread."""
-    across = 1 if view.rank <= 2 else 2 if view.rank <= 8 else 3
+    across = 1 if view.rank <= 2 else 2
     down = -(-view.rank // across)
     figure = canvas.picture(verdict(view), (11, 3.8 + 1.7 * down))
     grid = figure.add_gridspec(1 + bool(down), height_ratios=[3.3, 1.7 * down][: 1 + bool(down)])
@@ -49,7 +49,9 @@ def _draw_ranks(axes: Axes, view: SystemView) -> None:
     axes.bar(
         ranks, view.rank_probabilities, color=[BLUE if r == view.rank else GREY for r in ranks]
     )
-    axes.set(ylim=(0, 1), xlabel=f"relations (the model has {view.rank})")
+    axes.set(
+        xlim=(-0.6, ranks[-1] + 0.6), ylim=(0, 1), xlabel=f"relations (the model has {view.rank})"
+    )
     axes.xaxis.set_major_locator(ticker.MaxNLocator(10, integer=True))
     canvas.dress(axes, "Posterior of the rank")
 

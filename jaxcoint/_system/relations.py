@@ -15,7 +15,7 @@ from jaxcoint.kernels.system._regression import (
     triangle,
 )
 
-_CLEAR, _MATERIAL = 3.0, 0.2
+_CLEAR, _MATERIAL = 3.0, 1 / 3
 """A relation may be solved for a series whose t ratio is clear, or whose term is material beside
 that of the series it would replace, or moves more than the spread."""
 _STEPS_A_STRIDE, _DOUBLINGS = 32, 24

@@ -17,7 +17,8 @@ import jaxcoint
 from experiments.harness import start
 from jaxcoint._calibration.system_null import first_accepted
 from jaxcoint._system.bootstrap import Bootstrap, share_above
-from jaxcoint._system.inputs import choose_lags, prepare_system
+from jaxcoint._system.inputs import prepare_system
+from jaxcoint._system.lags import choose_lags
 from jaxcoint._system.ranks import null_of_rank
 from jaxcoint.kernels.system._bootstrap import whitened
 from jaxcoint.kernels.system._regression import concentrated, gains, trace_statistics

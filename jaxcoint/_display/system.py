@@ -131,7 +131,7 @@ def half_life(view: SystemView, relation: int) -> str:
 
 def _relations(view: SystemView) -> Iterator[str]:
     """Each solved for its own series, with the digits that rebuild its spread."""
-    yield "Relations, with standard errors in brackets:"
+    yield "Relations, with asymptotic standard errors in brackets:"
     free = [j for j in range(len(view.names)) if j not in view.pivots]
     restricted = {"rc": 0, "rt": 1}.get(view.trend)
     for i, pivot in enumerate(view.pivots):

@@ -1,4 +1,4 @@
-"""From the user's table to a system that can be tested: its dates, its checks and its lags."""
+"""From the user's table to a system that can be tested: its dates and its checks."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import orth
 
 from jaxcoint._base.messages import InputError, Note, either, option
 from jaxcoint._base.text import counted, listed, quoted
@@ -23,7 +22,6 @@ from jaxcoint.kernels.system._regression import (
 )
 
 MOST_LAGS = 24
-_MOST_AUTO_LAGS = 8
 _LARGEST = 1e70
 _SPARE = 5
 """Observations beyond the fewest at which the statistics exist."""
@@ -217,43 +215,3 @@ def check_design(system: System, lags: int) -> None:
         f"{culprit} is exactly predictable from {others or 'its own past'}, like a straight line, "
         f"an interpolated series or a lagged copy. Leave {'one of them' if others else 'it'} out."
     )
-
-
-def most_lags(system: System) -> int:
-    """The most that ``lags="auto"`` tries: Schwert's rule, if half the dates are left over."""
-    length = len(system.levels)
-    usual = min(int(4 * (length / 100) ** 0.25), _MOST_AUTO_LAGS)
-    room = [
-        k for k in range(usual + 1) if length >= max(2 * system.regressors(k), system.shortest(k))
-    ]
-    return max(room, default=0)
-
-
-def local_variance(steps: np.ndarray) -> np.ndarray:
-    """The steps' squared size in their own metric, averaged over the 2√T dates around each."""
-    sizes = (orth(steps / np.abs(steps).max(0).clip(1e-300)) ** 2).sum(1)
-    window = np.ones(int(2 * np.sqrt(len(steps))) | 1)
-    local = np.convolve(sizes, window, "same") / np.convolve(np.ones(len(sizes)), window, "same")
-    return np.maximum(local / sizes.mean(), 0.01)
-
-
-def choose_lags(system: System) -> int:
-    """By Hurvich and Tsai's corrected AIC at full rank, on the dates that the most lags leave.
-
-    Each date is weighted by the volatility around it. Otherwise a volatile stretch counts as
-    many more observations than it is worth, and draws in lags that are not there.
-    """
-    most, series = most_lags(system), len(system.names)
-    columns = system.design(most)
-    weights = local_variance(columns.steps - columns.steps.mean(0))[:, None] ** -0.5
-    always = weights * np.hstack([columns.fixed, columns.levels])
-    always = orth(always / np.abs(always).max(0).clip(1e-300))
-    root = triangle(always, weights * columns.lagged, weights * columns.steps)
-    count, scores = len(weights), []
-    for lags in range(most + 1):
-        used = always.shape[1] + lags * series
-        sizes = np.abs(np.diagonal(triangle(root[used:, -series:]))).clip(1e-300)
-        scores.append(
-            2 * np.log(sizes).sum() + series * (count + used) / (count - used - series - 1)
-        )
-    return int(np.argmin(scores))

@@ -11,9 +11,9 @@ from jaxcoint._system.inputs import (
     MOST_LAGS,
     check_design,
     check_length,
-    choose_lags,
     prepare_system,
 )
+from jaxcoint._system.lags import choose_lags
 from jaxcoint._system.result import SystemResult
 from jaxcoint.kernels.system._regression import TRENDS
 

@@ -16,7 +16,8 @@ from jaxcoint._data.diagnostics import (
 )
 from jaxcoint._data.seasons import season_numbers, without_seasons
 from jaxcoint._system.fit import FittedSystem, fit_system
-from jaxcoint._system.inputs import check_design, check_length, choose_lags, local_variance
+from jaxcoint._system.inputs import check_design, check_length
+from jaxcoint._system.lags import choose_lags, local_variance
 from jaxcoint.kernels.system._regression import TRENDS, companion, least_squares
 
 _HALF_LIVES_NEEDED = 10

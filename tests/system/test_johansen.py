@@ -73,6 +73,13 @@ def test_lags_are_found_and_a_volatile_stretch_adds_none():
     assert sum(quick(levels).lags > 0 for levels in walks) <= 3
 
 
+def test_a_mild_momentum_in_many_short_series_gets_its_lag():
+    """AIC alone takes none here, and the test would then find relations in most samples."""
+    for momentum, lags in ((0, 0), (0.25, 1)):
+        steps = lfilter([1], [1, -momentum], RNG(0).normal(size=(20, 100, 10)), axis=1)
+        assert sum(quick(levels).lags == lags for levels in steps.cumsum(1)) >= 18
+
+
 @pytest.mark.parametrize("trend", ["n", "rc", "c", "rt", "ct"])
 def test_apply_goes_on_from_the_spreads(trend, market):
     prices = market()

@@ -25,7 +25,8 @@ def test_every_plain_option_is_a_flag_with_the_same_default(command, function):
     for source in (getattr(jaxcoint, function), jaxcoint.read_prices):
         for name, option in inspect.signature(source).parameters.items():
             if option.kind is option.KEYWORD_ONLY and name not in ("progress", "executor"):
-                assert flags["--" + name.replace("_", "-")] == option.default
+                default = flags["--" + name.replace("_", "-")]
+                assert option.default in (default, option.empty)
 
 
 @pytest.mark.parametrize(

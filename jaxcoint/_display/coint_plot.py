@@ -99,7 +99,8 @@ def plot_rolling(view: RollingView) -> Figure:
         )
     canvas.legend(evidence, [level, shade], [f"{words.percent(view.level)} level", "cointegrated"])
     canvas.dress(evidence, "p-value of the window that ends at each date")
-    _draw_betas(slopes, time, view, passes, dots)
+    doubtful = table["stationary_leg"] | (table["note_codes"] != "")
+    _draw_betas(slopes, time, view, passes & ~doubtful.to_numpy(), dots)
     canvas.line(z_score, time, table["z_score"], BLUE, **dots)
     for height in (-2, 2):
         z_score.axhline(height, color=RED, linewidth=0.8, linestyle="--")
@@ -108,7 +109,7 @@ def plot_rolling(view: RollingView) -> Figure:
 
 
 def _draw_betas(
-    axes: Axes, time: np.ndarray, view: RollingView, passes: np.ndarray, style: dict[str, str]
+    axes: Axes, time: np.ndarray, view: RollingView, tied: np.ndarray, style: dict[str, str]
 ) -> None:
     """β is wild where there is no tie, so the scale is that of the other windows."""
     betas = np.array(view.by_regressor("beta"))
@@ -116,7 +117,7 @@ def _draw_betas(
     lines = [canvas.line(axes, time, b, c, **style) for b, c in zip(betas, colours, strict=False)]
     usual = betas[np.isfinite(betas)]
     if len(usual):
-        bounds = [*np.quantile(usual, [0.1, 0.9]), *betas[:, passes].ravel()]
+        bounds = [*np.quantile(usual, [0.1, 0.9]), *betas[:, tied].ravel()]
         low, high = np.quantile(bounds, [0, 1])
         if high > low:
             axes.set_ylim(low - (high - low) / 4, high + (high - low) / 4)

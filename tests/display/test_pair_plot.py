@@ -2,6 +2,10 @@ import numpy as np
 import pytest
 from matplotlib import dates
 
+from jaxcoint import rolling
+from jaxcoint._display.coint_plot import plot_rolling
+from jaxcoint._display.rolling_text import RollingView
+
 
 def test_a_pair_shows_prices_the_spread_and_the_half_life(tied, logs):
     prices, spread, life = tied.plot().axes
@@ -15,3 +19,11 @@ def test_a_pair_shows_prices_the_spread_and_the_half_life(tied, logs):
     low, high = tied.half_life_interval
     inside = (low <= lives) & (lives <= high)
     assert np.trapezoid(density[inside], np.log(lives[inside])) == pytest.approx(0.95, abs=0.02)
+
+
+def test_a_window_that_passes_on_one_leg_does_not_set_the_scale_of_beta(load):
+    prices = load("pairs/gld_gdx.csv")
+    table = rolling(prices.gld, prices.gdx, window=250, log=True)
+    assert table.beta[table.cointegrated].abs().max() > 20
+    low, high = plot_rolling(RollingView(table, ("gld", "gdx"), 250, 0.05, True)).axes[1].get_ylim()
+    assert low < table.beta.median() < high < low + 10

@@ -2,7 +2,8 @@
 
 Plain simulation gives each table's body. Multilevel splitting gives the tail, to 1e-10, for a
 spread of sample sizes and lags, and a regression across those carries it to every row.
-Writes static_<series>.npz. To ship them, copy them to jaxcoint/_calibration/tables/.
+Writes static_<series>.npz, with the shipped tables of the statistics that the config leaves out.
+To ship them, copy them to jaxcoint/_calibration/tables/.
 """
 
 from collections import defaultdict
@@ -11,26 +12,21 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from experiments.harness import start
 from experiments.splitting import tail_quantiles
-from jaxcoint._calibration.null import (
-    CENTRING,
-    MOST_LAGS,
-    SIZES,
-    TAILS,
-    fingerprint,
-    setting,
-    shortest,
-)
-from jaxcoint.kernels._core.lags import dickey_fuller, project_each
+from jaxcoint._calibration import null
+from jaxcoint._calibration.null import MOST_LAGS, SIZES, TAILS
+from jaxcoint.kernels._core.lags import Projected, WalkLags, dickey_fuller, project, project_each
 from jaxcoint.kernels._core.sums import MOST_AUTO_LAGS, Sums, series_sums
-from jaxcoint.kernels._core.xla import compiler_options
+from jaxcoint.kernels._core.xla import compiler_options, materialise
 from jaxcoint.kernels.robust._posterior import integrate
 from jaxcoint.kernels.static._em import verdict
 
-BATCH = 128
+GROUPS, LANES = 4, 64
+BATCH = GROUPS * LANES
 AUTO_SIZES = {1: (28, 47), 2: (47, 66), 3: (66, 85), 4: (85, SIZES[-1])}
 """The range of n over which the automatic choice has each P."""
 FORMS = ("stationary", "flat")
@@ -46,53 +42,76 @@ class Row(NamedTuple):
     steps: int
 
 
-def _lagged(projected: Any, basis: Any, count: Any, trend: bool) -> Any:
-    if len(basis) == 1:
-        return dickey_fuller(projected, count, trend=trend).statistic
-    return integrate(projected, basis, count, trend=trend).log_bayes_factor
+def _up_to(sums: Sums, lags: int) -> Sums:
+    return sums._replace(**{n: getattr(sums, n)[: lags + 1] for n in ("head", "tail", "auto")})
 
 
-def _paper(sums: Sums, trend: bool, stationary: bool) -> Any:
-    return verdict(sums, trend=trend, stationary=stationary).log_bayes_factor
+def _chosen(sums: Sums, *, trend: bool) -> tuple[Projected, WalkLags | None]:
+    return project(_up_to(sums, MOST_AUTO_LAGS), trend=trend, auto=True)
+
+
+def _lagged(projected: Projected, walk: Any, sums: Sums, *, trend: bool, name: str) -> Any:
+    if name == "unit_root":
+        return dickey_fuller(projected, sums.count, trend=trend).statistic
+    beta = jnp.ones_like(sums.level[1:]) if name == "known" else None  # any β has the same null
+    return integrate(projected, walk, sums, trend=trend, beta=beta).log_bayes_factor
+
+
+def _paper(sums: Sums, *, trend: bool, name: str) -> Any:
+    return verdict(_up_to(sums, 0), trend=trend, stationary=name == FORMS[0]).log_bayes_factor
 
 
 @cache
-def compiled(function: Callable[..., Any], **settings: bool) -> Callable[..., Any]:
-    return jax.jit(partial(function, **settings), compiler_options=compiler_options("high"))
+def compiled(function: Callable[..., Any], **settings: Any) -> Callable[..., Any]:
+    """``function`` of arrays (groups, …, lanes), a group at a time to stay in the cache."""
+    own = partial(function, **settings)
+    return jax.jit(
+        lambda *batch: jax.lax.map(lambda group: own(*materialise(group)), batch),
+        compiler_options=compiler_options("high" if function is _lagged else "medium"),
+    )
 
 
-def rows_at(series: int, count: int, trend: bool) -> list[Row]:
+def rows_at(name: str, trend: bool, series: int, count: int) -> list[Row]:
     """A size's rows. Each lag order goes down to the rung under its shortest sample."""
+    if name in FORMS:
+        return [Row(name, trend, 0, False, count)]
     above = SIZES[min(np.searchsorted(SIZES, count) + 1, len(SIZES) - 1)]
-    name = "robust" if series > 1 else "unit_root"
-    given = [(p, False) for p in range(MOST_LAGS + 1) if shortest(series, p) - 1 - p < above]
+    given = [(p, False) for p in range(MOST_LAGS + 1) if null.shortest(series, p) - 1 - p < above]
     chosen = [(most, True) for most, (low, high) in AUTO_SIZES.items() if low <= count <= high]
-    rows = [Row(name, trend, *lags, count) for lags in given + chosen]
-    return rows + [Row(form, trend, 0, False, count) for form in FORMS if series > 1]
+    return [Row(name, trend, *lags, count) for lags in given + chosen]
 
 
 def _batch_statistics(steps: np.ndarray, rows: list[Row]) -> np.ndarray:
-    count, lead = np.full(BATCH, rows[0].steps), np.full(BATCH, MOST_LAGS)
-    sums = series_sums(np.cumsum(steps, axis=-1), count, lead, lags=MOST_LAGS, trend=False)
+    count, lead = np.full(LANES, rows[0].steps), np.full(LANES, MOST_LAGS)
+    groups = [
+        series_sums(np.cumsum(part, axis=-1), count, lead, lags=MOST_LAGS, trend=False)
+        for part in np.split(steps, GROUPS)
+    ]
+    sums = jax.device_put(Sums(*map(np.stack, zip(*groups, strict=True))))
+    zero = np.zeros((GROUPS, LANES))
+    square = np.ones(sums.square.shape)
+    eye = square * np.eye(steps.shape[1])[..., None]
+    no_choice = WalkLags(zero, zero, eye, 0 * eye, eye) if steps.shape[1] > 1 else None
 
     @cache
-    def projected(trend: bool) -> Any:
+    def each(trend: bool) -> Projected:
         return jax.device_get(compiled(project_each, trend=trend)(sums))
 
-    def at(lags: np.ndarray, trend: bool) -> Any:
-        each = projected(trend)
-        own = each._make(field[..., lags, np.arange(BATCH)] for field in each)
-        return compiled(_lagged, trend=trend)(own, sums.basis, sums.count)
+    @cache
+    def projected(trend: bool, lags: int, auto: bool) -> Any:
+        if auto:
+            return compiled(_chosen, trend=trend)(sums._replace(lead=zero + lags))
+        return Projected(*(field[..., lags, :] for field in each(trend))), no_choice
 
-    def statistic(row: Row) -> Any:
+    def statistic(row: Row) -> np.ndarray:
+        settings = {"trend": row.trend, "name": row.statistic}
         if row.statistic in FORMS:
-            own = sums._replace(head=sums.head[:1], tail=sums.tail[:1], auto=sums.auto[:1])
-            return compiled(_paper, trend=row.trend, stationary=row.statistic == FORMS[0])(own)
-        if row.auto:
-            return at(projected(row.trend).aic[: row.lags + 1].argmin(0), row.trend)
-        return at(np.full(BATCH, row.lags), row.trend)
+            found = compiled(_paper, **settings)(sums)
+        else:
+            found = compiled(_lagged, **settings)(*projected(row.trend, row.lags, row.auto), sums)
+        return np.asarray(found).ravel() + null.centring(row.statistic, row.steps)
 
-    return np.array([statistic(row) + CENTRING[row.statistic] * np.log(row.steps) for row in rows])
+    return np.array([statistic(row) for row in rows])
 
 
 def statistics(steps: np.ndarray, rows: list[Row]) -> np.ndarray:
@@ -104,38 +123,44 @@ def statistics(steps: np.ndarray, rows: list[Row]) -> np.ndarray:
     return found
 
 
-def bodies(series: int, config: dict[str, Any], rng: np.random.Generator) -> dict[Row, np.ndarray]:
+def bodies(
+    names: list[str], series: int, config: dict[str, Any], rng: np.random.Generator
+) -> dict[Row, np.ndarray]:
+    """The quantiles by plain simulation. All the rows of a size share their walks."""
     found = {}
     for count in SIZES[: config["sizes"]].tolist():
-        rows = [row for t in config["trends"] for row in rows_at(series, count, t == "ct")]
+        rows = [
+            r for n in names for t in config["trends"] for r in rows_at(n, t == "ct", series, count)
+        ]
         shape = (BATCH, series, MOST_LAGS + count + 1)
         batches = range(config["samples"][series - 1] // BATCH)
         values = np.hstack([statistics(rng.standard_normal(shape), rows) for _ in batches])
         found.update(zip(rows, np.quantile(values, 1 - TAILS, axis=1).T, strict=True))
+        print(series, "series, n =", count, flush=True)
     return found
 
 
 def _features(row: Row, series: int) -> list[float]:
+    if row.auto:
+        size = np.log(row.steps / 130)
+        return [1, size, size**2, row.lags / MOST_AUTO_LAGS]
     short, load = (19 / row.steps) ** 0.5, row.lags * series / row.steps
-    given = [load**0.5, load, load**0.5 * short, row.auto * load**0.5]
-    return [1, short, short**2, *given]
+    return [1, short, short**2, load**0.5, load, load**0.5 * short]
 
 
 def add_tails(
-    found: dict[Row, np.ndarray], series: int, config: dict[str, Any], rng: np.random.Generator
+    found: dict[Row, np.ndarray],
+    series: int,
+    plan: dict[str, Any],
+    last: int,
+    rng: np.random.Generator,
 ) -> float:
-    """Replace one table's quantiles beyond the last that 150 draws exceed. Returns the misfit."""
-    last = int(np.sum(TAILS * config["samples"][series - 1] >= 150)) - 1
-    plan = config["pairs" if series <= 2 else "baskets"]
-    by_lags = defaultdict(list)
-    for row in found:
-        by_lags[row.lags, row.auto].append(row)
+    """Replace these rows' quantiles beyond the ``last``. Returns the misfit."""
+    smallest = {row.lags: row for row in reversed(found)}
     split = [
         row
-        for (lags, auto), rows in by_lags.items()
-        for row in rows
-        if lags in plan["auto" if auto else "lags"]
-        and (row is rows[0] or row.steps in plan["sizes"])
+        for row in found
+        if row.lags in plan["lags"] and (row == smallest[row.lags] or row.steps in plan["sizes"])
     ]
     rises = []
     for row in split:
@@ -161,22 +186,33 @@ def add_tails(
 
 def main() -> None:
     run = start("calibrate", __doc__)
-    misfit = {}
-    for series in run.config["series"]:
-        rng = np.random.default_rng([run.config["seed"], series])
-        groups: dict[str, dict[Row, np.ndarray]] = defaultdict(dict)
-        for row, quantiles in bodies(series, run.config, rng).items():
-            groups[f"{row.statistic}_{'ct' if row.trend else 'c'}"][row] = quantiles
-        tables = {}
-        for name, found in groups.items():
-            misfit[f"{name}, {series} series"] = add_tails(found, series, run.config, rng)
-            shape = (MOST_LAGS + MOST_AUTO_LAGS + 1, len(SIZES), len(TAILS))
-            tables[name] = np.full(shape, np.nan, np.float32)
+    config, misfit = run.config, {}
+    for series in config["series"]:
+        names = [name for name in config["statistics"] if (name == "unit_root") == (series == 1)]
+        if not names:
+            continue
+        rng = np.random.default_rng([config["seed"], series])
+        groups: dict[tuple[str, bool], dict[Row, np.ndarray]] = defaultdict(dict)
+        for row, quantiles in bodies(names, series, config, rng).items():
+            groups[f"{row.statistic}_{'ct' if row.trend else 'c'}", row.auto][row] = quantiles
+        last = int(np.sum(TAILS * config["samples"][series - 1] >= 150)) - 1
+        shape = (MOST_LAGS + MOST_AUTO_LAGS + 1, len(SIZES), len(TAILS))
+        tables = {table: np.full(shape, np.nan, np.float32) for table, _ in groups}
+        for (table, auto), found in groups.items():
+            screened = series <= 2 and not table.startswith("known")
+            choice = "auto" if auto else "given"
+            plan = config["fine" if screened else "coarse"][choice]
+            misfit[f"{table}, {choice} lags, {series} series"] = add_tails(
+                found, series, plan, last, rng
+            )
             for row, quantiles in found.items():
-                tables[name][setting(row.lags, row.auto), SIZES.searchsorted(row.steps)] = quantiles
-        names = {row.statistic for found in groups.values() for row in found}
-        tables |= {f"{name}_fingerprint": np.array(fingerprint(name)) for name in names}
-        np.savez_compressed(run.out / f"static_{series}.npz", **tables)
+                tables[table][null.setting(row.lags, auto), SIZES.searchsorted(row.steps)] = (
+                    quantiles
+                )
+        stamps = {f"{name}_fingerprint": np.array(null.fingerprint(name)) for name in names}
+        np.savez_compressed(
+            run.out / f"static_{series}.npz", **null.tables(series) | tables | stamps
+        )
         jax.clear_caches()
     run.report({"rms of the regression's residuals at a tail of 1e-9, in the statistic": misfit})
 

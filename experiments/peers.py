@@ -1,6 +1,7 @@
 """The classical tests, as statistics that are large when the series look cointegrated."""
 
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,15 @@ from statsmodels.tsa.stattools import coint
 from statsmodels.tsa.vector_ar.vecm import coint_johansen
 
 MOST_LAGS = 4
+
+
+def each(function: Callable[..., Any], sample: Any, count: int | None = None) -> np.ndarray:
+    """``function`` of each of the first ``count`` pairs of a sample (y, x)."""
+    return np.array([function(y, x) for y, x in zip(*(a[:count] for a in sample), strict=True)])
+
+
+def engle_granger_p_value(y: np.ndarray, x: np.ndarray) -> float:
+    return coint(y, x, maxlag=MOST_LAGS, autolag="aic")[1]
 
 
 def engle_granger(y: np.ndarray, x: np.ndarray) -> float:

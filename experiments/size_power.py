@@ -4,7 +4,6 @@ The peers' critical values are simulated from independent random walks, so that 
 power from a wrong table. Also the error and the interval of β.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,10 +14,7 @@ import jaxcoint
 from experiments import peers
 from experiments.designs import Sample, real_null, screen_each, simulate
 from experiments.harness import Run, start
-
-
-def each(function: Callable[..., Any], sample: Sample, count: int) -> np.ndarray:
-    return np.array([function(y, x) for y, x in zip(*(a[:count] for a in sample), strict=True)])
+from experiments.peers import each
 
 
 def rejections(sample: Sample, critical: dict[str, float], config: dict[str, Any]) -> dict:
@@ -26,6 +22,11 @@ def rejections(sample: Sample, critical: dict[str, float], config: dict[str, Any
         name: np.mean(screen_each(sample, **options).p_value <= config["level"])
         for name, options in config["ours"].items()
     }
+    if config["known_pairs"]:
+        known = each(
+            lambda y, x: jaxcoint.coint(y, x, beta=1).p_value, sample, config["known_pairs"]
+        )
+        row["known_beta"] = np.mean(known <= config["level"])
     for name, test in peers.TESTS.items():
         row[name] = np.mean(each(test, sample, config["peer_pairs"]) > critical[name])
     return row

@@ -13,7 +13,8 @@ class QValues:
 
     def __init__(self, p_values: np.ndarray) -> None:
         """``p_values`` are all m that were tested. They are sorted in place."""
-        p_values.sort()
+        if (p_values[1:] < p_values[:-1]).any():
+            p_values.sort()
         self.tested = len(p_values)
         borders, values, least = [np.ones(1)], [np.ones(1)], 1.0
         for start in reversed(range(0, self.tested, _BLOCK)):

@@ -1,16 +1,18 @@
 """p-values of the static tests, from tables of simulated null quantiles.
 
 ``experiments/calibrate.py`` makes the tables. Each holds, for a ladder of sample sizes n, the
-quantiles of statistic + c·log n, which has a limit as n grows. Between quantiles the log-odds of
-p is a monotone cubic in the statistic, and between sizes it is linear in 1/n.
+quantiles of statistic + ``centring``, which has a limit as n grows. Between quantiles the log-odds
+of p is a monotone cubic in the statistic, and between sizes it is linear in 1/n.
 """
 
 import hashlib
 import json
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cache
 from importlib.resources import files
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -30,8 +32,13 @@ TAILS = np.array(
     [0.999, 0.99, 0.96, 0.9, 0.8, 0.65, 0.5, 0.35, 0.2, 0.1, 0.05, 0.025, 0.01, 3e-3]
     + [10.0**-power for power in range(3, 11)]
 )
-CENTRING = {"robust": 1.0, "stationary": 1.5, "flat": 1.0, "unit_root": 0.0}
-"""c for each statistic: the robust model, the paper's two forms, and Dickey–Fuller."""
+CENTRING = {"robust": 0.0, "known": 0.0, "stationary": 1.5, "flat": 1.0, "unit_root": 0.0}
+"""The multiple of log n for each statistic.
+
+They are the robust model, the same with a known β, the paper's two forms, and Dickey–Fuller.
+"""
+_LOG_UNIFORM = ("robust", "known")
+"""The statistics whose prior on φ is divided by a range that grows as log n."""
 _LADDER = -1 / SIZES, np.arange(len(SIZES), dtype=float)
 _PIECES = 32
 _LOG_ODDS = np.log(TAILS / (1 - TAILS))
@@ -57,11 +64,19 @@ def setting(lags: int, auto: bool) -> int:
     return MOST_LAGS + lags if auto and lags else lags
 
 
+def centring(statistic: str, count: Any, log: Callable[[Any], Any] = np.log) -> Any:
+    """What to add to a statistic of ``count`` steps for its null distribution to have a limit."""
+    if statistic in _LOG_UNIFORM:
+        return log(log(1 + 2 * count / robust.SLOWEST))
+    return CENTRING[statistic] * log(count)
+
+
 def fingerprint(statistic: str) -> str:
     """A digest of the constants behind a statistic's tables, which are stored with it."""
     own = {
         "robust": robust.CONSTANTS | lag_choice.CONSTANTS,
-        "unit_root": lag_choice.CONSTANTS,
+        "known": robust.CONSTANTS | lag_choice.CONSTANTS,
+        "unit_root": lag_choice.UNIT_ROOT_CONSTANTS,
         "stationary": paper.CONSTANTS,
         "flat": paper.CONSTANTS,
     }[statistic]
@@ -96,7 +111,7 @@ def _curve(null: Null, lags: int, size: int) -> CubicHermiteSpline:
 
 def p_values(null: Null, statistic: np.ndarray, count: np.ndarray, lags: np.ndarray) -> np.ndarray:
     """P(a larger statistic) under the null, for ``count`` steps and at most ``lags`` lags."""
-    value = statistic + CENTRING[null.statistic] * np.log(count)
+    value = statistic + centring(null.statistic, count)
     position = np.interp(-1 / count, *_LADDER)
     cells = position.astype(int) + len(SIZES) * lags.astype(int)
     odds = np.empty_like(value)
@@ -113,14 +128,16 @@ def p_values(null: Null, statistic: np.ndarray, count: np.ndarray, lags: np.ndar
     return np.where(odds < 0, small, 1) / (1 + small)
 
 
-class Curves(NamedTuple):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Curves:
     """A null's cubics as arrays, for ``device_p_values``. A cell is a number of lags and a size."""
 
     knots: np.ndarray
     """(cells, 32): where each piece starts, padded with infinities."""
     pieces: np.ndarray
     """(4, cells · 32): the pieces' coefficients, the highest power first."""
-    centring: np.ndarray
+    statistic: str = field(metadata={"static": True})
 
 
 @cache
@@ -133,14 +150,13 @@ def curves(null: Null, most_lags: int) -> Curves:
             curve = _curve(null, lags, size)
             used = len(curve.x) - 1
             knots[lags, size, :used], pieces[:, lags, size, :used] = curve.x[:-1], curve.c
-    centring = np.array(CENTRING[null.statistic])
-    return Curves(knots.reshape(-1, _PIECES), pieces.reshape(4, -1), centring)
+    return Curves(knots.reshape(-1, _PIECES), pieces.reshape(4, -1), null.statistic)
 
 
 def device_p_values(null: Curves, statistic: Array, count: Array, lags: Array) -> Array:
     """``p_values`` in JAX, for use inside a compiled program. NaN gives NaN."""
     knots, pieces = jnp.ravel(null.knots), jnp.asarray(null.pieces)
-    value = statistic + null.centring * vector_log(count * 1.0)
+    value = statistic + centring(null.statistic, count * 1.0, vector_log)
     rungs, place = _LADDER[0], -1 / count
     position = sum(jnp.clip((place - a) / (b - a), 0, 1) for a, b in pairwise(rungs))
     size = jnp.minimum(jnp.floor(position), len(SIZES) - 2)

@@ -1,6 +1,5 @@
 """``jaxcoint test`` and ``jaxcoint rolling``."""
 
-from dataclasses import replace
 from typing import Annotated, Literal
 
 import jaxcoint
@@ -9,6 +8,9 @@ from jaxcoint._cli import flags, terminal
 from jaxcoint._cli.flags import Reading, lags_of, modelling, output, reads_prices, series
 
 _X = Annotated[list[str] | None, series("The series that hedges it. Repeat for a basket.", "NAME")]
+_Beta = Annotated[
+    list[float] | None, modelling("A beta known beforehand, such as 1. One for each --x.", "B")
+]
 
 
 @reads_prices
@@ -20,6 +22,7 @@ def test(
     trend: flags.Trend = "c",
     lags: flags.Lags = "auto",
     level: flags.Level = 0.05,
+    beta: _Beta = None,
     seasons: flags.Seasons = None,
     bootstrap: Annotated[
         int | None,
@@ -45,7 +48,7 @@ def test(
     from jaxcoint._display.progress import progress_reporter
 
     displaced = outputs.check_outputs({"--plot": plot, "--out": out}, reading.files, json)
-    frame, notes = prices.read_series(replace(reading, log=False), y, x or [])
+    frame, notes = prices.read_series(reading, y, x or [])
     with progress_reporter(None, label="Testing"):
         result = jaxcoint.coint(
             frame.iloc[:, 0],
@@ -57,6 +60,7 @@ def test(
             first=first,
             fit=fit,
             log=reading.log,
+            beta=beta or None,
             seasons=seasons,
             bootstrap=bootstrap,
             seed=seed,
@@ -81,6 +85,7 @@ def rolling(
     trend: flags.Trend = "c",
     lags: flags.Lags = "auto",
     level: flags.Level = 0.05,
+    beta: _Beta = None,
     seasons: flags.Seasons = None,
     plot: flags.Plot = None,
     out: Annotated[str | None, output("Save a row a window, as .csv or .parquet.", "FILE")] = None,
@@ -94,7 +99,7 @@ def rolling(
     from jaxcoint._display.rolling_text import RollingView, rolling_summary
 
     displaced = outputs.check_outputs({"--plot": plot, "--out": out}, reading.files, json)
-    frame, notes = prices.read_series(replace(reading, log=False), y, x or [])
+    frame, notes = prices.read_series(reading, y, x or [])
     if window is None:
         window = min(max(len(frame.dropna()) // 2, MIN_OBSERVATIONS), 250)
     with progress_reporter(None, label="Testing"):
@@ -108,6 +113,7 @@ def rolling(
             lags=lags_of(lags),
             level=level,
             log=reading.log,
+            beta=beta or None,
             seasons=seasons,
         )
     notes, names = [*table.attrs["notes"], *notes], tuple(frame.columns)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxcoint._base.messages import Note
-from jaxcoint._base.text import and_list, counted, printable, when
+from jaxcoint._base.text import and_list, printable, when
 from jaxcoint._data.inputs import Pair
 from jaxcoint._data.spread import hedge_ratio
 from jaxcoint._display import words
@@ -14,8 +14,8 @@ from jaxcoint._display.position import hedge_words, negative_beta_words, trade_w
 from jaxcoint._display.words import number
 
 _NEGATIVE_YET_SIGNIFICANT = (
-    "A negative log Bayes factor can still be significant: the uniform prior on phi spends most "
-    "of its mass on very fast reversion, so it marks down a slow one. The verdict follows the "
+    "A negative log Bayes factor can still be significant: it averages over every speed of "
+    "reversion that the prior allows, and pays for those that do not fit. The verdict follows the "
     "p-value, which is how often unrelated random walks score this high."
 )
 _POSITIVE_YET_NOT = (
@@ -62,8 +62,8 @@ class CointView:
     spread_sd: float
     model: str
     trend: str
-    lags: int | None
-    """None for a model that has none."""
+    short_run: str
+    """The lags in words, or nothing for a model that has none."""
     seasons: int | None
     bootstrap: int
     notes: tuple[Note, ...]
@@ -130,7 +130,7 @@ def _figures(view: CointView) -> Iterator[tuple[str, str]]:
         yield "Trade", trade_words(z_score, view.hedge_ratio, pair.y_name, pair.x_names)
     yield "Evidence", f"log Bayes factor {view.log_bayes_factor:+.2f}"
     yield "Sample", words.sample_of(pair.index)
-    lags = f", {counted(view.lags, 'lag')}" if view.lags is not None else ""
+    lags = f", {view.short_run}" if view.short_run else ""
     seasons = f", {view.seasons} seasons taken out" if view.seasons else ""
     draws = f", {view.bootstrap:,} bootstrap draws" if view.bootstrap else ""
     yield "Model", view.model + lags + words.trend_clause(view.trend, unit) + seasons + draws

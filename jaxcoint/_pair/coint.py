@@ -13,6 +13,7 @@ from jaxcoint._data.inputs import check_variation, prepare_pair
 from jaxcoint._data.seasons import checked_seasons, season_numbers, without_seasons
 from jaxcoint._pair import checked_model
 from jaxcoint._pair.bootstrap import bootstrapped
+from jaxcoint._pair.known import with_beta
 from jaxcoint._pair.result import CointResult
 from jaxcoint._pair.scoring import fit_sample
 
@@ -28,6 +29,7 @@ def coint(
     first: Literal["stationary", "flat"] | None = None,
     fit: Literal["em", "gradient"] | None = None,
     log: bool = False,
+    beta: Any = None,
     seasons: int | None = None,
     bootstrap: int | None = None,
     seed: int = 0,
@@ -56,6 +58,9 @@ def coint(
     log : bool
         Test the logarithms of the prices. The result then gives ``hedge_ratio`` in units, and
         its ``apply`` takes prices.
+    beta : float, sequence or mapping, optional
+        A β known beforehand, such as 1 for a peg or two share classes: one for each regressor.
+        The test has more power then. One that was fitted to these data makes it pass too often.
     seasons : int, optional
         Take out a fixed pattern of this many seasons, such as 12 for monthly data.
     bootstrap : int, optional
@@ -89,11 +94,13 @@ def coint(
     >>> result = jaxcoint.coint(2 * x + noise, x)
     >>> result.cointegrated, round(result.beta, 1)
     (True, 2.0)
+    >>> jaxcoint.coint(x + noise, x, beta=1).cointegrated
+    True
     """
     chosen, level = checked_model(model, trend, lags, first, fit), probability("level", level)
     draws, seed = checked_bootstrap(bootstrap, seed, level)
     pair = trim_fills(prepare_pair(y, x, log=log))
-    seasons = checked_seasons(seasons, len(pair.y))
+    chosen, seasons = with_beta(chosen, beta, pair.x_names), checked_seasons(seasons, len(pair.y))
     values, season = np.concatenate([pair.x.T, pair.y[None]]), None
     chosen.check_length(len(pair.y), len(values))
     if seasons:

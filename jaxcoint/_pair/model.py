@@ -63,6 +63,10 @@ class Model(ABC):
         """A model with the same statistic whose kernel takes a batch."""
         return self
 
+    def short_run(self, found: Any) -> str:
+        """The lagged differences of one sample's fit in words, if the model has any."""
+        return ""
+
     def lacks_lags(self, found: Any) -> bool:
         """Whether the fit shows negative autocorrelation that more lags would take up."""
         return False

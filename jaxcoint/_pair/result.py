@@ -67,7 +67,7 @@ class CointResult:
     n_obs: int
     """The observations that the series share."""
     lags: int
-    """The lagged differences used."""
+    """The lagged differences used. With ``lags="auto"`` they may enter as one weighted sum."""
     converged: bool
     """Whether the fit converged. Only the paper's model can fail to."""
     stationary_leg: bool
@@ -280,7 +280,7 @@ class CointResult:
             "adjustment": np.asarray(self.adjustment),
             "spread": self._fit.spread,
             "half_life_cdf": self._phi_posterior.half_life_cdf,
-            "lags": self.lags if self._fit.model.lagged else None,
+            "short_run": self._fit.model.short_run(self._fit.found),
         }
         same = {f.name: getattr(self, f.name) for f in fields(CointView) if f.name not in arrays}
         return CointView(**same | arrays)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
+from jaxcoint._base.text import counted
 from jaxcoint._calibration.null import Null
 from jaxcoint._pair.model import BetaPosterior, Model, PhiPosterior
 from jaxcoint.kernels._core.sums import Sums
@@ -36,8 +37,11 @@ class Robust(Model):
         parts = zip(found.edges.T, found.share.T, strict=True)
         return PhiPosterior([PchipInterpolator(at, np.append(0, np.cumsum(m))) for at, m in parts])
 
+    def short_run(self, found: Any) -> str:
+        return "a geometric sum of " * bool(found.geometric) + counted(int(found.lags), "lag")
+
     def lacks_lags(self, found: Any) -> bool:
-        """AIC tends to stop short of the lags that negative autocorrelation needs."""
+        """In a short sample AIC can stop short of the lags that bounce needs."""
         if not self.auto or found.lags == self.max_lags:
             return False
         return bool(found.lag_factor > _BOUNCE)

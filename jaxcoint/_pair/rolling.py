@@ -18,6 +18,7 @@ from jaxcoint._data.inputs import MIN_OBSERVATIONS, Pair, check_variation, prepa
 from jaxcoint._data.seasons import FEWEST_CYCLES, checked_seasons, season_numbers, without_seasons
 from jaxcoint._data.spread import hedge_ratio, shock_sd, spread_of
 from jaxcoint._pair import checked_model, scoring
+from jaxcoint._pair.known import with_beta
 from jaxcoint._pair.model import Model
 from jaxcoint._pair.scoring import REASONS, Figures, Sizes, Status
 
@@ -43,6 +44,7 @@ def rolling(
     lags: int | Literal["auto"] = "auto",
     level: float = 0.05,
     log: bool = False,
+    beta: Any = None,
     seasons: int | None = None,
 ) -> pd.DataFrame:
     """``coint``'s figures for the ``window`` shared observations that end at each date.
@@ -58,7 +60,7 @@ def rolling(
         The observations in each test, at least 20. The first window starts at the first.
     step : int
         The observations from one window to the next.
-    model, trend, lags, level, log, seasons
+    model, trend, lags, level, log, beta, seasons
         As for ``coint``. The seasons' pattern is estimated in each window.
 
     Returns
@@ -86,7 +88,7 @@ def rolling(
     chosen, level = checked_model(model, trend, lags), probability("level", level)
     window, step = whole_number("window", window, MIN_OBSERVATIONS), whole_number("step", step, 1)
     pair = prepare_pair(y, x, log=log)
-    seasons = checked_seasons(seasons, window)
+    chosen, seasons = with_beta(chosen, beta, pair.x_names), checked_seasons(seasons, window)
     check_variation(pair)
     if window > len(pair.y):
         raise InputError(

@@ -44,7 +44,10 @@ def _keys(rows: Rows) -> np.ndarray:
 
 def _order(rows: Rows) -> np.ndarray:
     keys = _keys(rows)
-    order = np.argsort(keys)
+    # p-values are nearly uniform, so a radix sort of their first digits leaves little to do.
+    coarse = np.fmin(rows["p_value"] * 2**14, 2**14 - 1).astype(np.uint16)
+    order = np.argsort(coarse + (keys >> 62).astype(np.uint16) * np.uint16(2**14), kind="stable")
+    order = order[np.argsort(keys[order], kind="stable")]
     keys = keys[order]
     same = np.flatnonzero(keys[1:] == keys[:-1])
     places = np.union1d(same, same + 1)

@@ -111,9 +111,14 @@ class Screen(ABC):
         store = store_for(total, keep, scratch)
         with ThreadPoolExecutor(1) as beside:
             checking = beside.submit(copy_context().run, self.series_notes)
-            q_values, counts = self._test_all(store, keep)
-        on_series, discoveries, done = checking.result(), q_values.discoveries(self.fdr), 0
+            p_values, counts = self._test_all(store, keep)
+        on_series, done = checking.result(), 0
         for rows in store.in_order():
+            if not done:
+                if len(rows["y"]) == total:  # then they are sorted already
+                    p_values = rows["p_value"][: len(p_values)]
+                q_values = QValues(p_values)
+                discoveries = q_values.discoveries(self.fdr)
             found = max(discoveries - done, 0)
             marks = self.marks(rows, found)
             attrs = {} if done else self._attrs(rows, marks, on_series, q_values, counts)
@@ -133,7 +138,9 @@ class Screen(ABC):
             dates = pd.array(dates, dtype="Int64")
         return dates.take(rows, allow_fill=True)
 
-    def _test_all(self, store: InMemory | OnDisk, keep: int | None) -> tuple[QValues, Counter[str]]:
+    def _test_all(
+        self, store: InMemory | OnDisk, keep: int | None
+    ) -> tuple[np.ndarray, Counter[str]]:
         total, outcomes = self.plan.total, outcomes_of(self.job(keep), self.executor)
         p_values, tested, counts = np.empty(total), 0, Counter[str]()
         with progress_reporter(self.progress, total) as report, closing(outcomes):
@@ -143,7 +150,7 @@ class Screen(ABC):
                 tested += len(outcome.p_values)
                 counts.update(outcome.counts)
                 report(counts["pairs"], total)
-        return QValues(p_values[:tested]), counts
+        return p_values[:tested], counts
 
     def _attrs(
         self,

@@ -1,62 +1,74 @@
+from itertools import product
+
 import jax
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.stats import false_discovery_control, norm
+from scipy.stats import false_discovery_control, kstest, norm
 from statsmodels.tsa.adfvalues import mackinnoncrit
 
 from experiments.splitting import tail_quantiles
 from jaxcoint._calibration import fdr, null
 from jaxcoint._calibration.null import MOST_LAGS, SIZES
-from jaxcoint._pair.model import Model
+from jaxcoint._pair import checked_model
 from jaxcoint.kernels._core.sums import auto_lags
-
-MODELS = [Model("paper", trend, first=f) for trend in (False, True) for f in ("stationary", "flat")]
-MODELS += [
-    Model("robust", t, lags) for t in (False, True) for lags in (None, *range(MOST_LAGS + 1))
-]
+from tests.twins import known_log_bayes_factor, robust_log_bayes_factor, walks
 
 
 @pytest.mark.parametrize("series", range(1, 7))
 def test_every_offered_setting_has_p_values_that_fall_with_the_statistic(series):
     statistic = np.linspace(-50, 400, 90) if series > 1 else np.linspace(-5, 20, 90)
-    for model in MODELS:
-        least = model.shortest(series)
+    lagged = ["robust", "known"] if series > 1 else ["unit_root"]
+    settings = [(name, lags) for name in lagged for lags in (None, *range(MOST_LAGS + 1))]
+    settings += [(form, 0) for form in ("stationary", "flat") if series > 1]
+    for (name, lags), trend in product(settings, (False, True)):
+        which, least = (
+            null.Null(name, trend, series, lags is None),
+            null.shortest(series, lags or 0),
+        )
         lengths = np.array([*range(least, least + 72), 500, 2001, 10**7])
         values, length = (a.ravel() for a in np.meshgrid(statistic, lengths))
-        if series == 1:
-            found = model.unit_root_p_values(values, length)
-        else:
-            found = model.p_values(values, length, series)
-        found = found.reshape(len(lengths), -1)
-        assert (np.diff(found) <= 0).all(), model
-        assert (found[:, 0] > 0.99).all() and (found[:, -1] < 1e-8).all(), model
+        lead = auto_lags(length) if lags is None else np.full_like(length, lags)
+        found = null.p_values(which, values, length - 1 - lead, lead).reshape(len(lengths), -1)
+        assert (np.diff(found) <= 0).all(), (which, lags)
+        assert (found[:, 0] > 0.99).all() and (found[:, -1] < 1e-8).all(), (which, lags)
 
 
 def test_p_values_are_smooth_in_the_statistic_and_in_the_length():
     statistic = np.linspace(-3, 30, 3301)
-    logs = np.log(Model().p_values(statistic, np.full(3301, 300), 2))
+    logs = np.log(checked_model().p_values(statistic, np.full(3301, 300), 2))
     assert np.abs(np.diff(logs, 2)).max() < 2e-4
     assert logs[-1] < np.log(1e-10)
     lengths = np.arange(90, 2 * SIZES[-1])
-    logs = np.log(Model().p_values(np.full(len(lengths), 3.0), lengths, 2))
+    logs = np.log(checked_model().p_values(np.full(len(lengths), 3.0), lengths, 2))
     assert np.abs(np.diff(logs)).max() < 0.02
 
 
-@pytest.mark.parametrize(
-    ("length", "points"), [(100, (0.55, 2.2)), (250, (-0.5, 1.1)), (1000, (-1.9, -0.3))]
-)
-def test_the_robust_null_has_the_reference_points(length, points):
-    found = Model().p_values(np.array(points), np.full(2, length), 2)
-    np.testing.assert_allclose(found, [0.05, 0.01], rtol=0.25)
+@pytest.mark.parametrize("name", ["robust", "known"])
+def test_the_slow_twin_of_fresh_walks_has_uniform_p_values(name):
+    def twin(y, x):
+        if name == "known":
+            return known_log_bayes_factor(y, x, 1.0, nodes=16)
+        return robust_log_bayes_factor(y, x, nodes=16)[0]
+
+    statistic = np.array([twin(*walks(seed, 100, 2).T) for seed in range(400)])
+    which = null.Null(name, False, 2, auto=True)
+    found = null.p_values(which, statistic, np.full(400, 95), np.full(400, 4))
+    assert kstest(found, "uniform").pvalue > 0.01
+    assert 0.025 < np.mean(found <= 0.05) < 0.08
+
+
+def test_a_significant_pair_has_a_bayes_factor_in_its_favour():
+    lengths = np.arange(20, 1000)
+    assert (checked_model().p_values(np.zeros(len(lengths)), lengths, 2) > 0.05).all()
 
 
 @pytest.mark.parametrize("trend", ["c", "ct"])
 @pytest.mark.parametrize("length", [25, 100, 5000])
 def test_the_unit_root_table_agrees_with_mackinnon(trend, length):
     points = -mackinnoncrit(1, trend, length - 1)
-    found = Model(trend=trend == "ct", lags=0).unit_root_p_values(points, np.full(3, length))
+    found = checked_model(trend=trend, lags=0).unit_root_p_values(points, np.full(3, length))
     np.testing.assert_allclose(found, [0.01, 0.05, 0.1], rtol=0.1)
 
 
@@ -71,7 +83,7 @@ def test_a_changed_prior_changes_only_its_own_fingerprint(monkeypatch):
     before = {name: null.fingerprint(name) for name in null.CENTRING}
     monkeypatch.setitem(null.robust.CONSTANTS, "feedback", (0.0, 1.0))
     changed = {name for name in before if null.fingerprint(name) != before[name]}
-    assert "robust" in changed and not changed & {"stationary", "flat", "unit_root"}
+    assert changed == {"robust", "known"}
 
 
 @pytest.mark.parametrize("auto", [False, True])

@@ -60,3 +60,9 @@ def test_rolling_gives_the_librarys_table_and_a_plot(cli, prices):
 def test_rolling_draws_one_window_and_refuses_one_too_long(cli, refused):
     assert "--window is 5,000" in refused(f"rolling {PAIR} --window 5000")
     assert "1 of 1 window of" in cli(f"rolling {PAIR} --window 1000 --plot r.svg").out
+
+
+def test_a_known_beta(cli, refused):
+    done = cli(f"test {PAIR} --log --beta 0.8")
+    assert "are cointegrated with the given beta" in done.out and "0.8 * log OAK" in done.out
+    assert "--beta must be 1 finite number" in refused(f"test {PAIR} --beta 1 --beta -2")

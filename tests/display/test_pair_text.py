@@ -64,7 +64,7 @@ def test_a_bad_tick_or_a_rounded_copy_qualifies_the_verdict(logs):
 
 def test_a_bayes_factor_against_the_verdict_is_explained(tied):
     assert "follows the p-value" not in flat(tied)
-    assert "very fast reversion" in flat(replace(tied, log_bayes_factor=-0.5))
+    assert "can still be significant" in flat(replace(tied, log_bayes_factor=-0.5))
     assert "Bayes factor is positive" in flat(replace(tied, cointegrated=False))
 
 

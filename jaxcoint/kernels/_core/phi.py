@@ -1,14 +1,29 @@
-"""Integrals over φ ∈ (−1, 1) of a Gaussian likelihood, with or without the factor √(1 − φ²)."""
+"""Quadrature over φ ∈ (−1, 1), in κ = 1 − φ.
 
-from typing import NamedTuple
+``phi_nodes`` integrates the paper's Gaussian likelihood. ``find_window`` places the nodes for the
+robust model's, which is a power of a residual sum of squares.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxcoint.kernels._core.iterate import iterate
+from jaxcoint.kernels._core.small import column
+from jaxcoint.kernels._core.xla import materialise
+
 _DROP = 26.0
 """The window ends where the log-likelihood is this far below its maximum."""
+_REACH = 12.0
+"""The same for ``find_window``."""
+_PROBES = 14
+_LOOSE = 7.0
+"""A window is tightened if the priors cost the best fit more log-likelihood than this."""
 
 
 class PhiNodes(NamedTuple):
@@ -93,3 +108,97 @@ def phi_integral(
     mean = (weight * kappa).sum(0) / mass
     variance = (weight * (kappa - mean) ** 2).sum(0) / mass
     return PhiIntegral(log_scale + jnp.log(mass), mean, variance)
+
+
+class Window(NamedTuple):
+    """A cubic map from (0, 1) onto (low, high), with the given slopes at its ends."""
+
+    low: Array
+    high: Array
+    low_slope: Array
+    high_slope: Array
+
+    def at(self, unit: np.ndarray) -> tuple[Array, Array]:
+        """κ and dκ/d(unit) at points of (0, 1), on a new first axis."""
+        t, width = column(unit, self.low.ndim), self.high - self.low
+        rise = t * t * (3 - 2 * t) + t * (1 - t) ** 2 * self.low_slope
+        rise = rise - t * t * (1 - t) * self.high_slope
+        slope = 6 * t * (1 - t) + (1 - t) * (1 - 3 * t) * self.low_slope
+        slope = slope + t * (3 * t - 2) * self.high_slope
+        return self.low + width * rise, width * slope
+
+
+def find_window(
+    residual: Callable[[Any, Array], Array],
+    likelihood: Any,
+    free: Array,
+    power: Array,
+    count: Array,
+    columns: float,
+) -> tuple[Window, Array]:
+    """A window that holds all but about e⁻¹² of ∫ residual(likelihood, κ)^(−power) dκ.
+
+    ``free`` holds the moments of (y₋, Δy) once the rest is projected out with no priors. That
+    gives a parabola in κ under ``residual``, so a window cut from it cannot miss a second mode.
+    The integrand's other factors favour κ = 0, by at most (1 + nκ)^``columns``. Also returns the
+    least residual seen, with no gradient. The window has one, so that a quadrature's gradient
+    is that of its own value.
+    """
+    curvature, best_fit = free[0, 0], -free[0, 1] / free[0, 0]
+    floor = free[1, 1] - curvature * best_fit**2
+    mode = jnp.clip(best_fit, 0, 2)
+
+    def parabola(kappa: Array | float) -> Array:
+        return floor + curvature * (kappa - best_fit) ** 2
+
+    probes = jnp.stack([jnp.maximum(mode, 1e-3 / count), 1e-3 / count + 0 * mode])
+    least = jnp.minimum(*residual(likelihood, probes))
+    allowance = jnp.exp(_REACH / power)
+    reach = jnp.sqrt((least * allowance - floor) / curvature)
+    pull = columns * jnp.log(1 + count * mode)
+    fall = power * jnp.log(parabola(0.0) / least) - pull
+    low = jnp.where(fall < _REACH, 0, jnp.maximum(best_fit - 1.05 * reach, 0))
+    high = jnp.minimum(best_fit + reach, 2)
+    loose = power * (least / parabola(mode) - 1) > _LOOSE
+    fixed = jax.lax.stop_gradient((likelihood, low, high, least, allowance * jnp.exp(pull / power)))
+    start, end, lowest = _tighten(residual, *fixed, loose)
+    low, high = low + (high - low) * start, high - (high - low) * (1 - end)
+    fall_at_two = power * jnp.log(parabola(2.0) / least)
+    window = Window(
+        low,
+        high,
+        jnp.where(low > 0, 1, jnp.clip(fall / _REACH, 0, 1)),
+        jnp.where(high < 2, jnp.where(low > 0, 1, 2 - jnp.clip(fall / _REACH, 0, 1)), 0)
+        + jnp.where(high < 2, 0, jnp.clip(fall_at_two / _REACH - 0.5, 0, 1)),
+    )
+    return materialise(window), lowest
+
+
+def _tighten(
+    residual: Callable[[Any, Array], Array],
+    likelihood: Any,
+    low: Array,
+    high: Array,
+    least: Array,
+    allowance: Array,
+    loose: Array,
+) -> tuple[Array, ...]:
+    """Shrink the windows where the priors lift ``residual`` far above the parabola.
+
+    Returns their new ends as shares of (low, high), and the least residual.
+    """
+    unit = column((np.arange(_PROBES) + 0.5) / _PROBES, allowance.ndim)
+
+    def shrink(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        start, end, least, _ = state
+        place, spacing = start + (end - start) * unit, (end - start) / _PROBES
+        values = jax.lax.map(partial(residual, likelihood), low + (high - low) * place)
+        best = jnp.min(values, axis=0)
+        inside = values <= best * allowance
+        first = jnp.maximum(jnp.min(jnp.where(inside, place, 1), axis=0) - spacing, start)
+        last = jnp.minimum(jnp.max(jnp.where(inside, place, 0), axis=0) + spacing, end)
+        again = (last - first < 0.6 * (end - start)) & (last > first)
+        return first, last, jnp.minimum(best, least), again
+
+    whole = jnp.zeros_like(low), jnp.ones_like(low), least, loose
+    return iterate(shrink, whole, lambda state: state[3])[:3]

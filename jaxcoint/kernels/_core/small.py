@@ -65,6 +65,12 @@ def partial_out(matrix: Array, count: int) -> tuple[Array, list[Array]]:
     return matrix, pivots
 
 
+def pivots_of(matrix: Array) -> list[Array]:
+    """The pivots of all of a moment matrix's columns."""
+    rest, pivots = partial_out(matrix, len(matrix) - 1)
+    return [*pivots, rest[0, 0]]
+
+
 def solve(matrix: Array, right: Array) -> Array:
     """``matrix⁻¹ right`` for a positive definite matrix, by Gauss–Jordan elimination."""
     size = len(matrix)

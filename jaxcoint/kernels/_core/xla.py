@@ -43,6 +43,11 @@ def materialise(values: Tree) -> Tree:
     return jax.lax.optimization_barrier(values)
 
 
+def materialise_in_loop(value: Array) -> Array:
+    """``materialise`` for a loop's body. XLA compiles a tiny loop whole, and fails on a barrier."""
+    return materialise(value) if value.size >= 32 else value
+
+
 _ROOT_HALF = int(np.sqrt(0.5).view(np.int64))
 
 

@@ -1,10 +1,10 @@
 """The robust model, from sums to the Bayes factor and then to the estimates.
 
-Arrays here have the axes (nodes, g, orders, *batch), or the later ones of these. An order is one
-series' turn as the response, called y; the others are x. κ is 1 − φ.
+Arrays here have the axes (nodes, orders, *batch), or the later ones of these. An order is one
+series' turn as the response, called y; x is the part of the others that the spread does not move.
+With a known β the one order is the spread's. κ is 1 − φ. docs/models.md derives the formulas.
 """
 
-from collections.abc import Callable
 from functools import reduce
 from operator import mul
 from typing import Any, NamedTuple
@@ -14,27 +14,45 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxcoint.kernels._core.iterate import iterate
-from jaxcoint.kernels._core.lags import Projected, lag_factor, project
+from jaxcoint.kernels._core.lags import Projected, WalkLags, lag_factor, project
+from jaxcoint.kernels._core.phi import Window, find_window
 from jaxcoint.kernels._core.small import (
     column,
     diagonal,
+    dot,
     outer,
     partial_out,
     product,
+    solve,
     total,
     transpose,
 )
 from jaxcoint.kernels._core.sums import Sums, combine, fit_line
-from jaxcoint.kernels._core.xla import materialise, vector_log
+from jaxcoint.kernels._core.xla import materialise, materialise_in_loop, vector_log
 
-FEEDBACK = (0.0, 0.3, 2.0)
-"""g: the prior variances of δ, in units of σ² over the variance of Δx."""
-DRIFT = (1.0, 100.0, 1e4)
-"""h: the prior variances of the walk's drift, in units of σ²/n."""
-NODES = 24
-"""For a pair. A basket takes a third more."""
-CONSTANTS = {"feedback": FEEDBACK, "drift": DRIFT}
+MEETING = 0.25
+"""How far x adjusts to meet y, as a share of the regression of its steps on y's."""
+LOADING = 0.4
+"""With a known β: the prior variance of the series' loadings on the spread, in units of κ²."""
+FEEDBACK = 0.25
+"""g: the prior variance of δ, in units of σ² over the variance of Δx."""
+FEEDBACK_COST = 1.5
+"""Beyond this fall in its log, δ's prior falls as a power: its tails are heavy."""
+DRIFT = 0.5
+"""h: the prior variance of the walk's own drift, in units of σ²/n."""
+TRENDING, TRENDING_ODDS = 2.0, 1.65
+"""The Bayes factor is multiplied by up to these odds as the drifts' mean t² passes this."""
+SLOWEST = 8.0
+"""The prior is log-uniform in the half-life up to about where n·κ/a is this, and then fades."""
+NODES = 16
+"""For a pair. A basket takes half as many again."""
+CONSTANTS = {
+    "feedback": (FEEDBACK, FEEDBACK_COST),
+    "adjustment": (MEETING, LOADING),
+    "drift": DRIFT,
+    "trending": (TRENDING, TRENDING_ODDS),
+    "slowest": SLOWEST,
+}
 """What the null tables depend on."""
 
 
@@ -49,102 +67,44 @@ class Triangle(NamedTuple):
         return self.rows[0][0] / self.scale
 
 
-def _frames(basis: Array) -> Array:
-    """For each series, orthonormal axes of which all but the last span the other series.
-
-    The model for y given x is unchanged by mixing x's columns or adding them to y, so any such
-    axes will do. These come from a Householder reflection and lose no digits.
-    """
-    k = len(basis)
-    normal = transpose(basis)
-    normal = normal / jnp.sqrt(total(normal**2))
-    last = column(np.eye(k)[-1], normal.ndim - 1)
-    mirror = normal + jnp.where(normal[-1] < 0, -1, 1) * last
-    identity = jnp.eye(k).reshape((k, k) + (1,) * (normal.ndim - 1))
-    return materialise(identity - outer(mirror, mirror / (1 + jnp.abs(normal[-1]))))
-
-
-def _in_each_order(matrix: Array, frames: Array, fixed: int) -> Array:
-    """Moments of (1, [τ], x₋, Δx, y₋, Δy) in each order, and y's lag-summing column."""
-    k = len(frames)
-
-    def turn(rows: Array) -> Array:
-        groups = [product(frames, rows[start : start + k]) for start in range(fixed, len(rows), k)]
-        levels, steps = groups[:2]
-        clock = jnp.broadcast_to(rows[:fixed], (fixed, *levels.shape[1:]))
-        parts = [clock, levels[:-1], steps[:-1], *(group[-1:] for group in groups)]
-        return materialise(transpose(materialise(jnp.concatenate(parts))))
-
-    return turn(turn(matrix[:, :, None]))
-
-
-def _pick(matrix: Array, order: list[int]) -> Array:
-    rows = materialise(jnp.stack([matrix[i] for i in order]))
-    return materialise(jnp.stack([rows[:, j] for j in order], axis=1))
-
-
-def _walk(matrix: Array, moves: slice, count: Array, power: Array, trend: bool) -> Array:
-    """log L₀: regress Δy on Δx and a drift, whose prior is flat only if there is a trend."""
-    order = [*range(moves.start, moves.stop), 0, moves.stop + 1]
-    rest, pivots = partial_out(_pick(matrix, order), len(order) - 2)
-    ridge = count / column(DRIFT, power.ndim + 1) * (not trend)
-    pivot = rest[0, 0] + ridge
-    prior = 1.0 if trend else ridge
-    logs = 0.5 * jnp.log(prior / (pivot * reduce(mul, pivots)))
-    logs = logs - power * jnp.log(rest[1, 1] - rest[0, 1] ** 2 / pivot)
-    return jax.nn.logsumexp(logs, axis=0) - np.log(len(DRIFT))
-
-
-def _without_feedback(matrix: Array, moves: slice, size: Array) -> tuple[Array, Array]:
-    """Integrate δ out for each g. Returns the moments left, and the square of δ's Occam factor."""
-    matrix = matrix[:, :-1]
-    prior = (matrix[moves, moves] - outer(matrix[moves, 0], matrix[moves, 0]) / matrix[0, 0]) / size
-    g = column(FEEDBACK, matrix.ndim - 2)
-    rest, rows = matrix[:, :, None], matrix[moves, :, None]
-    block, occam = (
-        g * rows[:, moves] + prior[:, :, None],
-        reduce(mul, partial_out(prior, len(prior))[1]),
-    )
-    while len(rows):
-        inverse = 1 / block[0, 0]
-        rest, occam = rest - outer(rows[0], rows[0] * (g * inverse)), occam * inverse
-        rows, block = rows[1:] - outer(block[1:, 0] * inverse, rows[0]), partial_out(block, 1)[0]
-    return materialise(rest), occam
-
-
 class Regression(NamedTuple):
-    """The regression of Δy + κy₋ on κ, [1 + κτ] and Δx + κx₋, for any κ."""
+    """The regression of Δy + κy₋ on κ (for α), [1 + κτ] and Δx + κx₋, for any κ.
 
-    moments: Array
-    """Of (1, [τ], x₋, Δx, y₋, Δy), with δ integrated out."""
+    Every column is step + κ·level, in the order ([τ], x, y), and the moments are about the means.
+    """
+
+    levels: Array
+    mixed: Array
+    steps: Array
+    level_mean: Array
+    step_mean: Array
+    count: Array
     first: Array
-    """a/(1 + g). The stationary first value gives α the precision w² = first·(1 − φ²)."""
+    """A stationary first value gives α the precision first·(1 − φ²)/σ²."""
 
-    def eliminate(self, kappa: Array, trend: bool) -> list[Triangle]:
+    def mean_share(self, kappa: Array) -> Array:
+        """The share of the squared mean residual that α cannot take up, for its prior."""
+        precision = self.first * (2 - kappa)
+        return precision / (self.count * kappa + precision)
+
+    def eliminate(self, kappa: Array, share: Array) -> list[Triangle]:
         """The moments left as each column in turn is projected out. The last is the RSS.
 
-        A pair's few steps cannot overflow, so their divisions are put off: XLA ends a fused loop
-        at each quotient that is used twice.
+        A few steps cannot overflow, so their divisions are put off: XLA ends a fused loop at
+        each quotient that is used twice.
         """
-        m, size = self.moments, len(self.moments)
-        regressors = (size - 3 - trend) // 2
-        levels = [*range(1 + trend + regressors), size - 2]
-        steps = [0] * (1 + trend) + [*range(1 + trend + regressors, size - 2), size - 1]
+        size = len(self.levels)
+        means = [self.step_mean[i] + kappa * self.level_mean[i] for i in range(size)]
 
         def entry(i: int, j: int) -> Array:
-            value = kappa * m[levels[i], levels[j]]
-            if not j:
-                return kappa * (value + self.first * (2 - kappa))
-            value = value + m[levels[i], steps[j]]
-            if not i:
-                return kappa * value
-            return kappa * (value + m[steps[i], levels[j]]) + m[steps[i], steps[j]]
+            centred = self.steps[i, j] + kappa * (self.mixed[i, j] + kappa * self.levels[i, j])
+            return centred + self.count * share * means[i] * means[j]
 
-        rows = [[entry(i, j) for j in range(i, len(levels))] for i in range(len(levels))]
+        rows = [[entry(i, j) for j in range(i, size)] for i in range(size)]
         reduced = [Triangle(rows, 1.0)]
         while len(rows) > 1:
             top = rows[0]
-            own, other = (top[0], 1.0) if regressors == 1 else (1.0, 1 / top[0])
+            own, other = (top[0], 1.0) if size <= 3 else (1.0, 1 / top[0])
             rows = [
                 [own * value - other * top[i] * top[i + j] for j, value in enumerate(rows[i])]
                 for i in range(1, len(rows))
@@ -153,159 +113,286 @@ class Regression(NamedTuple):
         return reduced
 
 
-_DROP = 17.0
-"""The window ends where the log-likelihood is this far below its maximum."""
-_PROBES = 14
+class Loadings(NamedTuple):
+    """With a known β: what the lagged spread adds to a regression of the other steps on its own."""
+
+    precision: Array
+    """κ² times this is the ratio of the coefficients' prior variance to their sampling variance."""
+    unexplained: Array
+    """1 − R², for R the partial correlation."""
 
 
-class Window(NamedTuple):
-    """A cubic map from (0, 1) onto (low, high), with the given slopes at its ends."""
+class Likelihood(NamedTuple):
+    """L₁/L₀ at κ is exp(log_scale)·√occam·rss^(−freedom/2), in each order."""
 
-    low: Array
-    high: Array
-    low_slope: Array
-    high_slope: Array
+    regression: Regression
+    loadings: Loadings | None
+    free: Array
+    """Moments of (y₋, Δy) that give a parabola in κ under the RSS."""
+    freedom: Array
+    log_scale: Array
+    factor: Array
+    """a, which turns the one-step κ into the long-run rate κ/a."""
 
-    def at(self, unit: np.ndarray) -> tuple[Array, Array]:
-        """κ and dκ/d(unit) at points of (0, 1), on a new first axis."""
-        t, width = column(unit, self.low.ndim), self.high - self.low
-        rise = t * t * (3 - 2 * t) + t * (1 - t) ** 2 * self.low_slope
-        rise = rise - t * t * (1 - t) * self.high_slope
-        slope = 6 * t * (1 - t) + (1 - t) * (1 - 3 * t) * self.low_slope
-        slope = slope + t * (3 * t - 2) * self.high_slope
-        return self.low + width * rise, width * slope
+    def at(self, kappa: Array, regressors: int) -> tuple[Array, Array]:
+        """The RSS, and the square of the Occam factor."""
+        share = materialise_in_loop(self.regression.mean_share(kappa))
+        *columns, last = self.regression.eliminate(kappa, share)
+        rss, above, below = last.pivot, share, 1.0
+        for left in columns:
+            above, below = above * left.scale, below * left.rows[0][0]
+        if self.loadings is not None:
+            ratio = kappa**2 * self.loadings.precision
+            rss = rss * (1 + ratio * self.loadings.unexplained) / (1 + ratio)
+            below = below * (1 + ratio) ** regressors
+        return rss, above / below
 
 
-def _find_window(
-    residual: Callable[[Array], Array],
-    free: Array,
-    power: Array,
-    count: Array,
-    columns: int,
-) -> tuple[Window, Array]:
-    """A window that holds all but about e⁻¹⁷ of ∫ residual(κ)^(−power) dκ times the determinants.
+def _step_scatter(sums: Sums) -> Array:
+    move = sums.tail[0] - sums.head[0]
+    return sums.auto[0] - outer(move, move) / sums.count
 
-    ``free`` holds the moments of (y₋, Δy) once α, β and δ are projected out with no priors. That
-    gives a parabola in κ under ``residual``, so a window cut from it cannot miss a second mode.
-    The determinants of the ``columns`` regressors favour κ = 0, by a power of nκ. Also
-    returns the least residual seen.
+
+def _pulls(sums: Sums) -> Array:
+    """(k, orders): the direction in which a spread pulls the working series, in each order.
+
+    y moves by 1, and the others meet it by a share of their steps' regression on y's.
     """
-    curvature, best_fit = free[0, 0], -free[0, 1] / free[0, 0]
-    floor = free[1, 1] - curvature * best_fit**2
-    mode = jnp.clip(best_fit, 0, 2)
-
-    def parabola(kappa: Array | float) -> Array:
-        return floor + curvature * (kappa - best_fit) ** 2
-
-    probes = jnp.stack([jnp.maximum(mode, 1e-3 / count), 1e-3 / count + 0 * mode])
-    least = jnp.min(residual(probes), axis=0)
-    allowance = jnp.exp(_DROP / power)
-    reach = jnp.sqrt((least * allowance - floor) / curvature)
-    pull = columns * jnp.log(1 + count * mode)
-    fall = power * jnp.log(parabola(0.0) / least) - pull
-    low = jnp.where(fall < _DROP, 0, jnp.maximum(best_fit - 1.05 * reach, 0))
-    high = jnp.minimum(best_fit + reach, 2)
-    loose = power * (least / parabola(mode) - 1) > 9
-    low, high, least = _tighten(
-        residual, (low, high, least, loose), allowance * jnp.exp(pull / power)
+    alone, along = transpose(sums.basis), product(_step_scatter(sums), sums.mixing)
+    return materialise(
+        alone + MEETING / (len(alone) - 1) * (alone - along / dot(along, sums.mixing))
     )
-    fall_at_two = power * jnp.log(parabola(2.0) / least)
-    window = Window(
-        low,
-        high,
-        jnp.where(low > 0, 1, jnp.clip(fall / _DROP, 0, 1)),
-        jnp.where(high < 2, jnp.where(low > 0, 1, 2 - jnp.clip(fall / _DROP, 0, 1)), 0)
-        + jnp.where(high < 2, 0, jnp.clip(fall_at_two / _DROP - 0.5, 0, 1)),
+
+
+def _frames(normal: Array) -> Array:
+    """For each of the (k, orders) vectors, orthonormal axes of which it gives the last.
+
+    The model for y given x is unchanged by mixing x's columns or adding them to y, so any axes
+    will do of which all but the last span x. A Householder reflection loses no digits.
+    """
+    k = len(normal)
+    normal = normal / jnp.sqrt(total(normal**2))
+    last = column(np.eye(k)[-1], normal.ndim - 1)
+    mirror = normal + jnp.where(normal[-1] < 0, -1, 1) * last
+    identity = jnp.eye(k).reshape((k, k) + (1,) * (normal.ndim - 1))
+    return materialise(identity - outer(mirror, mirror / (1 + jnp.abs(normal[-1]))))
+
+
+def _in_each_order(projected: Projected, frames: Array, trend: bool) -> tuple[Array, Array]:
+    """Moments and means of (Δx, [τ], x₋, y₋, Δy) in each order. A last column sums y's lags."""
+    k = len(frames)
+
+    def turn(rows: Array) -> Array:
+        levels, steps, *lags = (
+            product(frames, rows[at : at + k]) for at in range(trend, len(rows), k)
+        )
+        clock = jnp.broadcast_to(rows[:trend], (int(trend), *levels.shape[1:]))
+        parts = [steps[:-1], clock, levels, steps[-1:], *(group[-1:] for group in lags)]
+        return materialise(transpose(materialise(jnp.concatenate(parts))))
+
+    return turn(turn(projected.matrix[:, :, None])), turn(projected.mean[:, None, None])[0]
+
+
+def _regression(
+    matrix: Array,
+    mean: Array,
+    levels: list[int],
+    steps: list[int],
+    count: Array,
+    factor: Array,
+    first: Array,
+) -> Regression:
+    """Gather a ``Regression`` from the given columns. τ, if it is one, has steps of 1.
+
+    The lags were centred, so what they leave of a mean step is ``factor`` times it.
+    """
+    places = [None] * (len(levels) - len(steps)) + steps
+    zero = jnp.zeros_like(mean[0])
+
+    def block(rows: list[Any], columns: list[Any]) -> Array:
+        return jnp.array(
+            [[zero if None in (i, j) else matrix[i, j] for j in columns] for i in rows]
+        )
+
+    return materialise(
+        Regression(
+            block(levels, levels),
+            block(levels, places) + block(places, levels),
+            block(places, places),
+            jnp.stack([mean[i] for i in levels]),
+            factor * jnp.stack([zero + 1 if i is None else mean[i] for i in places]),
+            count,
+            first,
+        )
     )
-    return materialise(window), least
 
 
-def _tighten(
-    residual: Callable[[Array], Array], start: tuple[Array, ...], allowance: Array
-) -> tuple[Array, ...]:
-    """Shrink the windows where the priors lift ``residual`` far above the parabola."""
-    unit = column((np.arange(_PROBES) + 0.5) / _PROBES, allowance.ndim)
+def _log_drift_density(squared: Array, variance: Array | float, freedom: Array) -> Array:
+    """The walk's likelihood of its mean step, whose t² is ``squared`` times the sample's size."""
+    return -(vector_log(variance + 0 * squared) + freedom * vector_log(1 + squared / variance)) / 2
 
-    def shrink(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        low, high, least, _ = state
-        kappa, spacing = low + (high - low) * unit, (high - low) / _PROBES
-        values = residual(kappa)
-        best = jnp.min(values, axis=0)
-        inside = values <= best * allowance
-        first = jnp.maximum(jnp.min(jnp.where(inside, kappa, 2), axis=0) - spacing, low)
-        last = jnp.minimum(jnp.max(jnp.where(inside, kappa, 0), axis=0) + spacing, high)
-        again = (last - first < 0.6 * (high - low)) & (last > first)
-        return first, last, jnp.minimum(best, least), again
 
-    return iterate(shrink, start, lambda state: state[3])[:3]
+def _unknown_relation(projected: Projected, frames: Array, count: Array, trend: bool) -> Likelihood:
+    """Δy = −κ(y₋ − α − βx₋ − γτ) + γ + βΔx + δ(Δx − its mean) + η, against Δy = bΔx + drift + η."""
+    k = len(frames)
+    others, size = k - 1, count - k * projected.terms
+    freedom = size - others - trend
+    matrix, mean = _in_each_order(projected, frames, trend)
+    # The means ride along as one more row and column, which come to hold the drifts' t ratios.
+    top = jnp.concatenate([matrix, mean[:, None]], axis=1)
+    edge = jnp.concatenate([mean, jnp.zeros_like(mean[:2])])
+    given, pivots = partial_out(materialise(jnp.concatenate([top, edge[None]])), others)
+    walk_rss = given[-2, -3]
+    free = partial_out(given[:-1, :-1], trend + others)[0]
+    factor = materialise(lag_factor(free[1, 2] - free[1, 0] * free[0, 2] / free[0, 0]))
+
+    padding = [(others, 0)] * 2 + [(0, 0)] * (matrix.ndim - 2)
+    beyond_steps = materialise(jnp.pad(given[:-1, :-2], padding))
+    levels, steps = list(range(others, len(matrix) - 1)), [*range(others), len(matrix) - 1]
+
+    def regression_at(g: Array | float) -> Regression:
+        """δ's prior is shaped as its likelihood, so integrating it out shrinks a projection."""
+        moments = beyond_steps + (matrix[:, :-1] - beyond_steps) * materialise(1 / (1 + size * g))
+        return _regression(moments, mean, levels, steps, count, factor, factor / (1 + g))
+
+    # Where the prior would cost the best κ more than FEEDBACK_COST, it widens, at a price.
+    kappa = materialise(jnp.clip(-free[0, 1] / free[0, 0], 1e-3 / count, 2))
+    unbound = free[1, 1] + kappa * (2 * free[0, 1] + kappa * free[0, 0])
+    bound = regression_at(FEEDBACK).eliminate(kappa, 0 * kappa)[-1].pivot
+    widening = materialise(
+        jnp.maximum(size * (bound / unbound - 1) / (2 * FEEDBACK_COST * others), 1)
+    )
+    g = FEEDBACK * widening
+    occam = reduce(mul, pivots) * (count * factor**2 if trend else 1) / (1 + size * g) ** others
+    log_scale = (vector_log(occam) + freedom * vector_log(walk_rss)) / 2
+    log_scale = log_scale - (FEEDBACK_COST - 0.5) * others * vector_log(widening)
+    if trend:
+        log_scale = log_scale - np.log(k)
+    else:
+        x_drift = -size * count * factor**2 * given[-1, -1]
+        own_drift = count * (factor * given[-2, -1]) ** 2 / walk_rss
+        variance = 1 + DRIFT + (g + 1 / size) * x_drift
+        density = materialise(_log_drift_density(own_drift, variance, freedom))
+        peak = jax.lax.stop_gradient(reduce(jnp.maximum, density))
+        drift = total(x_drift + size * own_drift) / k
+        odds = 1 + (TRENDING_ODDS - 1) * drift**2 / (drift**2 + (TRENDING * k) ** 2)
+        log_scale = log_scale - peak + vector_log(odds / total(jnp.exp(density - peak)))
+    return Likelihood(regression_at(g), None, free, freedom, materialise(log_scale), factor)
+
+
+def _known_relation(projected: Projected, weights: Array, count: Array, trend: bool) -> Likelihood:
+    """Δε = −κ(ε₋ − α − γτ) + γ + η, and the other steps given Δε and ε₋, against a walk."""
+    k = len(weights)
+    size = count - k * projected.terms
+    freedom = size - trend
+    matrix, mean = projected.matrix[:, :, None], projected.mean[:, None]
+    levels, steps = slice(trend, trend + k), slice(trend + k, trend + 2 * k)
+
+    def spread(rows: Array) -> Array:
+        """([τ], ε₋, Δε), from ([τ], levels, steps)."""
+        own = jnp.stack([dot(rows[levels], weights), dot(rows[steps], weights)])
+        clock = jnp.broadcast_to(rows[:trend], (int(trend), *own.shape[1:]))
+        return materialise(jnp.concatenate([clock, own]))
+
+    rows = spread(matrix)
+    moments = spread(transpose(rows))
+    walk_rss = moments[-1, -1]
+    # The spread's own lag coefficients, at given lags of what is uncorrelated with its steps.
+    own_lags = dot(transpose(rows[:, -k:]), rows[-1, steps] / walk_rss)
+    free = partial_out(jnp.concatenate([moments, own_lags[:, None]], axis=1), trend)[0]
+    factor = materialise(lag_factor(free[1, 2] - free[1, 0] * free[0, 2] / free[0, 0]))
+
+    given_own = free[0, 0] - free[0, 1] ** 2 / free[1, 1]
+    order = np.r_[:trend, steps]
+    with_level = jnp.concatenate([matrix[order][:, order], rows[-2, order][:, None]], axis=1)
+    last = jnp.concatenate([rows[-2, order], moments[-2, -2][None]])
+    given_all = partial_out(materialise(jnp.concatenate([with_level, last[None]])), len(order))[0][
+        0, 0
+    ]
+    loadings = Loadings(LOADING * given_own * size / walk_rss, given_all / given_own)
+
+    mean = spread(mean)
+    regression = _regression(
+        moments, mean, list(range(trend + 1)), [trend + 1], count, factor, factor
+    )
+    log_scale = freedom * vector_log(walk_rss) / 2
+    if trend:
+        log_scale = log_scale + jnp.log(count * factor**2) / 2
+    else:
+        log_scale = log_scale - _log_drift_density(
+            count * (factor * mean[-1]) ** 2 / walk_rss, 1 + DRIFT, freedom
+        )
+    return Likelihood(
+        regression, materialise(loadings), free * loadings.unexplained, freedom, log_scale, factor
+    )
 
 
 class Nodes(NamedTuple):
+    """The integral over κ."""
+
     log_bayes_factor: Array
     kappa: Array
-    """(nodes, orders): κ."""
-    weight: Array
-    """(nodes, g, orders): each node's part of the Bayes factor, up to a common factor."""
     share: Array
-    """(nodes, orders): the posterior probability, summed over g."""
-    regression: Regression
-    frames: Array
-    """(k, k, orders): each order's (x, y) as columns of weights on the working series."""
+    """(nodes, orders): the posterior probability of each node."""
     window: Window
-    factor: Array
-    """(orders): a, which turns the one-step κ into the long-run rate κ/a."""
-    freedom: Array
+    likelihood: Likelihood
+    frames: Array | None
+    """(k, k, orders): each order's (x, y) as columns of weights on the working series."""
 
 
-def integrate(projected: Projected, basis: Array, count: Array, *, trend: bool) -> Nodes:
-    """The mean over the orders of L₁/L₀.
-
-    With M(Z, r) = det(Z′Z)^(−½) RSS^(−ν/2), L₁ is the mean over g of ∫ w q M dφ/(2a) for the
-    regression of Δy + κy₋ on κ, [1 + κτ], Δx + κx₋ and Δx, and L₀ that of ``_walk``.
-    """
-    k, fixed = len(basis), 1 + trend
-    frames = _frames(basis)
-    matrix = _in_each_order(projected.matrix, frames, fixed)
-    moves = slice(fixed + k - 1, fixed + 2 * k - 2)
-    size = count - k * projected.lags
-    freedom = size - (k - 1) - trend
-    power = freedom / 2
-
-    free = partial_out(matrix, moves.stop)[0]
-    factor = materialise(lag_factor(free[1, 2] - free[1, 0] * free[0, 2] / free[0, 0]))
-    moments, occam = _without_feedback(matrix, moves, size)
-    regression = Regression(moments, materialise(factor / (1 + column(FEEDBACK, factor.ndim))))
-    loosest = jax.lax.stop_gradient(Regression(moments[:, :, -1], regression.first[-1]))
-    window, least = _find_window(
-        lambda kappa: loosest.eliminate(kappa, trend)[-1].pivot,
-        jax.lax.stop_gradient(free),
+def integrate(
+    projected: Projected,
+    walk: WalkLags | None,
+    sums: Sums,
+    *,
+    trend: bool,
+    beta: Array | None = None,
+) -> Nodes:
+    """The Bayes factor: L₁/L₀ integrated over the prior of κ, and summed over the orders."""
+    k, count = len(sums.basis), sums.count
+    if beta is None:
+        pulls = _pulls(sums)
+        frames = _frames(pulls)
+        likelihood = _unknown_relation(projected, frames, count, trend)
+        shocks = None if walk is None else solve(walk.steps, pulls)
+    else:
+        frames, shocks = None, dot(transpose(sums.mixing), _weights(beta))[:, None]
+        shocks = materialise(shocks / jnp.sqrt(total(shocks**2)))
+        likelihood = _known_relation(projected, shocks, count, trend)
+    power = likelihood.freedom / 2
+    window, least = find_window(
+        lambda own, kappa: own.at(kappa, k - 1)[0],
+        likelihood,
+        likelihood.free,
         power,
         count,
-        k + trend,
+        k + trend + 0.5,
     )
-    scale = -power * jnp.log(least) - _walk(matrix, moves, count, power, trend)
-    top = jax.lax.stop_gradient(jnp.max(scale, axis=0))
-    common = materialise(jnp.exp(scale - top) / (2 * factor) * jnp.sqrt(occam * regression.first))
+    scale = likelihood.log_scale - power * vector_log(least)
+    if walk is not None and shocks is not None:
+        scale = scale - walk.log_gain(shocks, count)
+    top = jax.lax.stop_gradient(reduce(jnp.maximum, materialise(scale)))
+    common, inverse, slowest = materialise(
+        (jnp.exp(scale - top), 1 / least, likelihood.factor * SLOWEST / count)
+    )
 
     def integrand(node: tuple[Array, Array]) -> Array:
         kappa, width = node
-        *columns, last = regression.eliminate(kappa, trend)
-        fit = jnp.exp(-power * vector_log(materialise(last.pivot * inverse_least)))
-        scales = reduce(mul, (left.scale for left in columns))
-        pivots = reduce(mul, (left.rows[0][0] for left in columns))
-        return fit * jnp.sqrt(kappa * (2 - kappa) * scales / pivots) * width * common
+        rss, occam = likelihood.at(kappa, k - 1)
+        fit = jnp.exp(-power * vector_log(materialise_in_loop(rss * inverse)))
+        return fit * jnp.sqrt(occam) / (kappa + slowest) * width * common
 
-    inverse_least = 1 / least
-    points, weights = np.polynomial.legendre.leggauss(NODES if k == 2 else 4 * NODES // 3)
+    points, weights = np.polynomial.legendre.leggauss(NODES if k == 2 else 3 * NODES // 2)
     kappa, width = materialise(window.at((points + 1) / 2))
     # A loop, so that XLA compiles one node's arithmetic as one piece and keeps it in the cache.
-    weight = jax.lax.map(integrand, (kappa, width * column(weights / 2, factor.ndim)))
-    share = materialise(total(transpose(weight)))
-    mass = total(materialise(total(share)))
-    log_bayes_factor = top + jnp.log(mass / (k * len(FEEDBACK)))
-    return Nodes(
-        log_bayes_factor, kappa, weight, share / mass, regression, frames, window, factor, freedom
-    )
+    weight = jax.lax.map(integrand, (kappa, width * column(weights / 2, least.ndim)))
+    mass = total(materialise(total(weight)))
+    log_bayes_factor = top + jnp.log(mass / vector_log(1 + 2 * count / SLOWEST))
+    return Nodes(log_bayes_factor, kappa, weight / mass, window, likelihood, frames)
+
+
+def _weights(beta: Array) -> Array:
+    return jnp.concatenate([-beta, jnp.ones_like(beta[:1])])
 
 
 class Evidence(NamedTuple):
@@ -314,15 +401,26 @@ class Evidence(NamedTuple):
     condition: Array
 
 
-def evidence(sums: Sums, *, trend: bool, auto: bool) -> Evidence:
-    """The Bayes factor alone, of one sample or a batch of them."""
-    projected = project(sums, trend=trend, auto=auto)
-    found = integrate(projected, sums.basis, sums.count, trend=trend)
+def evidence(sums: Sums, *, trend: bool, auto: bool, beta: Array | None = None) -> Evidence:
+    """The Bayes factor alone, of one sample or a batch. A known ``beta`` is (k − 1, *batch)."""
+    projected, walk = project(sums, trend=trend, auto=auto)
+    found = integrate(projected, walk, sums, trend=trend, beta=beta)
     return Evidence(found.log_bayes_factor, projected.lags, projected.condition)
 
 
+class Relation(NamedTuple):
+    """What ``relation_mixture`` needs."""
+
+    regression: Regression
+    kappa: Array
+    freedom: Array
+    axes: Array
+    """(k, k, orders): each order's axes as weights on the series, in units of their steps."""
+    step_sd: Array
+
+
 class Estimates(NamedTuple):
-    """The point estimates, and the mixture that intervals are read from."""
+    """The point estimates, and the mixtures that intervals are read from."""
 
     log_bayes_factor: Array
     alpha: Array
@@ -331,20 +429,20 @@ class Estimates(NamedTuple):
     phi: Array
     spread_sd: Array
     lags: Array
+    geometric: Array
+    """Whether the ``lags`` enter as one geometrically weighted sum."""
     condition: Array
-    evidence: Nodes
-    loadings: Array
-    """(k, k, orders): each order's axes as weights on the series, in units of their steps."""
-    step_sd: Array
     edges: Array
     """(nodes + 1, orders): the long-run rate κ/a at the borders between the nodes."""
     share: Array
     """(nodes, orders): the posterior probability between those borders."""
     lag_factor: Array
     """The posterior mean of a. Above 1, moves tend to reverse at once."""
+    relation: Relation | None
+    """None if β is known."""
 
 
-def _relation(reduced: list[Triangle]) -> list[Array | float]:
+def _back_substitute(reduced: list[Triangle]) -> list[Array | float]:
     """(−β, 1) by back substitution, from the steps that project β's columns out."""
     weights: list[Array | float] = [1.0]
     for pivot, *rest in (left.rows[0] for left in reversed(reduced)):
@@ -352,35 +450,37 @@ def _relation(reduced: list[Triangle]) -> list[Array | float]:
     return weights
 
 
-def _direction(found: Nodes, loadings: Array, trend: bool) -> Array:
+def _direction(relation: Relation, share: Array, trend: bool) -> Array:
     """The leading eigenvector of the posterior mean of bb′, for b the unit cointegrating vector.
 
     For a pair this is the circular mean of twice the angle of β, so a swap gives exactly 1/β.
     """
-    k = len(loadings)
+    regression, axes, k = relation.regression, relation.axes, len(relation.axes)
 
     def add(scatter: Array, node: tuple[Array, Array]) -> tuple[Array, None]:
         kappa, weight = node
-        reduced = found.regression.eliminate(kappa, trend)[1 + trend : -1]
+        reduced = regression.eliminate(kappa, materialise_in_loop(regression.mean_share(kappa)))[
+            trend:-1
+        ]
         top = reduced[0].rows[0]
-        relation = [-top[1], top[0]] if k == 2 else _relation(reduced)
-        b = [total(loadings[i, j] * relation[j] for j in range(k)) for i in range(k)]
+        own = [-top[1], top[0]] if k == 2 else _back_substitute(reduced)
+        b = [total(axes[i, j] * own[j] for j in range(k)) for i in range(k)]
         norm = total(v * v for v in b)
         if k == 2:
             cosine, sine = weight * (b[1] ** 2 - b[0] ** 2), weight * 2 * b[0] * b[1]
             return scatter + jax.lax.complex(cosine / norm, sine / norm), None
         return scatter + outer(jnp.stack(b) * (weight / norm), jnp.stack(b)), None
 
-    shape = found.weight.shape[1:]
+    shape = share.shape[1:]
     start = jnp.zeros(shape, complex) if k == 2 else jnp.zeros((k, k, *shape))
-    scatter = jax.lax.scan(add, start, (found.kappa, found.weight))[0]
+    scatter = jax.lax.scan(add, start, (relation.kappa, share))[0]
     if k == 2:
-        mean = total(total(scatter))
+        mean = total(scatter)
         longer = jnp.abs(mean) + jnp.abs(mean.real)
         return jnp.where(
             mean.real > 0, jnp.stack([mean.imag, longer]), jnp.stack([longer, mean.imag])
         )
-    vectors = jnp.linalg.eigh(jnp.moveaxis(scatter.sum((2, 3)), (0, 1), (-2, -1)))[1]
+    vectors = jnp.linalg.eigh(jnp.moveaxis(scatter.sum(2), (0, 1), (-2, -1)))[1]
     return jnp.moveaxis(vectors[..., -1], -1, 0)
 
 
@@ -394,8 +494,8 @@ def _median(edges: Array, mass: Array) -> Array:
     density = materialise(mass / width)
 
     def halve(bracket: Array, _: None) -> tuple[Array, None]:
-        rate = materialise(bracket[0, 0] + bracket[1, 0]) / 2
-        below = total(materialise(total(density * jnp.clip(rate - left, 0, width))))
+        rate = materialise_in_loop(bracket[0, 0] + bracket[1, 0]) / 2
+        below = total(materialise_in_loop(total(density * jnp.clip(rate - left, 0, width))))
         moves = jnp.stack([below < 0.5, below >= 0.5])[:, None]
         return jnp.where(moves, jnp.stack([rate, below]), bracket), None
 
@@ -404,34 +504,36 @@ def _median(edges: Array, mass: Array) -> Array:
     return low + (high - low) * (0.5 - under) / (over - under)
 
 
-def estimate(sums: Sums, *, trend: bool, auto: bool) -> Estimates:
-    """The robust test of one sample or a batch of them."""
-    projected = project(sums, trend=trend, auto=auto)
-    found = integrate(projected, sums.basis, sums.count, trend=trend)
-    move = sums.tail[0] - sums.head[0]
-    scatter = sums.auto[0] - outer(move, move) / sums.count
-    step_sd = jnp.sqrt(diagonal(product(sums.mixing, product(scatter, sums.mixing))) / sums.count)
-    loadings = product(transpose(sums.basis * step_sd[:, None])[:, :, None], found.frames)
-    weights = _direction(found, loadings, trend) / step_sd
-    weights = materialise(weights / weights[-1])
-    alpha, gamma, spread_sd = fit_line(materialise(combine(sums, weights)), trend=trend)
-    rule = np.polynomial.legendre.leggauss(len(found.weight))[1]
-    edges = materialise(found.window.at(np.append(0, np.cumsum(rule) / 2))[0] / found.factor)
+def estimate(sums: Sums, *, trend: bool, auto: bool, beta: Array | None = None) -> Estimates:
+    """``evidence`` with the estimates."""
+    projected, walk = project(sums, trend=trend, auto=auto)
+    found = integrate(projected, walk, sums, trend=trend, beta=beta)
+    likelihood, relation = found.likelihood, None
+    if found.frames is not None:
+        scatter = product(sums.mixing, product(_step_scatter(sums), sums.mixing))
+        step_sd = jnp.sqrt(diagonal(scatter) / sums.count)
+        axes = product(transpose(sums.basis * step_sd[:, None])[:, :, None], found.frames)
+        relation = Relation(likelihood.regression, found.kappa, likelihood.freedom, axes, step_sd)
+        weights = _direction(relation, found.share, trend) / step_sd
+        beta = materialise(-weights[:-1] / weights[-1])
+    assert beta is not None
+    alpha, gamma, spread_sd = fit_line(materialise(combine(sums, _weights(beta))), trend=trend)
+    rule = np.polynomial.legendre.leggauss(len(found.share))[1]
+    edges = materialise(found.window.at(np.append(0, np.cumsum(rule) / 2))[0] / likelihood.factor)
     return Estimates(
         found.log_bayes_factor,
         alpha,
-        -weights[:-1],
+        beta,
         gamma,
         1 - _median(edges, found.share),
         spread_sd,
         projected.lags,
+        projected.terms < projected.lags,
         projected.condition,
-        found,
-        loadings,
-        step_sd,
         edges,
         found.share,
-        total(total(found.share) * found.factor),
+        total(total(found.share) * likelihood.factor),
+        relation,
     )
 
 
@@ -446,18 +548,17 @@ class Mixture(NamedTuple):
 
 
 def relation_mixture(found: Any, *, trend: bool) -> Mixture:
-    """The posterior of the relation, from one sample's ``Estimates`` as NumPy arrays."""
-    nodes, k = found.evidence, len(found.loadings)
-    rows, scale = nodes.regression.eliminate(nodes.kappa[:, None], trend)[1 + trend]
+    """The posterior of an unknown relation, from one sample's ``Estimates`` as NumPy arrays."""
+    regression, kappa, freedom, axes, step_sd = found.relation
+    k, used = len(axes), found.share > 1e-12
+    rows, scale = regression.eliminate(kappa, regression.mean_share(kappa))[trend]
     moments = np.array([[rows[min(i, j)][abs(i - j)] / scale for j in range(k)] for i in range(k)])
-    loadings = np.broadcast_to(found.loadings[:, :, None, None], moments.shape)
-    weight = nodes.weight / nodes.weight.sum()
-    used = weight > 1e-12
-    moments, loadings = (np.moveaxis(a[:, :, used], -1, 0) for a in (moments, loadings))
+    axes = np.broadcast_to(axes[:, :, None], moments.shape)
+    moments, axes = (np.moveaxis(a[:, :, used], -1, 0) for a in (moments, axes))
     inverse = np.linalg.inv(moments[:, :-1, :-1])
     beta = inverse @ moments[:, :-1, -1:]
-    variance = (moments[:, -1:, -1:] - moments[:, -1:, :-1] @ beta) / nodes.freedom
-    free = loadings[:, :, :-1]
-    mean = loadings[:, :, -1] - (free @ beta)[:, :, 0]
+    variance = (moments[:, -1:, -1:] - moments[:, -1:, :-1] @ beta) / freedom
+    free = axes[:, :, :-1]
+    mean = axes[:, :, -1] - (free @ beta)[:, :, 0]
     covariance = variance * free @ inverse @ free.mT
-    return Mixture(weight[used], mean, covariance, float(nodes.freedom), found.step_sd)
+    return Mixture(found.share[used], mean, covariance, float(freedom), step_sd)

@@ -36,6 +36,29 @@ from jaxcoint.kernels.static._model import (
 
 
 class Fit(NamedTuple):
+    """A maximum of l_C.
+
+    Attributes
+    ----------
+    params : Parameters
+        The estimates.
+    posterior : Posterior
+        φ's posterior and log l_C, at the estimates.
+    iterations : int array
+        The steps taken.
+    converged : bool array
+        Whether the fit ended at a maximum.
+
+    Examples
+    --------
+    >>> import jax
+    >>> from jaxcoint.kernels import static
+    >>> truth = static.Parameters(alpha=1.0, beta=2.0, sigma=0.5)
+    >>> y, x = static.simulate(jax.random.key(0), truth, phi=0.8, length=200)
+    >>> bool(static.fit(static.moments(y, x)).converged)
+    True
+    """
+
     params: Parameters
     posterior: Posterior
     iterations: Int[Array, "..."]
@@ -43,22 +66,62 @@ class Fit(NamedTuple):
 
 
 class Comparison(NamedTuple):
-    """Algorithm 1's two likelihoods, as the paper defines them."""
+    """Algorithm 1's two likelihoods, as the paper defines them.
+
+    Attributes
+    ----------
+    log_cointegrated, log_walk : float array
+        log l_C and log l_RW.
+    log_bayes_factor : float array
+        log l_C − log l_RW, plus log σ in the stationary form, which makes it free of units.
+    cointegrated : bool array
+        Whether l_RW / l_C < threshold.
+    fit : Fit
+        The cointegrated model's fit.
+
+    Examples
+    --------
+    >>> import jax
+    >>> from jaxcoint.kernels import static
+    >>> truth = static.Parameters(alpha=1.0, beta=2.0, sigma=0.5)
+    >>> y, x = static.simulate(jax.random.key(0), truth, phi=0.8, length=200)
+    >>> found = static.compare(static.moments(y, x))
+    >>> bool(found.log_cointegrated > found.log_walk)
+    True
+    """
 
     log_cointegrated: Float[Array, "..."]
-    """log l_C."""
     log_walk: Float[Array, "..."]
-    """log l_RW."""
     log_bayes_factor: Float[Array, "..."]
-    """log l_C − log l_RW, plus log σ in the stationary form, which makes it free of units."""
     cointegrated: Bool[Array, "..."]
-    """Whether l_RW / l_C < threshold."""
     fit: Fit
 
 
 @partial(jax.jit, static_argnames="trend")
 def ols(sample: Moments, *, trend: bool = False) -> Parameters:
-    """Least squares, with σ the residuals' standard deviation (divisor T − 1)."""
+    """Least squares, which maximises the likelihood at φ = 0 (§2) and starts Algorithm 1.
+
+    Parameters
+    ----------
+    sample : Moments
+        From ``moments``.
+    trend : bool
+        Whether γ is fitted. If not, it is 0.
+
+    Returns
+    -------
+    Parameters
+        With σ the residuals' standard deviation (divisor T − 1).
+
+    Examples
+    --------
+    >>> import jax
+    >>> from jaxcoint.kernels import static
+    >>> truth = static.Parameters(alpha=1.0, beta=2.0, sigma=0.5)
+    >>> y, x = static.simulate(jax.random.key(0), truth, phi=0.8, length=200)
+    >>> round(float(static.ols(static.moments(y, x)).beta), 1)
+    1.9
+    """
     return params_of(least_squares(forms_of(sample.sums, trend=trend, stationary=False)[1]), sample)
 
 
@@ -66,9 +129,36 @@ def ols(sample: Moments, *, trend: bool = False) -> Parameters:
 def em_step(
     params: Parameters, sample: Moments, *, first: First = "stationary", trend: bool = False
 ) -> Parameters:
-    """One plain EM step: minimise ε₁²⟨1 − φ²⟩ + Σ⟨(εₜ − φεₜ₋₁)²⟩, and set σ² to its mean.
+    """One plain EM step (§3.2): minimise ε₁²⟨1 − φ²⟩ + Σ⟨(εₜ − φεₜ₋₁)²⟩, and set σ² to its mean.
 
-    The flat form has no term for ε₁. Without ``trend`` the new γ is 0.
+    The flat form has no term for ε₁.
+
+    Parameters
+    ----------
+    params : Parameters
+        α, β, σ and γ.
+    sample : Moments
+        From ``moments``.
+    first : {"stationary", "flat"}
+        p(ε₁ | φ): N(0, σ²/(1 − φ²)) as in §3.1, or left out as in Appendix A.
+    trend : bool
+        Whether γ is fitted. If not, it is 0.
+
+    Returns
+    -------
+    Parameters
+        Whose likelihood is no lower.
+
+    Examples
+    --------
+    >>> import jax
+    >>> from jaxcoint.kernels import static
+    >>> truth = static.Parameters(alpha=1.0, beta=2.0, sigma=0.5)
+    >>> y, x = static.simulate(jax.random.key(0), truth, phi=0.8, length=200)
+    >>> sample = static.moments(y, x)
+    >>> better = static.em_step(truth, sample)
+    >>> bool(static.log_likelihood(better, sample) > static.log_likelihood(truth, sample))
+    True
     """
     stationary = is_stationary(first)
     old = forms_of(sample.sums, trend=True, stationary=stationary)[0]
@@ -89,9 +179,44 @@ def fit(
     start: Parameters | None = None,
     max_iterations: Int[ArrayLike, ""] = MAX_ITERATIONS,
 ) -> Fit:
-    """Maximise l_C from ``start``, or from OLS, by accelerated EM or by optax's L-BFGS.
+    """Maximise l_C over α, β, σ and γ (§3.2).
 
     The result has first derivatives in the data, by the implicit function theorem.
+
+    Parameters
+    ----------
+    sample : Moments
+        From ``moments``.
+    first : {"stationary", "flat"}
+        p(ε₁ | φ): N(0, σ²/(1 − φ²)) as in §3.1, or left out as in Appendix A.
+    trend : bool
+        Whether γ is fitted. If not, it is 0.
+    method : {"em", "gradient"}
+        Accelerated EM, or optax's L-BFGS.
+    start : Parameters, optional
+        By default ``ols``. The maximum is local.
+    max_iterations : int
+        The most steps to take.
+
+    Returns
+    -------
+    Fit
+        Check its ``converged``.
+
+    Raises
+    ------
+    ValueError
+        If ``first`` or ``method`` is unknown.
+
+    Examples
+    --------
+    >>> import jax
+    >>> from jaxcoint.kernels import static
+    >>> truth = static.Parameters(alpha=1.0, beta=2.0, sigma=0.5)
+    >>> y, x = static.simulate(jax.random.key(0), truth, phi=0.8, length=200)
+    >>> found = static.fit(static.moments(y, x)).params
+    >>> round(float(found.beta), 1), round(float(found.sigma), 1)
+    (2.0, 0.5)
     """
     stationary, limit = is_stationary(first), jnp.asarray(max_iterations)
     forms, scatter = forms_of(sample.sums, trend=trend, stationary=stationary)
@@ -128,10 +253,44 @@ def compare(
     estimates: Literal["ols", "shared", "separate"] = "shared",
     threshold: ArrayLike = math.e**2,
 ) -> Comparison:
-    """Algorithm 1. Each model has its own ML σ, and ``estimates`` picks the rest as in §4.1.
+    """Algorithm 1: the cointegrated model against the random walk, each at its own best σ (§4).
 
-    ``"ols"`` (i) uses OLS for both models. ``"shared"`` (ii) uses the cointegrated model's ML
-    values for both. ``"separate"`` (iii) gives each model its own.
+    Parameters
+    ----------
+    sample : Moments
+        From ``moments``.
+    first : {"stationary", "flat"}
+        p(ε₁ | φ): N(0, σ²/(1 − φ²)) as in §3.1, or left out as in Appendix A.
+    trend : bool
+        Whether γ is fitted. If not, it is 0.
+    estimates : {"ols", "shared", "separate"}
+        §4.1's options for α, β and γ: (i) OLS for both models, (ii) the cointegrated model's
+        maximum for both, (iii) each model's own maximum.
+    threshold : float
+        The series are cointegrated if l_RW / l_C is under it.
+
+    Returns
+    -------
+    Comparison
+        Both likelihoods and the verdict.
+
+    Raises
+    ------
+    ValueError
+        If ``first`` or ``estimates`` is unknown.
+
+    References
+    ----------
+    Bracegirdle and Barber (2012), Bayesian Conditional Cointegration, ICML.
+
+    Examples
+    --------
+    >>> import jax
+    >>> from jaxcoint.kernels import static
+    >>> truth = static.Parameters(alpha=1.0, beta=2.0, sigma=0.5)
+    >>> y, x = static.simulate(jax.random.key(0), truth, phi=0.8, length=200)
+    >>> bool(static.compare(static.moments(y, x)).cointegrated)
+    True
     """
     if estimates not in ("ols", "shared", "separate"):
         raise ValueError(f"estimates must be 'ols', 'shared' or 'separate', not {estimates!r}.")

@@ -1,0 +1,94 @@
+"""How often each test passes windows of real pairs that were tied, and of pairs that were not.
+
+The periods are those of history/manifest.toml, model-labelled from public events. A share is a
+mean over the pairs. Each test's critical value is set twice: on independent Gaussian walks, and on
+real series that cannot be tied, which are two legs of different pairs taken at random dates.
+"""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from experiments import peers
+from experiments.designs import Sample, screen_each, simulate
+from experiments.harness import start
+
+PEERS = ("engle_granger", "johansen")
+Histories = dict[str, tuple[pd.DataFrame, dict[str, Any]]]
+
+
+def read_histories(folder: Path) -> Histories:
+    cases = tomllib.loads((folder / "manifest.toml").read_text(encoding="utf-8"))
+    tables = {name: pd.read_csv(folder / case["file"], index_col=0) for name, case in cases.items()}
+    return {
+        n: (np.log(tables[n]) if cases[n]["log"] else tables[n], cases[n]) for n in sorted(cases)
+    }
+
+
+def labelled_windows(
+    histories: Histories, label: str, length: int, stride: int
+) -> tuple[Sample, list[str]]:
+    found = [
+        (values[at : at + length], name)
+        for name, (table, case) in histories.items()
+        for values in (table.loc[first:last].to_numpy() for first, last in case[label])
+        for at in range(0, len(values) - length + 1, stride)
+    ]
+    y, x = np.array([window for window, _ in found]).transpose(2, 0, 1)
+    return (y, x), [name for _, name in found]
+
+
+def mismatched(histories: Histories, rng: np.random.Generator, pairs: int, length: int) -> Sample:
+    tables = [table.to_numpy() for table, _ in histories.values() if len(table) >= length]
+
+    def leg(table: np.ndarray) -> np.ndarray:
+        return table[rng.integers(len(table) - length + 1) :, rng.integers(2)][:length]
+
+    drawn = [[leg(tables[n]) for n in rng.choice(len(tables), 2, False)] for _ in range(pairs)]
+    y, x = np.swapaxes(drawn, 0, 1)
+    return y, x
+
+
+def statistics(sample: Sample) -> pd.DataFrame:
+    """A column a test, large when the series look cointegrated. An untestable pair fails."""
+    found = {"jaxcoint": screen_each(sample).log_bayes_factor.fillna(-1e9).to_numpy()}
+    return pd.DataFrame(found | {name: peers.each(peers.TESTS[name], sample) for name in PEERS})
+
+
+def study(histories: Histories, config: dict[str, Any], length: int) -> dict[str, Any]:
+    rng, count = np.random.default_rng([config["seed"], length]), config["null_pairs"]
+    nulls = {
+        "Gaussian walks": statistics(simulate({}, rng, count, length)),
+        "mismatched real series": statistics(mismatched(histories, rng, count, length)),
+    }
+    found = {}
+    for label in ("held", "broken"):
+        sample, names = labelled_windows(histories, label, length, config["stride"])
+        found[label] = statistics(sample).set_axis(names)
+    seen = list(histories)[::2]  # the pairs that were looked at while the model was designed
+    numbers = {}
+    for name, null in nulls.items():
+        critical = null.quantile(1 - config["level"])
+        tied, untied = ((own > critical).groupby(level=0).mean() for own in found.values())
+        numbers[f"5% of {name}"] = {
+            "tied": tied.mean().to_dict(),
+            "tied, pairs seen in design": tied[tied.index.isin(seen)].mean().to_dict(),
+            "tied, pairs kept aside": tied[~tied.index.isin(seen)].mean().to_dict(),
+            "untied": untied.mean().to_dict(),
+            "mismatched": (nulls["mismatched real series"] > critical).mean().to_dict(),
+            "by pair": tied.round(2).T.to_dict(),
+        }
+    return numbers | {"tied windows": len(found["held"]), "tied pairs": len(tied)}
+
+
+def main() -> None:
+    run = start("real_ties", __doc__)
+    histories = read_histories(run.data / "history")
+    run.report({length: study(histories, run.config, length) for length in run.config["lengths"]})
+
+
+if __name__ == "__main__":
+    main()

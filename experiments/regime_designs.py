@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.signal import lfilter
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
-from jaxcoint.kernels import switching
+from jaxcoint.kernels import spells, switching
 
 Pairs = list[tuple[np.ndarray, np.ndarray]]
 Shocks = Callable[[np.random.Generator, tuple[int, ...]], np.ndarray]
@@ -63,6 +63,7 @@ NULLS: dict[str, Shocks] = {
     "wandering volatility, t(5)": wandering,
     "drifts of 0.2": lambda rng, shape: rng.standard_normal(shape) + 0.2,
     "MA(1) at -0.3": _filtered([1, -0.3], [1]),
+    "MA(1) at -0.5": _filtered([1, -0.5], [1]),
     "AR(1) at 0.5": _filtered([1], [1, -0.5]),
     "short-run slope changes": _slope_change,
     "one jump of 10 to 1,000 steps": _jump(back=False),
@@ -92,21 +93,25 @@ def real_null_pairs(data: Path, count: int, length: int, rng: np.random.Generato
     return pairs
 
 
-def switching_pairs(
-    design: str, count: int, length: int, seed: int, spell: float = 200
-) -> switching.Simulation:
-    """Spells of mean ``spell`` with φ ~ U(0.5, 0.9), under the paper's assumptions or not.
+def switching_pairs(design: str, count: int, length: int, seed: int, spell: float = 200) -> Any:
+    """Spells and walks of mean length ``spell``, with φ ~ U(0.5, 0.9).
 
-    Where they ``"fail"``, δ = −0.5 and the shocks are 0.6 times ``wandering``'s.
+    The paper's assumptions ``"hold"``, or they ``"fail"``: δ = −0.5 and the shocks are 0.6 times
+    ``wandering``'s. ``"level"`` fails them too, with each spell reverting to wherever the spread
+    stood at its start. ``"beta"`` also draws each spell's β from 0.5 to 1.5.
     """
     rng, shape = np.random.default_rng(seed), (count, length)
-    holds = {"hold": True, "fail": False}[design]
+    holds = design == "hold"
     shocks = rng.standard_normal(shape) if holds else 0.6 * wandering(rng, shape)
     short_run = switching.ShortRun() if holds else switching.ShortRun(-0.5, -0.5)
     params = switching.Parameters(1.0, 1.5, 1.0, spell, spell, short_run=short_run)
+    betas = {"hold": None, "fail": None, "level": (1.5, 1.5), "beta": (0.5, 1.5)}[design]
 
-    def draw(key: jax.Array, shocks: jax.Array) -> switching.Simulation:
-        return switching.simulate(key, params, length, phi_range=(0.5, 0.9), shocks=shocks)
+    def draw(key: jax.Array, shocks: jax.Array) -> Any:
+        if betas is None:
+            return switching.simulate(key, params, length, phi_range=(0.5, 0.9), shocks=shocks)
+        prior = spells.Prior(spell, spell, again=0.0)
+        return spells.simulate(key, length, prior, beta_range=betas, delta=-0.5, shocks=shocks)
 
     keys = jax.random.split(jax.random.key(seed), count)
     return jax.tree.map(np.asarray, jax.vmap(draw)(keys, shocks))

@@ -156,7 +156,9 @@ _SCHEMA: dict[str, tuple[int, ...]] = {
     "steps": (),
     "origins": (3, 28),  # x, y and the date at each candidate start; the date is −1 if unused
     "moments": (28, 28),  # Σzᵢzⱼ for i ≤ j, j slowest, of z = 1, x, y, Δx, Δy, their lags [, t]
-    "log_weights": (29,),  # of each candidate, then of a walk
+    # Of each candidate, then of a walk; in a fast, a slow and a quiet pair, and that one's prior
+    "log_weights": (29, 4),
+    "tallies": (5,),  # Σ of two lag coefficients and their count; Σ of the quiet and its count
 }
 _WITH_TREND = {"moments": (36, 28)}
 
@@ -169,6 +171,7 @@ def _stored_state(state: FilterState) -> dict[str, Any]:
         "origins": state.origins,
         "moments": state.moments,
         "log_weights": state.log_weights,
+        "tallies": state.tallies,
     }
 
 
@@ -180,6 +183,7 @@ def _kernel_state(stored: dict[str, np.ndarray]) -> FilterState:
         origins=stored["origins"],
         moments=stored["moments"],
         log_weights=stored["log_weights"],
+        tallies=stored["tallies"],
     )
 
 

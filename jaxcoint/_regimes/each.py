@@ -13,10 +13,7 @@ from jaxcoint._calibration.spell_null import spell_p_value
 from jaxcoint._monitor.monitor import spell_monitor
 from jaxcoint._regimes.result import Estimate, Line, Pairs, Spec, Spell
 from jaxcoint.kernels import spells
-
-LEAST_EVIDENCE = 2.0
-"""The log Bayes factor that a stretch needs to be called a spell. The p-value cannot weed out the
-ones below it, since one true spell makes the whole history significant."""
+from jaxcoint.kernels.spells._filter import filtered_today
 
 _MOST_THREADS = 4
 """More would only wait for Python's lock."""
@@ -58,7 +55,7 @@ def _filtered(y: np.ndarray, x: np.ndarray, spec: Spec) -> np.ndarray:
 
 
 def _with_today(y: np.ndarray, x: np.ndarray, spec: Spec) -> Estimate:
-    today = spells.filtered_today(y, x, _prior(spec, len(y)), trend=spec.has_trend)
+    today = filtered_today(y, x, _prior(spec, len(y)), trend=spec.has_trend)
     return _smooth(y, x, spec)._replace(today=float(today))
 
 
@@ -78,7 +75,7 @@ def _smooth(y: np.ndarray, x: np.ndarray, spec: Spec) -> Estimate:
         today=np.nan,
         filter=partial(_filtered, y, x, spec),
         smoothed=history.smoothed,
-        spells=tuple(spell for spell in found if spell.log_bayes_factor >= LEAST_EVIDENCE),
+        spells=tuple(found),
         monitor=partial(spell_monitor, prior=prior, trend=spec.has_trend),
         statistic=float(statistic),
         strongest=(int(history.strongest_span[0]), int(history.strongest_span[1])),

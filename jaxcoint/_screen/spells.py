@@ -23,6 +23,8 @@ from jaxcoint._screen.run import Screen
 from jaxcoint._screen.static import held_out, held_out_source, relation_marks
 from jaxcoint._screen.tiles import Source, samples
 from jaxcoint.kernels import spells
+from jaxcoint.kernels.spells._backend import IMPOSSIBLE
+from jaxcoint.kernels.spells._statistic import scan
 
 When = Literal["now", "ever"]
 _FIGURES = ("log_bayes_factor", "p_value", "alpha", "beta", "half_life", "spread_sd")
@@ -185,11 +187,11 @@ class SpellJob:
 
     def _test(self, dates: np.ndarray, values: np.ndarray, rows: Rows) -> Rows:
         """Fill in the rows of pairs (pairs, 2, time), y last."""
-        statistic, *spell = _scan(values[:, 1], values[:, 0], when=self.when)
+        statistic, *spell = scan(values[:, 1], values[:, 0], when=self.when)
         p_value = spell_p_value(statistic, values.shape[-1], self.when)
         rows |= {"log_bayes_factor": statistic, "p_value": p_value} | _spell_columns(*spell)
         level = max(_EXAMINED / self.plan.total, _BEYOND_DOUBT)
-        scored = statistic > spells.IMPOSSIBLE / 2
+        scored = statistic > IMPOSSIBLE / 2
         straight = self._straight[rows["y"]] | self._straight[rows["x"]]
         status = np.select([straight, ~scored], [Status.DETERMINISTIC, Status.TOO_SHORT], Status.OK)
         if (odd := (status != Status.OK) | (p_value <= _BEYOND_DOUBT)).any():
@@ -210,7 +212,7 @@ class SpellJob:
     def _examine(self, values: np.ndarray, p_value: np.ndarray) -> Rows:
         """Date the spells to the day, and look for what else could explain the significant ones."""
         x, y = values.swapaxes(0, 1)
-        rows = _spell_columns(*spells.best_spell(y, x, when=self.when))
+        rows = _spell_columns(*scan(y, x, when=self.when, refine=True)[1:])
         marks, passing = np.zeros(len(y), np.int8), np.flatnonzero(p_value <= _BOUNCE_LEVEL)
         for n in passing:
             inside = values[n : n + 1, :, rows["spell_start"][n] : rows["spell_end"][n] + 1]
@@ -220,10 +222,6 @@ class SpellJob:
             marks[passing[bounce]] |= int(Mark.bounce)
         alone = marks & int(Mark.series_not_needed) > 0
         return rows | {"marks": marks, "stationary_leg": alone & (p_value <= _BEYOND_DOUBT)}
-
-
-def _scan(y: np.ndarray, x: np.ndarray, when: When) -> tuple[Any, ...]:
-    return spells.statistic(y, x, when=when), *spells.best_spell(y, x, when=when, refine=False)
 
 
 def _untested(pairs: Pairs) -> Rows:

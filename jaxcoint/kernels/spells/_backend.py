@@ -20,8 +20,8 @@ Values = Any
 
 IMPOSSIBLE = -1e30
 """The logarithm of zero. It is finite, so that sums and gradients stay free of NaN."""
-CHUNK = 1024
-"""Stretches in one call of a compiled program. Its temporaries then stay in the cache."""
+CHUNK = 848
+"""Stretches in one call of a compiled program. It holds the 820 of 40 blocks."""
 
 
 def namespace(*values: Any) -> Any:
@@ -36,6 +36,8 @@ def log(value: Values) -> Values:
 
 def stored(values: Any) -> Any:
     """``materialise``, which NumPy has no need of."""
+    if isinstance(values, np.ndarray):
+        return values
     return values if namespace(values) is np else materialise(values)
 
 
@@ -48,7 +50,11 @@ def log_sum_exp(terms: Values) -> Values:
 
 @cache
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    return jax.jit(function, compiler_options=compiler_options("high"))
+    """For one thread: the programs are too small to share out, and callers run several at once."""
+    options = dict(compiler_options("high"))
+    if "xla_disable_hlo_passes" in options:
+        options["xla_disable_hlo_passes"] += ",cpu-parallel-task-assigner"
+    return jax.jit(function, compiler_options=options)
 
 
 def for_each(
@@ -57,7 +63,7 @@ def for_each(
     *constants: Any,
     chunk: int = CHUNK,
 ) -> Values:
-    """``function(*columns, *constants)``, for arrays of shape (rows, *batch), giving (*batch)."""
+    """``function(*columns, *constants)``, for arrays and a result of shape (rows, *batch)."""
     if namespace(columns, constants) is jnp:
         return function(*(jnp.asarray(column) for column in columns), *constants)
     shape = columns[0].shape[1:]
@@ -65,9 +71,9 @@ def for_each(
     flat = [column.reshape(len(column), size) for column in columns]
     constants = jax.tree.map(np.float64, constants)
     parts = []
-    for start in range(0, size, chunk):
-        pieces = [np.zeros((len(column), chunk)) for column in flat]
+    for start in range(0, max(size, 1), chunk):
+        pieces = [np.empty((len(column), chunk)) for column in flat]
         for piece, column in zip(pieces, flat, strict=True):
-            piece[:, : size - start] = column[:, start : start + chunk]
+            piece[:, : size - start], piece[:, size - start :] = column[:, start : start + chunk], 0
         parts.append(compiled(function)(*pieces, *constants))
-    return np.concatenate([np.empty(0), *parts])[:size].reshape(shape)
+    return np.concatenate(parts, axis=1)[:, :size].reshape(len(parts[0]), *shape)

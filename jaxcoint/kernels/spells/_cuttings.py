@@ -13,9 +13,20 @@ from jaxcoint.kernels.spells._backend import (
     log_sum_exp,
     namespace,
 )
-from jaxcoint.kernels.spells._prior import Prior
+from jaxcoint.kernels.spells._prior import KINDS, Prior
 
-MOST_BLOCKS = 128
+MOST_BLOCKS = 96
+
+
+def even_edges(length: int, blocks: int) -> np.ndarray:
+    return np.linspace(0, length - 1, blocks + 1).round().astype(int)
+
+
+def as_matrix(scores: Values, size: int) -> Values:
+    """(speeds, stretches, *batch) in the order of ``np.tril_indices``, as [speed, last, first]."""
+    xp, place = namespace(scores), np.zeros((size, size), int)
+    place[np.tril_indices(size, -1)] = 1 + np.arange(scores.shape[1])
+    return xp.concatenate([xp.full_like(scores[:, :1], IMPOSSIBLE), scores], axis=1)[:, place]
 
 
 class Turns(NamedTuple):
@@ -33,16 +44,17 @@ class Turns(NamedTuple):
     """A walk gives way to a spell."""
 
 
-def turns(edges: np.ndarray, prior: Prior) -> Turns:
-    """An inner edge stands for the dates nearer to it than to any other.
+def log_of(chance: Values) -> Values:
+    xp = namespace(chance)
+    return xp.where(chance > 0, xp.log(xp.where(chance > 0, chance, 1)), IMPOSSIBLE)
+
+
+def turns(blocks: np.ndarray, prior: Prior) -> Turns:
+    """An inner edge stands for half of the steps of each block beside it.
 
     The series is preceded and followed by a walk, so the two ends need no rule of their own.
     """
-    xp, widths = namespace(prior), (edges[2:] - edges[:-2]) / 2
-
-    def log_of(chance: Values) -> Values:
-        return xp.where(chance > 0, xp.log(xp.where(chance > 0, chance, 1)), IMPOSSIBLE)
-
+    xp, widths = namespace(prior), (blocks[1:] + blocks[:-1]) / 2
     stay, wander = (widths * xp.log1p(-1 / length) for length in prior[:2])
     ends = log_of(-xp.expm1(stay))
     rows = (
@@ -74,33 +86,68 @@ def forward(scores: Values, turns: Turns) -> Values:
     return jax.lax.scan(step, start, (jnp.arange(len(scores)), scores, turns))[0][1]
 
 
+def _by_kind(scores: Values, odds: Values) -> Values:
+    """The scores under each of ``KINDS``, and then the quiet kind's odds alone."""
+    index = np.arange(len(odds))
+    later = (index[:, None] > index).reshape(len(odds), len(odds), *(1,) * (odds.ndim - 1))
+    gain = jnp.where(later, odds[:, None] - odds, IMPOSSIBLE)
+    return jnp.stack([scores[0], scores[1], scores[1] + gain, gain])
+
+
+def _joint(totals: Values) -> Values:
+    """The log of each kind's prior times its evidence. The odds only move the prior between dates,
+    so the quiet kind's total is divided by theirs.
+    """
+    kinds = totals[0], totals[1], totals[2] - totals[3]
+    return jnp.stack([total + np.log(chance) for total, chance in zip(kinds, KINDS, strict=True)])
+
+
+_forward_by_kind = jax.vmap(forward, (0, None))
+
+
+def evidence(scores: Values, odds: Values, turns: Turns) -> Values:
+    """The log of the mean of ``forward`` over the kinds of pair.
+
+    ``scores`` is (2, edges, edges, *batch), fast and slow, and ``odds`` is from ``quiet_odds``.
+    """
+    return log_sum_exp(_joint(_forward_by_kind(_by_kind(scores, odds), turns)))
+
+
 class Cuttings(NamedTuple):
     """The posterior over cuttings."""
 
     log_evidence: Values
+    kinds: Values
+    """The probability of each of ``KINDS``."""
     stretches: Values
     """[j, i]: the probability that the stretch from edge i to edge j is one spell."""
     turns: Turns
     """The probability of each turn at each edge."""
 
 
-def _forward_backward(scores: Values, turns: Turns) -> Cuttings:
+def _forward_backward(scores: Values, odds: Values, turns: Turns) -> Cuttings:
     """The backward pass is the gradient: d log evidence / d log weight is a probability."""
-    log_evidence, probabilities = jax.value_and_grad(forward, (0, 1))(scores, turns)
-    return Cuttings(log_evidence, *probabilities)
+    totals, backward = jax.vjp(_forward_by_kind, _by_kind(scores, odds), turns)
+    joint = _joint(totals)
+    log_evidence = log_sum_exp(joint)
+    kinds = jnp.exp(joint - log_evidence)
+    stretches, taken = backward(jnp.append(kinds, 0))
+    return Cuttings(log_evidence, kinds, stretches.sum(0), taken)
 
 
-def posterior(scores: Values, turns: Turns) -> Cuttings:
+def posterior(scores: Values, odds: Values, turns: Turns) -> Cuttings:
     """For one pair. NumPy arrays are padded with edges at which nothing can happen."""
-    if namespace(scores, turns) is jnp:
-        return _forward_backward(jnp.asarray(scores), turns)
-    real, size = len(scores), max(len(scores), MOST_BLOCKS + 1)
-    padded = np.full((size, size), IMPOSSIBLE)
-    padded[:real, :real] = scores
-    idle = Turns(0.0, IMPOSSIBLE, IMPOSSIBLE, 0.0, IMPOSSIBLE)
-    rows = (
-        np.append(row, np.full(size - real, fill)) for row, fill in zip(turns, idle, strict=True)
+    if namespace(scores, odds, turns) is jnp:
+        return _forward_backward(jnp.asarray(scores), jnp.asarray(odds), turns)
+    real, size = len(odds), max(len(odds), MOST_BLOCKS + 1)
+    padded = np.full((len(scores), size, size), IMPOSSIBLE)
+    padded[:, :real, :real] = scores
+    idle = 0.0, 0.0, IMPOSSIBLE, IMPOSSIBLE, 0.0, IMPOSSIBLE
+    odds, *rows = (
+        np.append(row, np.full(size - real, fill))
+        for row, fill in zip((odds, *turns), idle, strict=True)
     )
-    found = jax.tree.map(np.asarray, compiled(_forward_backward)(padded, Turns(*rows)))
-    taken = Turns(*(row[:real] for row in found.turns))
-    return Cuttings(found.log_evidence[()], found.stretches[:real, :real], taken)
+    found = compiled(_forward_backward)(padded, odds, Turns(*rows))
+    log_evidence, kinds, stretches, taken = jax.tree.map(np.asarray, found)
+    taken = Turns(*(row[:real] for row in taken))
+    return Cuttings(log_evidence[()], kinds, stretches[:real, :real], taken)

@@ -7,6 +7,9 @@ n-th edge has the level v of the largest 2ᵛ that divides n. A level has room f
 each newcomer evicts one, whose weight passes to the next later start. No evidence is lost by that:
 only the heir's future predictions rest on a shorter history.
 
+The stretches' scores, the turns and the kinds of pair are the smoother's. What the smoother reads
+from the whole pair, its lags and its usual quiet, the filter reads from the steps so far.
+
 The schedule does not depend on the prices, so all scores are computed outside the recursion.
 Arrays have the axes (products, time, candidates, *batch), or some of these.
 """
@@ -21,18 +24,22 @@ import numpy as np
 
 from jaxcoint.kernels._core.xla import compiler_options
 from jaxcoint.kernels.spells._backend import IMPOSSIBLE, Values, namespace, stored
+from jaxcoint.kernels.spells._cuttings import log_of
 from jaxcoint.kernels.spells._moments import (
     ONE,
     PAIRS,
     PLAIN,
+    STEP_SIZES,
     TIME,
     X,
     Y,
     products,
     step_terms,
 )
-from jaxcoint.kernels.spells._prior import DEFAULT, MEMORY, SHORTEST, Prior
-from jaxcoint.kernels.spells._score import Relation, estimate, score
+from jaxcoint.kernels.spells._prior import DEFAULT, KINDS, LAG_PIECE, MEMORY, QUIET, SHORTEST, Prior
+from jaxcoint.kernels.spells._relation import Relation, estimate
+from jaxcoint.kernels.spells._score import score
+from jaxcoint.kernels.spells._traits import lag_chance, lag_tally, quiet_of
 
 STRIDE = 8
 ROOM = 2
@@ -41,6 +48,8 @@ TOP = 12
 CANDIDATES = ROOM * (TOP + 2)
 
 _LEVELS = X, Y, TIME
+_RECENT = 2 * ROOM * STRIDE
+"""The steps whose quiet sets the odds at an edge. A candidate of this age is always at hand."""
 _BLOCK = 256
 """Rows in one call of a compiled scan."""
 _FEW = 8
@@ -62,9 +71,11 @@ class FilterState(NamedTuple):
         x, y and the date before each candidate's first step. The date is −1 until it opens.
     moments : (products, candidates)
         Each candidate's sums, measured from its origin.
-    log_weights : (candidates + 1,)
-        The log probability of each candidate, and of a walk. Before the first step, the first
-        place holds ``p_start``.
+    log_weights : (candidates + 1, 4)
+        The log probability of each candidate, and of a walk, together with each of ``KINDS``. The
+        last column is the quiet kind's prior. Before the first step, the first row has ``p_start``.
+    tallies : (5,)
+        The sum of ``lag_tally``; then those of the quiet times its count, and of that count.
     """
 
     unit: Values
@@ -73,6 +84,7 @@ class FilterState(NamedTuple):
     origins: Values
     moments: Values
     log_weights: Values
+    tallies: Values
 
 
 class Filtered(NamedTuple):
@@ -116,14 +128,15 @@ def start_filter(
     first = xp.stack([xp.asarray(x, float), xp.asarray(y, float)])
     unit = xp.ldexp(1.0, xp.frexp(first)[1])
     blank = xp.zeros((CANDIDATES, *first.shape[1:]))
-    tied, walk = _log(blank[0] + prior.p_start), _log(blank[0] + 1 - prior.p_start)
+    states = xp.concatenate([blank[:1] + prior.p_start, blank[1:], blank[:1] + 1 - prior.p_start])
     return FilterState(
         unit=unit,
         prices=xp.repeat((first / unit)[:, None], MEMORY, 1),  # holidays, which leave no trace
         steps=blank[0].astype(np.int64),
         origins=xp.stack([blank, blank, blank - 1]),
         moments=xp.zeros((len(PAIRS) if trend else PLAIN, *blank.shape)),
-        log_weights=xp.concatenate([tied[None], blank[1:] + IMPOSSIBLE, walk[None]]),
+        log_weights=log_of(xp.stack([chance * states for chance in (*KINDS, 1)], axis=1)),
+        tallies=blank[:5],
     )
 
 
@@ -146,9 +159,9 @@ def advance_filter(
     state : FilterState
     found : Filtered
     """
-    state, (p, counted, moments, origins) = _forward(state, y, x, prior, 1)
+    state, (p, counted, lags, moments, origins) = _forward(state, y, x, prior, 1)
     xp = namespace(state)
-    found = _relation(moments, origins, state.unit[:, None], prior)
+    found = _relation(moments, origins, lags, state.unit[:, None], prior)
     return state, jax.tree.map(lambda a: xp.moveaxis(a, 0, -1), Filtered(p, found, counted))
 
 
@@ -242,7 +255,9 @@ def _rows(prices: Values, steps: Values, trend: bool, width: int) -> tuple[Value
 
 
 def _block(prior: Prior, state: FilterState, rows: Any) -> tuple[FilterState, Any]:
-    """For each row: P(cointegrated), whether it counts, and the best moments and their origin."""
+    """For each row: P(cointegrated), whether it counts, the chance of lags, and the best
+    candidate's moments and origin.
+    """
     sums, starts = rows
     xp, steps = namespace(state, sums, prior), starts[:, 2].astype(np.int64)
     opens, inherits = _schedule(steps)
@@ -250,38 +265,61 @@ def _block(prior: Prior, state: FilterState, rows: Any) -> tuple[FilterState, An
         _add_row, (state.origins, state.moments), (sums, starts, opens)
     )
     since = xp.concatenate([state.moments[:, None], xp.moveaxis(all_moments, 1, 0)], axis=1)
-    scores, scored = _scores(since, prior)
-    gains = scores[1:] - xp.where(opens, 0, scores[:-1])
+    tallies, lags, odds = _traits(state.tallies, since[:, :-1], steps)
+    scores, scored = _scores(since, lags, prior)
+    fast, slow = scores[:, 1:] - xp.where(opens, 0, scores[:, :-1])
+    gains = xp.stack([fast, slow, slow + odds[:, None], 0 * slow + odds[:, None]], axis=2)
     moves = gains, opens, inherits, _turns(prior, steps)
     log_weights, posterior = _scan(_weigh_row, state.log_weights, moves)
     best = xp.where(scored[1:], posterior[:, :-1], -np.inf).argmax(1)[:, None, None]
     chosen = (xp.take_along_axis(part, best, 2)[:, :, 0] for part in (all_moments, all_origins))
     p = -xp.expm1(xp.minimum(posterior[:, -1], 0)) + 0.0
-    state = state._replace(origins=origins, moments=moments, log_weights=log_weights)
-    return state, (p, sums[:, 0] > 0, *chosen)
+    new = {"origins": origins, "moments": moments, "log_weights": log_weights, "tallies": tallies}
+    return state._replace(**new), (p, sums[:, 0] > 0, lags[1:], *chosen)
+
+
+def _level_and_slot(number: Values) -> tuple[Values, Values]:
+    """Of the candidate that opens at each edge."""
+    level = (number[..., None] % 2 ** np.arange(1, TOP + 1) == 0).sum(-1)
+    turns = (number >> (level + 1)) % ROOM, (number >> TOP) % (2 * ROOM)
+    return level, ROOM * level + namespace(number).where(level < TOP, *turns)
 
 
 def _schedule(steps: Values) -> tuple[Values, Values]:
     """Masks of the slot that opens at each step, and of the one that inherits its weight."""
-    xp, number = namespace(steps), steps // STRIDE
-
-    def level_and_slot(n: Values) -> tuple[Values, Values]:
-        level = (n[..., None] % 2 ** np.arange(1, TOP + 1) == 0).sum(-1)
-        turn = xp.where(level < TOP, (n >> (level + 1)) % ROOM, (n >> TOP) % (2 * ROOM))
-        return level, ROOM * level + turn
-
-    level, slot = level_and_slot(number)
-    heir = level_and_slot(number - ((2 * ROOM - 1) << level))[1]
+    number = steps // STRIDE
+    level, slot = _level_and_slot(number)
+    heir = _level_and_slot(number - ((2 * ROOM - 1) << level))[1]
     slots, due = _along_first(np.arange(CANDIDATES), steps.ndim - 1), steps % STRIDE == 0
     opens, inherits = (due[:, None] & (which[:, None] == slots) for which in (slot, heir))
     return opens, inherits
 
 
+def _traits(tallies: Values, before: Values, steps: Values) -> tuple[Values, Values, Values]:
+    """From the moments before each row: the new tallies, the chance of lags before the first row
+    and in each, and the quiet kind's odds for the stride that each row opens.
+    """
+    xp = namespace(tallies, before)
+
+    def of_last(span: int, every: int, moments: Values) -> Values:
+        slot = _level_and_slot((steps - span) // STRIDE)[1]
+        due = (steps % every == 0) & (steps >= span)
+        return due * xp.take_along_axis(moments, slot[None, :, None], 2)[:, :, 0]
+
+    pieces = of_last(LAG_PIECE, LAG_PIECE, before)
+    lagged = 0 * pieces[:3] if xp is np and not pieces.any() else lag_tally(pieces)
+    quiet, count = quiet_of(of_last(_RECENT, STRIDE, before[STEP_SIZES]))
+    added = xp.stack([*lagged, count * quiet, count])
+    totals = xp.cumsum(xp.concatenate([tallies[:, None], added], axis=1), axis=1)
+    usual = totals[3, 1:] / xp.maximum(totals[4, 1:], 1)
+    return totals[:, -1], lag_chance(totals[:3]), QUIET * STRIDE * count / _RECENT * (quiet - usual)
+
+
 def _add_row(carry: tuple[Values, Values], row: tuple[Values, ...]) -> tuple[Any, Any]:
     """Add a row's moments to each candidate's, measured from its origin.
 
-    With d the terms' offsets, Σ(zᵢ + dᵢ)(zⱼ + dⱼ) = mᵢⱼ + dᵢm₁ⱼ + dⱼm₁ᵢ + dᵢdⱼm₁₁. This is
-    ``shift`` as one expression over all the products, which XLA runs faster inside a loop.
+    With d the terms' offsets, Σ(zᵢ + dᵢ)(zⱼ + dⱼ) = mᵢⱼ + dᵢm₁ⱼ + dⱼm₁ᵢ + dᵢdⱼm₁₁. It is one
+    expression over all the products, which XLA runs faster inside a loop.
     """
     (origins, moments), (sums, start, opens) = carry, row
     xp, sums = namespace(origins), sums[:, None]
@@ -301,15 +339,17 @@ def _add_row(carry: tuple[Values, Values], row: tuple[Values, ...]) -> tuple[Any
     return carry, carry
 
 
-def _scores(moments: Values, prior: Prior) -> tuple[Values, Values]:
-    """Each candidate's score, and whether it is long enough to have one of its own."""
+def _scores(moments: Values, lags: Values, prior: Prior) -> tuple[Values, Values]:
+    """Each candidate's fast and slow score, and whether it is long enough to have its own."""
     xp, count = namespace(moments, prior), moments[0]
+    lags = xp.broadcast_to(lags[:, None], count.shape)
     if xp is np:
-        found, grown = np.full(count.shape, IMPOSSIBLE), count >= SHORTEST
-        found[grown] = score(moments[:, grown], prior)
+        found, grown = np.full((2, *count.shape), IMPOSSIBLE), count >= SHORTEST
+        some = np.compress(grown.ravel(), moments.reshape(len(moments), -1), axis=1)
+        found[:, grown] = score(some, np.zeros_like(some[:3]), lags[grown], prior)[1:]
     else:
-        found = score(moments, prior)
-    scored = found > IMPOSSIBLE / 2
+        found = xp.stack(score(moments, xp.zeros_like(moments[:3]), lags, prior)[1:])
+    scored = found[0] > IMPOSSIBLE / 2
     return xp.where(scored, found, -prior.cost * xp.minimum(count / SHORTEST, 1)), scored
 
 
@@ -327,19 +367,22 @@ def _turns(prior: Prior, steps: Values) -> Values:
         xp.where(steps == 0, first, xp.where(steps % STRIDE == 0, edge, other))
         for first, edge, other in zip(at_first, at_edge, between, strict=True)
     ]
-    return _log(xp.stack(chances, axis=1))
+    return log_of(xp.stack(chances, axis=1))
 
 
 def _weigh_row(log_weights: Values, row: tuple[Values, ...]) -> tuple[Any, Any]:
+    """The new weights, and their sum over the kinds."""
     gains, opens, inherits, (stay, again, breaks, wander, forms) = row
     xp, spells, walk = namespace(log_weights), log_weights[:-1], log_weights[-1]
-    tied = _log_sum(spells)
+    opens, inherits, tied = opens[:, None], inherits[:, None], _log_sum(spells)
     new, walk = xp.logaddexp(tied + again, walk + forms), xp.logaddexp(tied + breaks, walk + wander)
     evicted, heir = (xp.where(mask, spells, IMPOSSIBLE).max(0) for mask in (opens, inherits))
     spells = xp.where(inherits, xp.logaddexp(evicted, heir), spells) + stay
     log_weights = xp.concatenate([xp.where(opens, new, spells) + gains, walk[None]])
-    log_weights = xp.maximum(log_weights - _log_sum(log_weights), IMPOSSIBLE)
-    return log_weights, log_weights
+    fast, slow, quiet, odds = _log_sum(log_weights)
+    total = _log_sum(xp.stack([fast, slow, quiet - odds]))
+    log_weights = xp.maximum(log_weights - xp.stack([total, total, total + odds, odds]), IMPOSSIBLE)
+    return log_weights, _log_sum(xp.moveaxis(log_weights[:, :-1], 1, 0))
 
 
 def _log_sum(terms: Values) -> Values:
@@ -347,12 +390,15 @@ def _log_sum(terms: Values) -> Values:
     return top + xp.log(xp.exp(terms - top).sum(0))
 
 
-def _relation(moments: Values, origins: Values, unit: Values, prior: Prior) -> Relation:
+def _relation(
+    moments: Values, origins: Values, lags: Values, unit: Values, prior: Prior
+) -> Relation:
     """The estimates of each step's best candidate, in the caller's units and from date 0."""
     xp = namespace(moments, prior)
     moments, (x, y, date) = xp.moveaxis(moments, 1, 0), xp.moveaxis(origins, 1, 0)
     size = 8 * _BLOCK if xp is np else len(x)
-    parts = [estimate(moments[:, n : n + size], prior) for n in range(0, len(x), size)]
+    spans = [slice(n, n + size) for n in range(0, len(x), size)]
+    parts = [estimate(moments[:, at], 0 * moments[:3, at], lags[at], prior) for at in spans]
     found = Relation(*(xp.concatenate(column) for column in zip(*parts, strict=True)))
     slope = unit[1] / unit[0]
     return found._replace(
@@ -393,11 +439,6 @@ def _first_rows(step: Callable[..., Any], length: Values, carry: Any, rows: Any)
     shapes = jax.eval_shape(step, carry, [row[0] for row in rows])[1]
     blank = jax.tree.map(lambda shape: jnp.zeros((_BLOCK, *shape.shape)), shapes)
     return jax.lax.fori_loop(0, length, one, (carry, blank))
-
-
-def _log(chance: Values) -> Values:
-    xp = namespace(chance)
-    return xp.where(chance > 0, xp.log(xp.where(chance > 0, chance, 1)), IMPOSSIBLE)
 
 
 def _along_first(values: np.ndarray, others: int) -> np.ndarray:

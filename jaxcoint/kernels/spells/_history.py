@@ -3,13 +3,17 @@
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
-from jaxcoint.kernels.spells._cuttings import turns
-from jaxcoint.kernels.spells._moments import Running, Standardised, running_daily, standardised
-from jaxcoint.kernels.spells._prior import DEFAULT, SHORTEST, Prior
-from jaxcoint.kernels.spells._score import Relation, estimate_from, score_from
-from jaxcoint.kernels.spells._smooth import block_edges, smoothing
+from jaxcoint.kernels.spells._moments import standardised
+from jaxcoint.kernels.spells._prior import DEFAULT, Prior
+from jaxcoint.kernels.spells._relation import Relation, estimate, in_units
+from jaxcoint.kernels.spells._smooth import Blocks, by_date, cut_dates, in_blocks
+
+WEAKEST = 1.0
+"""The least score of a spell that is named, with its odds for being quiet. A walk has many
+stretches that score a little."""
 
 
 class History(NamedTuple):
@@ -49,15 +53,6 @@ class History(NamedTuple):
     strongest_span: tuple[int, int]
 
 
-def in_units(relation: Relation, pair: Standardised) -> Relation:
-    """A relation between standardised prices, in the prices as they were given."""
-    (mean_y, mean_x), (unit, unit_x) = ((a[..., 0], b[..., 0]) for a, b in (pair.centre, pair.unit))
-    scales = dict.fromkeys(("beta", "beta_low", "beta_high"), unit / unit_x)
-    scales |= dict.fromkeys(("alpha", "gamma", "sigma", "spread_sd"), unit)
-    scaled = relation._replace(**{k: getattr(relation, k) * v for k, v in scales.items()})
-    return scaled._replace(alpha=scaled.alpha + mean_y - scaled.beta * mean_x)
-
-
 def _inner_cuts(scores: np.ndarray, again: np.ndarray) -> list[int]:
     """The inner edges of the most probable cutting of a tied run into spells, by Viterbi."""
     best, came_from = np.zeros(len(scores)), np.zeros(len(scores), int)
@@ -72,32 +67,31 @@ def _inner_cuts(scores: np.ndarray, again: np.ndarray) -> list[int]:
 
 
 def _spells_of_run(
-    running: Running, start: int, stop: int, edges: np.ndarray, scores: np.ndarray, prior: Prior
+    blocks: Blocks, speed: int, nearby: tuple[np.ndarray, np.ndarray], start: int, stop: int
 ) -> list[int]:
     """The bounds of the spells that make up the tied steps from ``start`` to ``stop``."""
+    edges = blocks.edges
     inside = np.flatnonzero((edges >= start) & (edges <= stop))
     if len(inside) < 3:
         return [start, stop]
-    prior_at = turns(edges, prior)
-    again = (prior_at.again - prior_at.stay)[inside]
-    cuts = inside[_inner_cuts(scores[np.ix_(inside, inside)], again)]
+    again = (blocks.turns.again - blocks.turns.stay)[inside]
+    cuts = inside[_inner_cuts(blocks.scores[speed][np.ix_(inside, inside)], again)]
     bounds = [start, *edges[cuts], stop]
     for n, k in enumerate(cuts, 1):
-        dates = np.arange(
-            max(edges[k - 1], bounds[n - 1] + 1), min(edges[k + 1] + 1, bounds[n + 1])
-        )
+        dates, hazard = nearby[0][k - 1], nearby[1][1, k - 1]
         sides = np.array(np.broadcast_arrays(bounds[n - 1], dates, bounds[n + 1]))
-        both = score_from(*running.between(sides[:2], sides[1:]), prior).sum(0)
-        bounds[n] = dates[both.argmax()]
+        both = blocks.score(sides[:2], sides[1:])
+        between = (sides[0] < dates) & (dates < sides[2])
+        bounds[n] = dates[np.where(between, both.sum(0) + hazard, -np.inf).argmax()]
     return bounds
 
 
 def infer(y: Any, x: Any, prior: Prior = DEFAULT, *, trend: bool = False) -> History:
     """Find one pair's spells, to the day, and the relation of each.
 
-    A date is tied if ``smooth`` gives it more than ½, in a run of at least ``SHORTEST``. A run is
-    several spells if that is more probable than one. The result's shapes depend on the data, so
-    this alone of the module's functions cannot be traced.
+    A run of dates to which ``smooth`` gives more than ½ is one spell, or several if that is more
+    probable. One with little evidence of its own is left out. The result's shapes depend on the
+    data, so this alone of the module's functions cannot be traced.
 
     Parameters
     ----------
@@ -119,32 +113,31 @@ def infer(y: Any, x: Any, prior: Prior = DEFAULT, *, trend: bool = False) -> His
     >>> history.relations.beta.round(1).tolist()
     [2.0, 1.0]
     """
-    pair = standardised(np.asarray(y), np.asarray(x))
-    length = len(pair.y)
-    prior = Prior(*map(float, prior.for_length(length)))
-    running, edges = running_daily(pair, trend), block_edges(length, None)
-    smoothed, scores, cuttings = smoothing(running, edges, prior)
+    pair = standardised(np.asarray(y), np.asarray(x), trend)
+    blocks = in_blocks(pair, jax.tree.map(float, prior), None)
+    cuttings, nearby = blocks.posterior(), cut_dates(blocks)
+    smoothed, speed = by_date(blocks, cuttings, *nearby), int(cuttings.kinds[0] < 0.5)
 
-    spans = []
-    for start, stop in np.flatnonzero(np.diff(smoothed > 0.5, prepend=0, append=0)).reshape(-1, 2):
-        if running.sums[0, stop] - running.sums[0, start] >= SHORTEST:
-            bounds = _spells_of_run(running, start, stop, edges, scores, prior)
-            spans += pairwise(bounds)
-    spell = np.full(length - 1, -1)
-    for number, (start, stop) in enumerate(spans):
-        spell[start:stop] = number
-    j, i = np.unravel_index(cuttings.stretches.argmax(), scores.shape)
-    likeliest = (edges[i], edges[j]) if i < j else (0, length - 1)
-    starts, stops = np.transpose(spans or [likeliest])
-    relations = in_units(estimate_from(*running.between(starts, stops), prior), pair)
-    best = relations.log_bayes_factor.argmax()
+    runs = np.flatnonzero(np.diff(smoothed > 0.5, prepend=0, append=0)).reshape(-1, 2)
+    spans = [span for run in runs for span in pairwise(_spells_of_run(blocks, speed, nearby, *run))]
+    j, i = np.unravel_index(cuttings.stretches.argmax(), cuttings.stretches.shape)
+    starts, stops = np.transpose([*spans, blocks.edges[[i, j] if i < j else [0, -1]]])
+    found = estimate(*blocks.running.between(starts, stops), blocks.lags, blocks.prior)
+    relations = in_units(found, pair.centre, pair.unit)
+    before, after = np.interp([starts, stops], blocks.edges, blocks.odds)
+    support = relations.log_bayes_factor + cuttings.kinds[2] * (after - before)
+    named = np.flatnonzero(support[:-1] >= WEAKEST)
+    best = named[relations.log_bayes_factor[named].argmax()] if len(named) else -1
+    spell = np.full(len(smoothed), -1)
+    for number, n in enumerate(named):
+        spell[starts[n] : stops[n]] = number
     return History(
         float(cuttings.log_evidence),
         smoothed,
         spell,
-        starts[: len(spans)] + 1,
-        stops[: len(spans)],
-        Relation(*(values[: len(spans)] for values in relations)),
+        starts[named] + 1,
+        stops[named],
+        Relation(*(values[named] for values in relations)),
         Relation(*(float(values[best]) for values in relations)),
         (int(starts[best]) + 1, int(stops[best])),
     )

@@ -5,82 +5,139 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcoint.kernels.spells._backend import IMPOSSIBLE, Values, namespace
-from jaxcoint.kernels.spells._cuttings import MOST_BLOCKS, Cuttings, forward, posterior, turns
-from jaxcoint.kernels.spells._moments import Running, running_daily, standardised
-from jaxcoint.kernels.spells._prior import DEFAULT, Prior
-from jaxcoint.kernels.spells._score import score_from
+from jaxcoint.kernels.spells._cuttings import (
+    MOST_BLOCKS,
+    Cuttings,
+    Turns,
+    as_matrix,
+    even_edges,
+    evidence,
+    log_of,
+    posterior,
+    turns,
+)
+from jaxcoint.kernels.spells._moments import (
+    STEP_SIZES,
+    Running,
+    Standardised,
+    running_by_date,
+    standardised,
+)
+from jaxcoint.kernels.spells._prior import DEFAULT, ROUNDING, SHORTEST, Prior
+from jaxcoint.kernels.spells._score import score
+from jaxcoint.kernels.spells._traits import lags_of, quiet_odds
 
-FEWEST_BLOCKS, BLOCK_LENGTH = 40, 24
-_NEGLIGIBLE = 1e-4
+FEWEST_BLOCKS, BLOCK_LENGTH = 40, 32
+CHANGE_MARGIN, CHANGE_COST = 24, 12.0
+"""The steps on each side that show a change in the steps' size, and its prior log odds against."""
+CUT_AT_CHANGE = 0.5
+"""The chance of a cut at such a change, which serves only to date a cut that is there."""
+_NEGLIGIBLE = 0.005
 """A cut that is less probable is not worth dating."""
 
 
-def block_edges(length: int, blocks: int | None) -> np.ndarray:
-    if blocks is None:
-        blocks = min(max(length // BLOCK_LENGTH, FEWEST_BLOCKS), MOST_BLOCKS)
-    return np.linspace(0, length - 1, min(blocks, length - 1) + 1).round().astype(int)
-
-
-def as_matrix(scores: Values, size: int) -> Values:
-    """From the order of ``np.tril_indices(size, -1)`` to [last edge, first edge]."""
-    xp, place = namespace(scores), np.zeros((size, size), int)
-    place[np.tril_indices(size, -1)] = 1 + np.arange(len(scores))
-    return xp.concatenate([xp.full((1, *scores.shape[1:]), IMPOSSIBLE), scores])[place]
-
-
-def block_scores(running: Running, edges: np.ndarray, prior: Prior) -> Values:
-    last, first = np.tril_indices(len(edges), -1)
-    return as_matrix(score_from(*running.between(edges[first], edges[last]), prior), len(edges))
-
-
-def nearby(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The dates between each inner edge's neighbours, and the log of its share of each."""
+def _nearby(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The dates around each inner edge, and its share of each, which is 0 from the next edge on."""
     before, after = np.diff(edges)[:-1, None], np.diff(edges)[1:, None]
     longest = np.diff(edges).max()
     offset = np.arange(1 - longest, longest)
     share = 1 - np.where(offset < 0, -offset / before, offset / after)
-    dates = np.clip(edges[1:-1, None] + offset, 0, edges[-1])
-    return dates, np.where(share > 0, np.log(np.maximum(share, 1e-300)), 10 * IMPOSSIBLE)
+    return np.clip(edges[1:-1, None] + offset, 0, edges[-1]), np.maximum(share, 0)
 
 
-def _by_date(running: Running, edges: np.ndarray, cuttings: Cuttings, prior: Prior) -> Values:
+def _changes(running: Running, dates: np.ndarray) -> Values:
+    """The log likelihood ratio for a change, at each date, in the covariance of the steps."""
+    xp, sums = namespace(running), running.sums[STEP_SIZES]
+    bounds = dates[:, :1] - CHANGE_MARGIN, dates, dates[:, -1:] + CHANGE_MARGIN
+    start, cut, stop = (xp.take(sums, np.clip(at, 0, sums.shape[1] - 1), axis=1) for at in bounds)
+
+    def fit(part: Values) -> Values:
+        n, xx, xy, yy = part
+        volume = xx * yy * (1 + ROUNDING**2) - xy * xy
+        return -n / 2 * xp.log(xp.maximum(volume, 1e-200) / xp.maximum(n, 1) ** 2)
+
+    before, after = cut - start, stop - cut
+    ratio = fit(before) + fit(after) - fit(stop - start)
+    return xp.where(xp.minimum(before[0], after[0]) >= SHORTEST / 2, ratio, 0)
+
+
+class Blocks(NamedTuple):
+    """One pair's model at the edges of its blocks."""
+
+    running: Running
+    """By date."""
+    prior: Prior
+    """With both lengths."""
+    lags: Values
+    edges: np.ndarray
+    scores: Values
+    """[speed, last edge, first edge], the speeds being fast and slow."""
+    odds: Values
+    turns: Turns
+
+    def posterior(self) -> Cuttings:
+        return posterior(self.scores, self.odds, self.turns)
+
+    def score(self, first: Values, last: Values) -> Values:
+        """Of the steps from any dates to any others, at any speed."""
+        return score(*self.running.between(first, last), self.lags, self.prior).any_speed
+
+
+def in_blocks(pair: Standardised, prior: Prior, blocks: int | None) -> Blocks:
+    if pair.y.ndim != 1 or len(pair.y) < 2:
+        raise ValueError(f"y and x must each have the shape (T,), with T > 1, not {pair.y.shape}.")
+    xp, length = namespace(pair, prior), len(pair.y)
+    if blocks is None:
+        blocks = min(max(length // BLOCK_LENGTH, FEWEST_BLOCKS), MOST_BLOCKS)
+    prior, edges = prior.for_length(length), even_edges(length, min(blocks, length - 1))
+    running, (last, first) = running_by_date(pair), np.tril_indices(len(edges), -1)
+    lags = lags_of(running, length)
+    speeds = score(*running.between(edges[first], edges[last]), lags, prior)[1:]
+    scores, odds = as_matrix(xp.stack(speeds), len(edges)), quiet_odds(running, edges)
+    return Blocks(running, prior, lags, edges, scores, odds, turns(np.diff(edges), prior))
+
+
+def cut_dates(blocks: Blocks) -> tuple[np.ndarray, Values]:
+    """Where a cut at each inner edge may really be, and the log prior that one ends there.
+
+    The second has a first axis for a walk and a spell, and is known up to a constant.
+    """
+    xp, prior, (dates, share) = namespace(blocks.scores), blocks.prior, _nearby(blocks.edges)
+    changes = _changes(blocks.running, dates)
+    top = xp.maximum(changes.max(1, keepdims=True), CHANGE_COST)
+    odds = xp.exp(changes - top)
+    sharp = CUT_AT_CHANGE * odds / (xp.exp(CHANGE_COST - top) + odds.sum(1, keepdims=True))
+    means = prior.walk_length, prior.coint_length
+    return dates, xp.stack([log_of(share * (sharp + 1 / mean)) for mean in means])
+
+
+def by_date(blocks: Blocks, cuttings: Cuttings, dates: np.ndarray, hazards: Values) -> Values:
     """Spread each edge's cuts over the dates around it, and add up the starts less the ends.
 
-    A date's share goes by the score of the spell that is cut there, whose other end is held at
-    its most probable edge.
+    A date's share goes by its prior and by the score of the spell that is cut there, whose other
+    end is held at its most probable edge.
     """
-    xp, (dates, share) = namespace(running, cuttings), nearby(edges)
-    ends = xp.asarray(edges)
-    other = [ends[cuttings.stretches.argmax(axis)[1:-1], None] + 0 * dates for axis in (0, 1)]
-    first, last = xp.concatenate([dates, other[1]]), xp.concatenate([other[0], dates])
-    change = xp.concatenate([cuttings.turns.forms[1:-1], -cuttings.turns.breaks[1:-1]])
-    dates, share = np.tile(dates, (2, 1)), np.tile(share, (2, 1))
+    xp, stretches = namespace(cuttings), cuttings.stretches
+    edges = xp.asarray(blocks.edges)
+    other = [edges[stretches.argmax(axis)[1:-1], None] + 0 * dates for axis in (0, 1)]
+    first, last = xp.stack([dates, other[1]]), xp.stack([other[0], dates])
+    change = xp.stack([cuttings.turns.forms[1:-1], -cuttings.turns.breaks[1:-1]])
+    wanted = abs(change) > _NEGLIGIBLE
+
+    def scored(first: Values, last: Values) -> Values:
+        return xp.maximum(blocks.score(first, last), IMPOSSIBLE / 1e20)
+
     if xp is np:
-        wanted, scores = abs(change) > _NEGLIGIBLE, np.zeros(dates.shape)
-        scores[wanted] = score_from(*running.between(first[wanted], last[wanted]), prior)
+        scores = np.zeros(first.shape)
+        scores[wanted] = scored(first[wanted], last[wanted])
     else:
-        scores = score_from(*running.between(first, last), prior)
-        scores = xp.where(abs(change)[:, None] > _NEGLIGIBLE, scores, 0)
-    logs = scores + share
-    weights = xp.exp(logs - logs.max(1, keepdims=True))
-    weights = weights * (change / weights.sum(1))[:, None]
-    length = {"minlength" if xp is np else "length": edges[-1] + 1}
-    changes = xp.bincount(dates.ravel(), weights.ravel(), **length)[:-1]
+        scores = xp.where(wanted[..., None], scored(first, last), 0)
+    logs = scores + hazards
+    weights = xp.exp(logs - logs.max(-1, keepdims=True))
+    weights = weights * (change / weights.sum(-1))[..., None]
+    length = {"minlength" if xp is np else "length": blocks.edges[-1] + 1}
+    changes = xp.bincount(dates.ravel(), weights.sum(0).ravel(), **length)[:-1]
     return xp.clip(cuttings.turns.forms[0] + xp.cumsum(changes), 0, 1)
-
-
-class Smoothing(NamedTuple):
-    """What ``infer`` needs to name the spells."""
-
-    smoothed: Values
-    scores: Values
-    cuttings: Cuttings
-
-
-def smoothing(running: Running, edges: np.ndarray, prior: Prior) -> Smoothing:
-    scores = block_scores(running, edges, prior)
-    cuttings = posterior(scores, turns(edges, prior))
-    return Smoothing(_by_date(running, edges, cuttings, prior), scores, cuttings)
 
 
 def smooth(
@@ -107,8 +164,8 @@ def smooth(
     >>> spells.smooth(y, x)[[100, 300]].round().tolist()
     [1.0, 0.0]
     """
-    running = running_daily(standardised(y, x), trend)
-    return smoothing(running, block_edges(len(y), blocks), prior.for_length(len(y))).smoothed
+    model = in_blocks(standardised(y, x, trend), prior, blocks)
+    return by_date(model, model.posterior(), *cut_dates(model))
 
 
 def log_evidence(
@@ -116,8 +173,9 @@ def log_evidence(
 ) -> Values:
     """The log Bayes factor of the spell model against a walk throughout.
 
-    It is log Σ P(cutting) Π exp(``score`` of each spell), over all the cuttings at the edges of
-    the blocks, by a forward pass. It can be differentiated by the prices and by the prior.
+    It is log Σ P(kind) P(cutting | kind) Π (each spell's Bayes factor), over the three kinds of
+    pair and all the cuttings at the edges of the blocks, by a forward pass. It can be
+    differentiated by the prices and by the prior.
 
     Parameters
     ----------
@@ -128,7 +186,7 @@ def log_evidence(
     trend
         Whether each relation has a term γt. Static under ``jit``.
     blocks
-        How many blocks; by default one for 24 dates, and from 40 to 128. Static under ``jit``.
+        How many blocks; by default one for 32 dates, and from 40 to 96. Static under ``jit``.
 
     Returns
     -------
@@ -147,8 +205,7 @@ def log_evidence(
     >>> bool(spells.log_evidence(x + noise, x) > 10 > spells.log_evidence(noise.cumsum(), x))
     True
     """
-    edges, prior = block_edges(len(y), blocks), prior.for_length(len(y))
-    scores = block_scores(running_daily(standardised(y, x), trend), edges, prior)
-    if namespace(scores, prior) is np:
-        return posterior(scores, turns(edges, prior)).log_evidence
-    return forward(scores, turns(edges, prior))
+    model = in_blocks(standardised(y, x, trend), prior, blocks)
+    if namespace(model.scores) is np:
+        return model.posterior().log_evidence
+    return evidence(model.scores, model.odds, model.turns)

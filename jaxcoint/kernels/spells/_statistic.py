@@ -1,30 +1,29 @@
 """The cheap statistics behind the p-values, and the best spell, for batches of pairs."""
 
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import jax
 import numpy as np
 
 from jaxcoint.kernels.spells import _prior
-from jaxcoint.kernels.spells._backend import Values, for_each, log_sum_exp, namespace
-from jaxcoint.kernels.spells._cuttings import Turns, forward, turns
-from jaxcoint.kernels.spells._history import in_units
+from jaxcoint.kernels.spells._backend import CHUNK, Values, for_each, log_sum_exp, namespace
+from jaxcoint.kernels.spells._cuttings import Turns, as_matrix, even_edges, evidence, turns
 from jaxcoint.kernels.spells._moments import (
     Running,
-    Standardised,
-    running_blocks,
-    running_daily,
+    running_by_block,
+    running_by_date,
     standardised,
 )
-from jaxcoint.kernels.spells._prior import DEFAULT
-from jaxcoint.kernels.spells._score import Relation, estimate_from, score_from
-from jaxcoint.kernels.spells._smooth import as_matrix
+from jaxcoint.kernels.spells._prior import DEFAULT, MEMORY
+from jaxcoint.kernels.spells._relation import Relation, estimate, in_units
+from jaxcoint.kernels.spells._score import score
+from jaxcoint.kernels.spells._traits import lags_of, quiet_odds
 
 When = Literal["ever", "now"]
-_CACHED_PRICES = 20_000
-"""Pairs are summed a few at a time, about this many prices, so that they stay in the cache."""
-_SCORED_TOGETHER = 32
+_CACHED_STEPS = 32_768
+"""Pairs are summed a few at a time, so that their terms stay in the cache."""
+_CHAINED_TOGETHER = 56
 
 
 def _stretches(length: int, when: When) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -32,24 +31,24 @@ def _stretches(length: int, when: When) -> tuple[np.ndarray, np.ndarray, np.ndar
     steps, blocks = length - 1, _prior.TEST_BLOCKS
     if when == "ever":
         last, first = np.tril_indices(blocks + 1, -1)
-        return np.linspace(0, steps, blocks + 1).round().astype(int), first, last
+        return even_edges(length, blocks), first, last
     if when != "now":
         raise ValueError(f"when must be 'ever' or 'now', not {when!r}.")
     lengths = np.geomspace(steps, min(2 * _prior.SHORTEST, steps), blocks).round().astype(int)
     return np.append(steps - lengths, steps), np.arange(blocks), np.full(blocks, blocks)
 
 
-def _in_pieces(function: Callable[..., Any], size: int, axis: int, *arrays: Values) -> Any:
-    """Apply a function to NumPy arrays ``size`` rows at a time, and join the results on an axis."""
+def _in_pieces(function: Callable[..., Any], size: int, *arrays: Values) -> Any:
+    """Apply a function to NumPy arrays ``size`` rows at a time, and join the results' last axes."""
     if namespace(arrays) is not np or len(arrays[0]) <= size:
         return function(*arrays)
     starts = range(0, len(arrays[0]), size)
     pieces = [function(*(array[at : at + size] for array in arrays)) for at in starts]
-    return jax.tree.map(lambda *parts: np.concatenate(parts, axis), *pieces)
+    return jax.tree.map(lambda *parts: np.concatenate(parts, -1), *pieces)
 
 
-def _total(scores: Values, turns: Turns) -> Values:
-    return forward(as_matrix(scores, _prior.TEST_BLOCKS + 1), turns)
+def _total(fast: Values, slow: Values, odds: Values, turns: Turns) -> Values:
+    return evidence(as_matrix(namespace(fast).stack([fast, slow]), len(odds)), odds, turns)[None]
 
 
 def _flattened(y: Any, x: Any) -> list[Values]:
@@ -57,11 +56,48 @@ def _flattened(y: Any, x: Any) -> list[Values]:
     return [a.reshape(-1, a.shape[-1]) for a in xp.broadcast_arrays(xp.asarray(y), xp.asarray(x))]
 
 
+class _Scored(NamedTuple):
+    """A batch of pairs, on the last axis."""
+
+    statistic: Values
+    scores: Values
+    lags: Values
+    running: Running
+    centre: tuple[Values, Values]
+    unit: tuple[Values, Values]
+
+
+def _together(length: int, when: When) -> int:
+    """The pairs whose stretches fill some calls of the compiled score."""
+    return (CHUNK * (2 if when == "now" else 7)) // len(_stretches(length, when)[1])
+
+
+def _scored(y: Values, x: Values, when: When, trend: bool) -> _Scored:
+    length = y.shape[-1]
+    edges, first, last = _stretches(length, when)
+
+    def sums(y: Values, x: Values) -> tuple[Running, Any, Any]:
+        pair = standardised(y, x, trend)
+        return running_by_block(pair, edges), pair.centre, pair.unit
+
+    running, centre, unit = _in_pieces(sums, max(_CACHED_STEPS // (length + 2 * MEMORY), 1), y, x)
+    xp = namespace(running)
+    lags = xp.ones(len(y)) if when == "now" else lags_of(running, length)
+    scores, fast, slow = score(*running.between(first, last), lags, DEFAULT)
+    if when == "now":
+        found = log_sum_exp(scores) - np.log(len(scores))
+    else:
+        chain = turns(np.diff(edges), DEFAULT.for_length(length))
+        odds = quiet_odds(running, np.arange(len(edges)))
+        found = for_each(_total, (fast, slow, odds), chain, chunk=_CHAINED_TOGETHER)[0]
+    return _Scored(found, scores, lags, running, centre, unit)
+
+
 def statistic(y: Values, x: Values, *, when: When = "ever", trend: bool = False) -> Values:
     """The log Bayes factor that a null table turns into a p-value, under the default prior.
 
-    ``"ever"`` is ``log_evidence`` on 24 blocks. ``"now"`` is the log of the mean Bayes factor of
-    24 stretches that end on the last date, with lengths evenly spaced in the logarithm.
+    ``"ever"`` is ``log_evidence`` on 20 blocks. ``"now"`` is the log of the mean Bayes factor of
+    20 stretches that end on the last date, with lengths evenly spaced in the logarithm.
 
     Parameters
     ----------
@@ -92,83 +128,52 @@ def statistic(y: Values, x: Values, *, when: When = "ever", trend: bool = False)
     [True, False]
     """
     *batch, length = np.broadcast_shapes(np.shape(y), np.shape(x))
-    edges, first, last = _stretches(length, when)
-    prior = DEFAULT.for_length(length)
 
-    def sums(y: Values, x: Values) -> Running:
-        return running_blocks(standardised(y, x), edges, trend)
+    def of_some(y: Values, x: Values) -> Values:
+        return _scored(y, x, when, trend).statistic
 
-    def evidence(y: Values, x: Values) -> Values:
-        running = _in_pieces(sums, max(_CACHED_PRICES // length, 1), -1, y, x)
-        scores = score_from(*running.between(first, last), prior)
-        if when == "now":
-            return log_sum_exp(scores) - np.log(len(scores))
-        return for_each(_total, (scores,), turns(edges, prior), chunk=_SCORED_TOGETHER)
-
-    together = _SCORED_TOGETHER * (1 if when == "ever" else 8)
-    return _in_pieces(evidence, together, 0, *_flattened(y, x)).reshape(batch)
+    return _in_pieces(of_some, _together(length, when), *_flattened(y, x)).reshape(batch)
 
 
-def _dated(running: Running, edges: np.ndarray, first: int, last: int, when: When) -> list[int]:
+def _dated(
+    running: Running, lags: float, edges: np.ndarray, first: int, last: int, when: When
+) -> list[int]:
     """Move the start, then any free end, to the best date between the neighbouring edges."""
     span, dates = [edges[first], edges[last]], np.unique(edges)
     for side in range(1 if when == "now" else 2):
         k = np.searchsorted(dates, span[side])
         tried: list[Any] = list(span)
         tried[side] = np.arange(dates[max(k - 1, 0)], dates[min(k + 1, len(dates) - 1)] + 1)
-        scores = score_from(*running.between(*tried), DEFAULT)
+        scores = score(*running.between(*tried), lags, DEFAULT).any_speed
         if scores.max() > scores.min():
             span[side] = tried[side][scores.argmax()]
     return span
 
 
-def best_spell(
-    y: Any, x: Any, *, when: When = "ever", trend: bool = False, refine: bool = True
-) -> tuple[np.ndarray, np.ndarray, Relation]:
-    """The stretch of ``statistic`` that has the highest score, and its relation, in NumPy.
+def scan(
+    y: Any, x: Any, *, when: When = "ever", trend: bool = False, refine: bool = False
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, Relation]:
+    """``statistic``, and the first date, last date and relation of its best stretch, in NumPy.
 
-    Parameters
-    ----------
-    y, x, when, trend
-        As for ``statistic``.
-    refine
-        Date its edges to the day, where ``statistic`` has only blocks.
-
-    Returns
-    -------
-    first, last : (*batch)
-        Its first and last date, counted from 0.
-    relation : Relation
-        Each field is (*batch).
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from jaxcoint.kernels import spells
-    >>> steps, noise = np.random.default_rng(0).normal(size=(2, 400))
-    >>> x = steps.cumsum()
-    >>> y = 2 * x + np.append(50 + noise[:250].cumsum(), noise[250:])
-    >>> first, last, relation = spells.best_spell(y, x, when="now")
-    >>> round(int(first), -1), int(last), round(float(relation.beta), 1)
-    (250, 399, 2.0)
+    ``refine`` dates the stretch to the day, where ``statistic`` has only blocks.
     """
     *batch, length = np.broadcast_shapes(np.shape(y), np.shape(x))
     edges, first, last = _stretches(length, when)
+    longest_first = np.argsort(edges[first] - edges[last], kind="stable")
 
-    def find(y: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, Relation]:
-        pair = standardised(y, x)
-        stretches = running_blocks(pair, edges, trend).between(first, last)
-        scores = score_from(*stretches, DEFAULT)
-        longest_first = np.argsort(edges[first] - edges[last], kind="stable")
-        best = longest_first[scores[longest_first].argmax(0)]
-        moments, origin = (values[:, best, np.arange(len(y))] for values in stretches)
-        spans = np.stack([edges[first[best]], edges[last[best]]])
+    def find(y: np.ndarray, x: np.ndarray) -> tuple[Any, ...]:
+        found = _scored(y, x, when, trend)
+        best = longest_first[found.scores[longest_first].argmax(0)]
+        ends = np.stack([first[best], last[best]])
+        own = Running(*(np.take_along_axis(v, ends[None], 1) for v in found.running))
+        (moments, origin), spans = own.between(0, 1), edges[ends]
         for n in range(len(y)) if refine else ():
-            one = Standardised(pair.y[n], pair.x[n], pair.weight[n], pair.centre, pair.unit)
-            running = running_daily(one, trend)
-            spans[:, n] = _dated(running, edges, first[best[n]], last[best[n]], when)
-            moments[:, n], origin[:, n] = running.between(*spans[:, n])
-        return spans[0] + 1, spans[1], in_units(estimate_from(moments, origin, DEFAULT), pair)
+            daily = running_by_date(standardised(y[n], x[n], trend))
+            spans[:, n] = _dated(daily, found.lags[n], edges, *ends[:, n], when)
+            moments[:, n], origin[:, n] = daily.between(*spans[:, n])
+        return found.statistic, spans, (moments, origin, found.lags), found.centre, found.unit
 
-    found = _in_pieces(find, _SCORED_TOGETHER, 0, *_flattened(np.asarray(y), np.asarray(x)))
-    return jax.tree.map(lambda values: values.reshape(batch), found)
+    pairs = _flattened(np.asarray(y), np.asarray(x))
+    found, spans, stretch, *scales = _in_pieces(find, _together(length, when), *pairs)
+    relation = in_units(estimate(*stretch, DEFAULT), *scales)
+    return jax.tree.map(lambda v: v.reshape(batch), (found, spans[0] + 1, spans[1], relation))

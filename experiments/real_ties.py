@@ -5,8 +5,6 @@ mean over the pairs. Each test's critical value is set twice: on independent Gau
 real series that cannot be tied, which are two legs of different pairs taken at random dates.
 """
 
-import tomllib
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,17 +13,9 @@ import pandas as pd
 from experiments import peers
 from experiments.designs import Sample, screen_each, simulate
 from experiments.harness import start
+from experiments.real_windows import Histories, read_histories, seen_in_design
 
 PEERS = ("engle_granger", "johansen")
-Histories = dict[str, tuple[pd.DataFrame, dict[str, Any]]]
-
-
-def read_histories(folder: Path) -> Histories:
-    cases = tomllib.loads((folder / "manifest.toml").read_text(encoding="utf-8"))
-    tables = {name: pd.read_csv(folder / case["file"], index_col=0) for name, case in cases.items()}
-    return {
-        n: (np.log(tables[n]) if cases[n]["log"] else tables[n], cases[n]) for n in sorted(cases)
-    }
 
 
 def labelled_windows(
@@ -68,7 +58,7 @@ def study(histories: Histories, config: dict[str, Any], length: int) -> dict[str
     for label in ("held", "broken"):
         sample, names = labelled_windows(histories, label, length, config["stride"])
         found[label] = statistics(sample).set_axis(names)
-    seen = list(histories)[::2]  # the pairs that were looked at while the model was designed
+    seen = seen_in_design(histories)
     numbers = {}
     for name, null in nulls.items():
         critical = null.quantile(1 - config["level"])
@@ -86,7 +76,7 @@ def study(histories: Histories, config: dict[str, Any], length: int) -> dict[str
 
 def main() -> None:
     run = start("real_ties", __doc__)
-    histories = read_histories(run.data / "history")
+    histories = read_histories(run.data)
     run.report({length: study(histories, run.config, length) for length in run.config["lengths"]})
 
 

@@ -1,12 +1,30 @@
-"""Random windows of the real pairs, as (y, x) of shape (pairs, time). None without the data."""
+"""The real pairs, and random windows of them as (y, x) of shape (pairs, time), or None if absent."""
 
 import tomllib
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from experiments.designs import Sample
+
+Histories = dict[str, tuple[pd.DataFrame, dict[str, Any]]]
+
+
+def read_histories(data: Path) -> Histories:
+    """Each pair's prices, in logs if its case says so, and its model-labelled periods."""
+    folder, found = data / "history", {}
+    cases = tomllib.loads((folder / "manifest.toml").read_text(encoding="utf-8"))
+    for name, case in sorted(cases.items()):
+        table = pd.read_csv(folder / case["file"], index_col=0, parse_dates=True)
+        found[name] = np.log(table) if case["log"] else table, case
+    return found
+
+
+def seen_in_design(histories: Histories) -> list[str]:
+    """The half of the pairs on which the models' constants may be chosen."""
+    return list(histories)[::2]
 
 
 def _windows(pairs: list[np.ndarray], rng: np.random.Generator, count: int, length: int) -> Sample:
@@ -31,13 +49,10 @@ def history_windows(
     data: Path, rng: np.random.Generator, pairs: int, length: int, held: bool = False
 ) -> Sample | None:
     """Of the pairs with a known history: from any dates, or from those labelled as tied."""
-    manifest = data / "history" / "manifest.toml"
-    if not manifest.exists():
+    if not (data / "history").exists():
         return None
     stretches = []
-    for case in tomllib.loads(manifest.read_text(encoding="utf-8")).values():
-        table = pd.read_csv(manifest.with_name(case["file"]), index_col=0)
-        table = np.log(table) if case["log"] else table
+    for table, case in read_histories(data).values():
         periods = case.get("held", []) if held else [(None, None)]
         stretches += [table.loc[first:last].to_numpy().T for first, last in periods]
     return _windows(stretches, rng, pairs, length)

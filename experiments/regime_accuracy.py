@@ -1,7 +1,7 @@
-"""Label simulated days, and notice breaks, beside a rolling test and a Markov regression."""
+"""Label simulated dates, beside a rolling test and a Markov regression, and check the odds."""
 
 import warnings
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -9,25 +9,20 @@ from numpy.lib.stride_tricks import sliding_window_view
 from statsmodels.tsa.adfvalues import mackinnoncrit
 from statsmodels.tsa.stattools import coint
 
-from experiments.harness import hardware, start
-from experiments.regime_designs import Pairs, markov_regression, switching_pairs
+from experiments.harness import start
+from experiments.regime_designs import MODELS, Pairs, markov_regression, switching_pairs
 from jaxcoint._regimes.regimes import fit_pairs
 
-
-class Reading(NamedTuple):
-    """For each pair and each date after the first."""
-
-    labels: np.ndarray
-    """Cointegrated, with hindsight."""
-    doubt: np.ndarray
-    """A score from the prices so far, which rises when the tie breaks."""
+LEVEL = 0.05
 
 
-def switching_model(pairs: Pairs, spec: dict[str, Any]) -> Reading:
-    steps = len(pairs[0][0]) - 1
-    fits = fit_pairs(pairs, **spec)
-    smoothed, filtered = np.array([(f.smoothed, f.filtered) for f in fits]).swapaxes(0, 1)
-    return Reading(smoothed[:, :steps] > 0.5, 1 - filtered[:, :steps])
+def regimes(pairs: Pairs, model: str) -> tuple[np.ndarray, np.ndarray]:
+    """For each date after the first: whether ``spells`` has it tied, and ``smoothed``."""
+    fits, tied = fit_pairs(pairs, **MODELS[model]), np.zeros((len(pairs), len(pairs[0][0])), bool)
+    for row, fit in zip(tied, fits, strict=True):
+        for spell in fit.stretches(LEVEL):
+            row[spell.dates] = spell.cointegrated
+    return tied[:, 1:], np.array([fit.smoothed for fit in fits])
 
 
 def window_statistics(y: np.ndarray, x: np.ndarray, window: int) -> np.ndarray:
@@ -43,91 +38,70 @@ def window_statistics(y: np.ndarray, x: np.ndarray, window: int) -> np.ndarray:
     return ratios
 
 
-def rolling_test(pairs: Pairs, window: int) -> Reading:
-    """A date's label is the 5% test on the window around it; its doubt, the window before it."""
+def rolling_test(pairs: Pairs, window: int) -> np.ndarray:
+    """For each date after the first, the test on the window around it."""
     ratios = np.array([window_statistics(y, x, window) for y, x in pairs])
     before = window // 2 - 1
     centred = np.pad(ratios, ((0, 0), (before, window - 2 - before)), "edge")
-    trailing = np.pad(ratios, ((0, 0), (window - 2, 0)), "edge")
-    return Reading(centred < mackinnoncrit(2, "c", window - 1)[1], trailing)
+    return centred < mackinnoncrit(2, "c", window - 1)[1]
 
 
-def markov_model(pairs: Pairs) -> Reading:
+def markov_model(pairs: Pairs) -> np.ndarray:
     """The regime with the smaller autoregressive slope counts as cointegrated."""
     rows = []
     for y, x in pairs:
         with warnings.catch_warnings(action="ignore"):
             fit = markov_regression(y, x, "c")
         tied = np.argmin(fit.params[fit.model.parameters["exog"]][-2:])
-        both = fit.smoothed_marginal_probabilities, fit.filtered_marginal_probabilities
-        rows.append([probabilities[:, tied] for probabilities in both])
-    smoothed, filtered = np.swapaxes(rows, 0, 1)
-    return Reading(smoothed > 0.5, 1 - filtered)
+        rows.append(fit.smoothed_marginal_probabilities[:, tied] > 0.5)
+    return np.array(rows)
 
 
-def ages(truth: np.ndarray) -> np.ndarray:
-    """For each date, the number of earlier dates in its spell."""
-    t = np.arange(truth.shape[1])
-    return t - np.maximum.accumulate(np.where(np.diff(truth, prepend=~truth[:, :1]), t, 0), axis=1)
-
-
-def delays(doubt: np.ndarray, truth: np.ndarray, settled: int, false_alarms: float) -> np.ndarray:
-    """The days from each break to the first alarm; infinite if the walk ends without one.
-
-    The alarm sounds on the share ``false_alarms`` of days that have been cointegrated for at least
-    ``settled`` days, and only breaks that end such a spell count.
-    """
-    calm = truth & (ages(truth) >= settled)
-    alarm = doubt > np.quantile(doubt[calm], 1 - false_alarms)
-    found = []
-    for pair, last in zip(*np.nonzero(calm[:, :-1] & ~truth[:, 1:]), strict=True):
-        walking = np.logical_and.accumulate(~truth[pair, last + 1 :])
-        sounded = np.flatnonzero(alarm[pair, last + 1 :] & walking)
-        found.append(sounded[0] if len(sounded) else np.inf)
-    return np.array(found)
-
-
-def scores(reading: Reading, truth: np.ndarray, config: dict[str, Any]) -> dict[str, Any]:
-    right = (reading.labels == truth).mean(1)
-    numbers = {"labelled right": right.mean(), "standard error": right.std() / np.sqrt(len(right))}
-    for rate in config["false_alarms"]:
-        days = delays(reading.doubt, truth, config["settled"], rate)
-        numbers[f"median delay at {rate:.0%}"] = np.quantile(days, 0.5, method="lower")
-    return numbers | {"breaks": len(days)}
+def calibration(p: np.ndarray, truth: np.ndarray) -> dict[str, Any]:
+    """In each tenth of the range that holds 1% of the dates: the mean p, and the share tied."""
+    tenths = np.minimum(10 * p, 9).astype(int)
+    bins = [tenths == n for n in range(10) if np.mean(tenths == n) >= 0.01]
+    said, true = np.array([(p[dates].mean(), truth[dates].mean()) for dates in bins]).T
+    return {"said": said.round(3), "true": true.round(3), "largest gap": np.abs(said - true).max()}
 
 
 def compare(design: str, config: dict[str, Any]) -> dict[str, Any]:
-    spell = config["spell"]
-    drawn = switching_pairs(design, config["pairs"], config["length"], config["seed"], spell)
-    pairs = list(zip(drawn.y, drawn.x, strict=True))
-    specs = {m: {"model": m, "coint_length": spell, "walk_length": spell} for m in config["models"]}
-    specs["robust, default lengths"] = {}
-    readings = {name: switching_model(pairs, spec) for name, spec in specs.items()}
-    readings |= {f"Engle-Granger, window {w}": rolling_test(pairs, w) for w in config["windows"]}
-    numbers = {name: scores(r, drawn.cointegrated, config) for name, r in readings.items()}
-    some = config["markov_pairs"]
-    peer = scores(markov_model(pairs[:some]), drawn.cointegrated[:some], config)
-    return numbers | {"MarkovRegression": peer}
+    size = config["pairs"], config["length"], config["seed"], config["spell"]
+    drawn = switching_pairs(design, *size)
+    pairs, truth = list(zip(drawn.y, drawn.x, strict=True)), drawn.cointegrated
+    default, smoothed = regimes(pairs, "each")
+    labels = {"each": default}
+    labels |= {m: regimes(pairs[: config["shared_pairs"]], m)[0] for m in config["shared_models"]}
+    labels |= {f"Engle-Granger, window {w}": rolling_test(pairs, w) for w in config["windows"]}
+    labels["MarkovRegression"] = markov_model(pairs[: config["markov_pairs"]])
+    right = {name: (tied == truth[: len(tied)]).mean(1) for name, tied in labels.items()}
+    return {
+        "dates right": {name: own.mean() for name, own in right.items()},
+        "standard error": {name: own.std() / np.sqrt(len(own)) for name, own in right.items()},
+        "untied dates called tied": default[~truth].mean(),
+        "calibration": calibration(smoothed, truth),
+    }
 
 
-def picture(numbers: dict[str, Any], delay: str) -> Figure:
+def picture(numbers: dict[str, Any]) -> Figure:
     figure = Figure(figsize=(10, 3.5), layout="constrained")
-    panels = figure.subplots(1, 2, sharey=True)
-    for axes, key in zip(panels, ("labelled right", delay), strict=True):
-        for (design, methods), marker in zip(numbers.items(), "ox", strict=False):
-            values = [method[key] for method in methods.values()]
-            axes.plot(values, list(methods), marker, label=f"the paper's assumptions {design}")
-        axes.set_xlabel(key)
-    panels[0].invert_yaxis()
-    panels[1].legend(loc="upper right")
+    right, odds = figure.subplots(1, 2)
+    for design, own in numbers.items():
+        right.plot(own["dates right"].values(), own["dates right"].keys(), "o", label=design)
+        odds.plot(own["calibration"]["said"], own["calibration"]["true"], ".-")
+    odds.axline((0, 0), slope=1, color="grey", linewidth=0.8)
+    odds.set(xlabel="smoothed", ylabel="share of dates cointegrated")
+    right.set_xlabel("share of dates right")
+    right.invert_yaxis()
+    right.legend()
     return figure
 
 
 def main() -> None:
     run = start("regime_accuracy", __doc__)
     numbers = {design: compare(design, run.config) for design in run.config["designs"]}
-    run.figure(picture(numbers, f"median delay at {run.config['false_alarms'][0]:.0%}"), "accuracy")
-    run.report({"hardware": hardware()} | numbers)
+    run.figure(picture(numbers), "accuracy")
+    run.report(numbers)
 
 
 if __name__ == "__main__":

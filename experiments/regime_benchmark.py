@@ -15,12 +15,11 @@ from matplotlib.figure import Figure
 import jaxcoint
 from experiments.footprint import peak_bytes
 from experiments.harness import hardware, start
-from experiments.regime_designs import markov_regression, switching_pairs
+from experiments.regime_designs import MODELS, markov_regression, switching_pairs
 from jaxcoint._regimes.regimes import fit_pairs
 from jaxcoint._regimes.result import Pairs
 
 PEERS = {"MarkovRegression": "c", "MarkovRegression, no constant": "n"}
-MODELS = {"each": {}, "shared": {"relation": "shared"}, "paper": {"model": "paper"}}
 
 
 def seconds(work: Callable[[], Any], repeats: int) -> float:
@@ -74,7 +73,7 @@ def alone(model: str, y: np.ndarray, x: np.ndarray, warm: int) -> dict[str, Any]
 
 
 def long_pair(model: str, length: int, config: dict[str, Any]) -> dict[str, Any]:
-    drawn = switching_pairs("hold", 1, length, config["seed"], spell=length / 20)
+    drawn = switching_pairs("plain", 1, length, config["seed"], spell=length / 20)
     with ProcessPoolExecutor(1, get_context("spawn")) as process:
         numbers = process.submit(alone, model, drawn.y[0], drawn.x[0], config["length"]).result()
     labels = numbers.pop("labels")
@@ -84,7 +83,7 @@ def long_pair(model: str, length: int, config: dict[str, Any]) -> dict[str, Any]
 def main() -> None:
     run = start("regime_benchmark", __doc__)
     config = run.config
-    drawn = switching_pairs("hold", config["pairs"], config["length"], config["seed"])
+    drawn = switching_pairs("plain", config["pairs"], config["length"], config["seed"])
     pairs = list(zip(drawn.y, drawn.x, strict=True))
     some = pairs[: config["peer_pairs"]]
     theirs = {name: seconds(partial(peer, some, c), 1) / len(some) for name, c in PEERS.items()}

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import lfilter
 
 from experiments.harness import hardware, start
-from experiments.regime_accuracy import window_statistics
+from experiments.regime_accuracy import calibration, window_statistics
 from experiments.regime_designs import switching_pairs
 from jaxcoint._monitor.book import verdicts
 from jaxcoint.kernels import spells
@@ -57,14 +57,6 @@ def delays(alarm: np.ndarray, truth: np.ndarray, calm: np.ndarray) -> np.ndarray
         sounded = np.flatnonzero(alarm[pair, last + 1 :] & walking)
         found.append(sounded[0] if len(sounded) else np.inf)
     return np.array(found)
-
-
-def calibration(p: np.ndarray, truth: np.ndarray) -> dict[str, Any]:
-    """In each tenth of the range that holds 1% of the dates: the mean p, and the share tied."""
-    tenths = np.minimum(10 * p, 9).astype(int)
-    bins = [tenths == n for n in range(10) if np.mean(tenths == n) >= 0.01]
-    said, true = np.array([(p[dates].mean(), truth[dates].mean()) for dates in bins]).T
-    return {"said": said.round(3), "true": true.round(3), "largest gap": np.abs(said - true).max()}
 
 
 def compare(design: str, config: dict[str, Any]) -> dict[str, Any]:

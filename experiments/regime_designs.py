@@ -14,6 +14,7 @@ from jaxcoint.kernels import spells, switching
 
 Pairs = list[tuple[np.ndarray, np.ndarray]]
 Shocks = Callable[[np.random.Generator, tuple[int, ...]], np.ndarray]
+MODELS = {"each": {}, "shared": {"relation": "shared"}, "paper": {"model": "paper"}}
 
 
 def wandering(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
@@ -96,16 +97,16 @@ def real_null_pairs(data: Path, count: int, length: int, rng: np.random.Generato
 def switching_pairs(design: str, count: int, length: int, seed: int, spell: float = 200) -> Any:
     """Spells and walks of mean length ``spell``, with φ ~ U(0.5, 0.9).
 
-    The paper's assumptions ``"hold"``, or they ``"fail"``: δ = −0.5 and the shocks are 0.6 times
-    ``wandering``'s. ``"level"`` fails them too, with each spell reverting to wherever the spread
-    stood at its start. ``"beta"`` also draws each spell's β from 0.5 to 1.5.
+    ``"plain"`` meets the paper's assumptions. In ``"hard"``, δ = −0.5 and the shocks are 0.6 times
+    ``wandering``'s. ``"level"`` is that, with each spell reverting to wherever the spread stood
+    at its start. ``"beta"`` also draws each spell's β from 0.5 to 1.5.
     """
     rng, shape = np.random.default_rng(seed), (count, length)
-    holds = design == "hold"
+    holds = design == "plain"
     shocks = rng.standard_normal(shape) if holds else 0.6 * wandering(rng, shape)
     short_run = switching.ShortRun() if holds else switching.ShortRun(-0.5, -0.5)
     params = switching.Parameters(1.0, 1.5, 1.0, spell, spell, short_run=short_run)
-    betas = {"hold": None, "fail": None, "level": (1.5, 1.5), "beta": (0.5, 1.5)}[design]
+    betas = {"plain": None, "hard": None, "level": (1.5, 1.5), "beta": (0.5, 1.5)}[design]
 
     def draw(key: jax.Array, shocks: jax.Array) -> Any:
         if betas is None:

@@ -7,9 +7,10 @@ from scipy.signal import lfilter
 
 from jaxcoint.kernels import spells
 from jaxcoint.kernels.spells import _filter
-from jaxcoint.kernels.spells._moments import shift, step_moments
-from jaxcoint.kernels.spells._prior import SHORTEST
+from jaxcoint.kernels.spells._moments import STEP_SIZES, products, step_terms
+from jaxcoint.kernels.spells._prior import KINDS, LAG_PIECE, QUIET, SHORTEST
 from jaxcoint.kernels.spells._score import score
+from jaxcoint.kernels.spells._traits import lag_chance, lag_tally, quiet_of
 
 PRIOR = spells.Prior(60.0, 90.0, p_start=0.3)
 _steps, _noise = np.random.default_rng(3).standard_normal((2, 300))
@@ -19,41 +20,58 @@ X = 50 + _steps.cumsum()
 Y = 1.5 * X + np.r_[_tied[:120], _walk, _walk[-1] + _tied[180:]]
 
 
-def stretch_scores(y, x, trend):
-    """[s][t]: the score of the steps from date s to date t, each summed directly."""
-    rows = {}
-    for s in range(len(y) - 1):
-        moments = step_moments(y - y[s], x - x[s], trend=trend, causal=True)
-        sums = shift(moments[:, s:].cumsum(1), 0.0, 0.0, float(s))
-        found = score(sums, PRIOR)
-        young = -PRIOR.cost * np.minimum(sums[0] / SHORTEST, 1)
-        rows[s] = dict(enumerate([0, *np.where(found > -1e29, found, young)], s))
-    return rows
+def sums_from(y, x, start, trend):
+    """The moments of the steps from one date to each later one, summed directly."""
+    terms = step_terms(y - y[start], x - x[start], causal=True)[:, start:]
+    if trend:
+        terms = np.vstack([terms, terms[0] * np.arange(terms.shape[1])])
+    return products(terms).cumsum(1)
+
+
+def traits(sums):
+    """For each step, the chance of lags and the quiet kind's odds, from the steps before it."""
+    tally, quiets, lags, odds = np.zeros(3), [], [], np.zeros(len(sums))
+    for t in range(len(sums)):
+        if t and t % LAG_PIECE == 0:
+            tally = tally + lag_tally(sums[t - LAG_PIECE][:, LAG_PIECE - 1])
+        lags.append(lag_chance(tally))
+        if t >= 32 and t % _filter.STRIDE == 0:
+            quiet, count = quiet_of(sums[t - 32][STEP_SIZES, 31])
+            quiets += [quiet] * int(count)
+            odds[t] = QUIET * _filter.STRIDE * count / 32 * (quiet - np.mean(quiets))
+    return np.array(lags), odds
 
 
 def twin(y, x, trend=False, stride=1, lifetime=lambda start: (np.inf, None)):
-    """The forward pass on plain probabilities. By default it keeps every start, and is exact."""
+    """The forward pass on plain probabilities. By default it keeps every start.
+
+    A weight has four parts: the three kinds of pair, and the quiet kind's prior alone.
+    """
+    sums = [sums_from(y, x, start, trend) for start in range(len(y) - 1)]
+    (lags, odds), gains = traits(sums), {}
+    for s in range(0, len(sums), stride):
+        found = np.array(score(sums[s], 0 * sums[s][:3], lags[s:], PRIOR)[1:])
+        young = -PRIOR.cost * np.minimum(sums[s][0] / SHORTEST, 1)
+        fast, slow = np.diff(np.where(found > -1e29, found, young), prepend=0)
+        gains[s] = np.exp([fast, slow, slow + odds[s:], odds[s:]]).T
     ends, forms, again = 1 / PRIOR.coint_length, 1 / PRIOR.walk_length, PRIOR.again
     breaks = ends * (1 - again)
     # The states are the same spell, a later one, and a walk.
     turn = [[1 - ends, ends * again, breaks], [0, 1 - breaks, breaks], [0, forms, 1 - forms]]
-    turn = np.linalg.matrix_power(turn, stride)
-    scores, weights, walk, p = (
-        stretch_scores(y, x, trend),
-        {0: PRIOR.p_start},
-        1 - PRIOR.p_start,
-        [],
-    )
-    for t in range(len(y) - 1):
+    turn, kinds = np.linalg.matrix_power(turn, stride), np.array([*KINDS, 1])
+    weights, walk, p = {0: PRIOR.p_start * kinds}, (1 - PRIOR.p_start) * kinds, []
+    for t in range(len(sums)):
         if t and t % stride == 0:
-            _, new, walk = np.array([sum(weights.values()), 0, walk]) @ turn
+            _, new, walk = turn.T @ [sum(weights.values()), 0 * walk, walk]
             weights = {s: w * turn[0, 0] for s, w in weights.items()} | {t: new}
         for start in list(weights):
             age, heir = lifetime(start)
             if t - start == age:
-                weights[heir] += weights.pop(start)
-        weights = {s: w * np.exp(scores[s][t + 1] - scores[s][t]) for s, w in weights.items()}
-        p.append(1 - walk / (sum(weights.values()) + walk))
+                weights[heir] = weights[heir] + weights.pop(start)
+        weights = {s: w * gains[s][t - s] for s, w in weights.items()}
+        whole = sum(weights.values()) + walk
+        mix = np.array([1, 1, 1 / whole[3], 0])
+        p.append(1 - (walk @ mix) / (whole @ mix))
     return np.array(p)
 
 

@@ -1,4 +1,4 @@
-"""The real pairs, and random windows of them as (y, x) of shape (pairs, time), or None if absent."""
+"""The real pairs, and random windows of them as (y, x), each (pairs, time), or None if absent."""
 
 import tomllib
 from pathlib import Path

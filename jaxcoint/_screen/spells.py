@@ -187,9 +187,10 @@ class SpellJob:
 
     def _test(self, dates: np.ndarray, values: np.ndarray, rows: Rows) -> Rows:
         """Fill in the rows of pairs (pairs, 2, time), y last."""
-        statistic, *spell = scan(values[:, 1], values[:, 0], when=self.when)
+        statistic, first, last, relation = scan(values[:, 1], values[:, 0], when=self.when)
         p_value = spell_p_value(statistic, values.shape[-1], self.when)
-        rows |= {"log_bayes_factor": statistic, "p_value": p_value} | _spell_columns(*spell)
+        rows |= {"log_bayes_factor": statistic, "p_value": p_value}
+        rows |= _spell_columns(first, last, relation)
         level = max(_EXAMINED / self.plan.total, _BEYOND_DOUBT)
         scored = statistic > IMPOSSIBLE / 2
         straight = self._straight[rows["y"]] | self._straight[rows["x"]]

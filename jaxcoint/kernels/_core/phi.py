@@ -200,5 +200,5 @@ def _tighten(
         again = (last - first < 0.6 * (end - start)) & (last > first)
         return first, last, jnp.minimum(best, least), again
 
-    whole = jnp.zeros_like(low), jnp.ones_like(low), least, loose
+    whole: tuple[Array, ...] = jnp.zeros_like(low), jnp.ones_like(low), least, loose
     return iterate(shrink, whole, lambda state: state[3])[:3]

@@ -78,14 +78,14 @@ class Regression(NamedTuple):
     steps: Array
     level_mean: Array
     step_mean: Array
-    count: Array
+    size: Array
     first: Array
     """A stationary first value gives α the precision first·(1 − φ²)/σ²."""
 
     def mean_share(self, kappa: Array) -> Array:
         """The share of the squared mean residual that α cannot take up, for its prior."""
         precision = self.first * (2 - kappa)
-        return precision / (self.count * kappa + precision)
+        return precision / (self.size * kappa + precision)
 
     def eliminate(self, kappa: Array, share: Array) -> list[Triangle]:
         """The moments left as each column in turn is projected out. The last is the RSS.
@@ -98,7 +98,7 @@ class Regression(NamedTuple):
 
         def entry(i: int, j: int) -> Array:
             centred = self.steps[i, j] + kappa * (self.mixed[i, j] + kappa * self.levels[i, j])
-            return centred + self.count * share * means[i] * means[j]
+            return centred + self.size * share * means[i] * means[j]
 
         rows = [[entry(i, j) for j in range(i, size)] for i in range(size)]
         reduced = [Triangle(rows, 1.0)]
@@ -138,7 +138,8 @@ class Likelihood(NamedTuple):
         """The RSS, and the square of the Occam factor."""
         share = materialise_in_loop(self.regression.mean_share(kappa))
         *columns, last = self.regression.eliminate(kappa, share)
-        rss, above, below = last.pivot, share, 1.0
+        below: Array | float = 1.0
+        rss, above = last.pivot, share
         for left in columns:
             above, below = above * left.scale, below * left.rows[0][0]
         if self.loadings is not None:

@@ -87,8 +87,8 @@ class Prior(NamedTuple):
         >>> spells.Prior().for_length(400).walk_length
         100.0
         """
-        lengths = (length / 4 if given is None else given for given in self[:2])
-        return Prior(*lengths, *self[2:])
+        spell, walk = (length / 4 if given is None else given for given in self[:2])
+        return self._replace(coint_length=spell, walk_length=walk)
 
 
 DEFAULT = Prior()

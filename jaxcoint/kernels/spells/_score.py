@@ -201,9 +201,9 @@ def _window(stretch: Stretch, half_lives: Values) -> tuple[Values, Values]:
 
 
 def _trending(stretch: Stretch) -> Values:
-    """The squared Occam factor for the trend that a drifting x lends a spell, by a slight change in β.
+    """The squared Occam factor for the trend that a slight change in β takes from a drifting x.
 
-    It is bounded. β's exact factor grows with the drift, and would hide the ties of trending series.
+    It is bounded: β's exact factor grows with the drift, and would hide ties of trending series.
     """
     (most, half), drift = _prior.TRENDING, stretch.count * stretch.means[DX] ** 2
     return 1 + most * stretch.count * drift / (drift + half * stretch.matrix[DX, DX])

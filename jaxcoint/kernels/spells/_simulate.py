@@ -89,7 +89,7 @@ def simulate(
     noise = f64(delta) * u + (noise if shocks is None else f64(shocks))
     turn, follow, *draws = jax.random.uniform(uniform_key, (4, length))
     phis, betas = (
-        low + (high - low) * draw
+        low + (f64(high) - low) * draw
         for (low, high), draw in zip((phi_range, beta_range), draws, strict=True)
     )
     x = jnp.cumsum(u + drift)

@@ -83,7 +83,8 @@ def _scored(y: Values, x: Values, when: When, trend: bool) -> _Scored:
     running, centre, unit = _in_pieces(sums, max(_CACHED_STEPS // (length + 2 * MEMORY), 1), y, x)
     xp = namespace(running)
     lags = xp.ones(len(y)) if when == "now" else lags_of(running, length)
-    scores, fast, slow = score(*running.between(first, last), lags, DEFAULT)
+    moments, origin = running.between(first, last)
+    scores, fast, slow = score(moments, origin, lags, DEFAULT)
     if when == "now":
         found = log_sum_exp(scores) - np.log(len(scores))
     else:
@@ -136,12 +137,12 @@ def statistic(y: Values, x: Values, *, when: When = "ever", trend: bool = False)
 
 
 def _dated(
-    running: Running, lags: float, edges: np.ndarray, first: int, last: int, when: When
+    running: Running, lags: float, edges: np.ndarray, span: list[int], when: When
 ) -> list[int]:
     """Move the start, then any free end, to the best date between the neighbouring edges."""
-    span, dates = [edges[first], edges[last]], np.unique(edges)
+    dates = np.unique(edges)
     for side in range(1 if when == "now" else 2):
-        k = np.searchsorted(dates, span[side])
+        k = int(np.searchsorted(dates, span[side]))
         tried: list[Any] = list(span)
         tried[side] = np.arange(dates[max(k - 1, 0)], dates[min(k + 1, len(dates) - 1)] + 1)
         scores = score(*running.between(*tried), lags, DEFAULT).any_speed
@@ -169,11 +170,13 @@ def scan(
         (moments, origin), spans = own.between(0, 1), edges[ends]
         for n in range(len(y)) if refine else ():
             daily = running_by_date(standardised(y[n], x[n], trend))
-            spans[:, n] = _dated(daily, found.lags[n], edges, *ends[:, n], when)
+            spans[:, n] = _dated(daily, found.lags[n], edges, spans[:, n].tolist(), when)
             moments[:, n], origin[:, n] = daily.between(*spans[:, n])
         return found.statistic, spans, (moments, origin, found.lags), found.centre, found.unit
 
     pairs = _flattened(np.asarray(y), np.asarray(x))
-    found, spans, stretch, *scales = _in_pieces(find, _together(length, when), *pairs)
-    relation = in_units(estimate(*stretch, DEFAULT), *scales)
+    found, spans, (moments, origin, lags), *scales = _in_pieces(
+        find, _together(length, when), *pairs
+    )
+    relation = in_units(estimate(moments, origin, lags, DEFAULT), *scales)
     return jax.tree.map(lambda v: v.reshape(batch), (found, spans[0] + 1, spans[1], relation))

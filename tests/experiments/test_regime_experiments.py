@@ -1,8 +1,9 @@
-"""What the quick settings of the benchmark of ``regimes``, and of the paper's model, find."""
+"""What the quick settings of the experiments on ``regimes`` find."""
 
 import pytest
 
 from jaxcoint._calibration.regime_null import regime_p_value
+from jaxcoint._calibration.spell_null import spell_p_value
 
 pytestmark = pytest.mark.slow
 
@@ -14,6 +15,32 @@ def test_the_benchmark_finds_the_spells_and_compiles_nothing_at_a_new_length(exp
     assert long["labelled right"] > 0.7
     times, ratios = numbers["ms a pair"], numbers["times faster"]["each"]
     assert ratios["MarkovRegression"] == pytest.approx(times["MarkovRegression"] / times["each"])
+
+
+def test_real_ties_are_found_and_untied_periods_are_not(experiment, shared):
+    found = experiment("regime_history")["all pairs"]
+    assert found["tied dates found"]["each"] >= 0.45
+    assert found["untied dates called tied"]["each"] <= 0.02
+    assert found["the same, worst pair"]["each"] <= 0.15 < found["the same, worst pair"]["rolling"]
+
+
+def test_simulated_dates_are_labelled_better_than_by_a_rolling_test(experiment):
+    for design in experiment("regime_accuracy").values():
+        right = design["dates right"]
+        assert right["each"] > max(0.83, right["Engle-Granger, window 100"])
+
+
+def test_walks_are_seldom_significant_and_bounce_gets_its_note(experiment):
+    volatile, bouncing = (row["significant"] for row in experiment("regime_size")["rows"])
+    assert 0.01 < volatile["default"] < 0.1
+    assert bouncing["with no bounce note"] <= 0.1 < bouncing["default"]
+
+
+def test_fresh_draws_of_the_spell_null_agree_with_the_shipped_table(experiment):
+    table = experiment("spell_tables")
+    p = spell_p_value(table["quantiles"]["now"]["c"][0], 40, "now")
+    assert p[:-1] == pytest.approx(table["survival"][:-1], rel=0.4)
+    assert 2e-4 < p[-1] < 5e-3
 
 
 def test_the_papers_model_finds_the_pipelines_outages(experiment, shared):

@@ -32,6 +32,8 @@ CHANGE_MARGIN, CHANGE_COST = 24, 12.0
 """The steps on each side that show a change in the steps' size, and its prior log odds against."""
 CUT_AT_CHANGE = 0.5
 """The chance of a cut at such a change, which serves only to date a cut that is there."""
+TEMPER = 0.8
+"""Multiplies each date's log odds. As they come they are too sure, both ways, in simulation."""
 _NEGLIGIBLE = 0.005
 """A cut that is less probable is not worth dating."""
 
@@ -137,7 +139,8 @@ def by_date(blocks: Blocks, cuttings: Cuttings, dates: np.ndarray, hazards: Valu
     weights = weights * (change / weights.sum(-1))[..., None]
     length = {"minlength" if xp is np else "length": blocks.edges[-1] + 1}
     changes = xp.bincount(dates.ravel(), weights.sum(0).ravel(), **length)[:-1]
-    return xp.clip(cuttings.turns.forms[0] + xp.cumsum(changes), 0, 1)
+    p = xp.clip(cuttings.turns.forms[0] + xp.cumsum(changes), 1e-12, 1 - 1e-12)
+    return 1 / (1 + (1 / p - 1) ** TEMPER)
 
 
 def smooth(

@@ -52,9 +52,9 @@ def test_the_slow_twin_of_fresh_walks_has_uniform_p_values(name):
             return known_log_bayes_factor(y, x, 1.0, nodes=16)
         return robust_log_bayes_factor(y, x, nodes=16)[0]
 
-    statistic = np.array([twin(*walks(seed, 100, 2).T) for seed in range(400)])
+    statistic = np.array([twin(*walks(seed, 100, 2).T) for seed in range(800)])
     which = null.Null(name, False, 2, auto=True)
-    found = null.p_values(which, statistic, np.full(400, 95), np.full(400, 4))
+    found = null.p_values(which, statistic, np.full(800, 95), np.full(800, 4))
     assert kstest(found, "uniform").pvalue > 0.01
     assert 0.025 < np.mean(found <= 0.05) < 0.08
 

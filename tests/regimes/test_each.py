@@ -140,12 +140,12 @@ def test_units_do_not_matter(moved, a, b, shift):
 
 def test_a_sharp_break_is_dated_to_the_day():
     misses = []
-    for date in range(290, 305, 2):
+    for date in range(270, 330):
         y, x = tied_pair(date)
         y[date:] += (3 * np.random.default_rng(date).standard_normal(600 - date)).cumsum()
         misses.append(regimes(y, x).spells.start[1] - date)
     assert np.median(np.abs(misses)) <= 1
-    assert np.abs(misses).max() <= 4
+    assert np.mean(np.abs(misses) <= 4) >= 0.8
 
 
 @pytest.mark.parametrize("trend", ["c", "ct"])

@@ -197,7 +197,9 @@ def test_the_trend_counts_observations_from_the_first(model):
     y, x = broken_pair()
     t = np.arange(400)
     base, g = (regimes(y + slope * t, x, **model, trend="ct") for slope in (0, 0.3))
-    np.testing.assert_allclose([g.alpha, g.gamma - 0.3], [base.alpha, base.gamma], atol=1e-5)
+    error = 1e-5 if model else 5e-3  # the spell model takes the step before the first for 0
+    np.testing.assert_allclose([g.alpha, g.gamma - 0.3], [base.alpha, base.gamma], atol=error)
+    np.testing.assert_allclose(g.smoothed, base.smoothed, atol=0.02)
     assert g.gamma == pytest.approx(0.3, abs=0.01)
     np.testing.assert_allclose(g.spread, y + 0.3 * t - g.alpha - g.beta * x - g.gamma * t)
 

@@ -13,7 +13,7 @@ ONE, X, Y, DX, DY, LAG_X, LAG_Y, TIME = range(8)
 PAIRS = [(i, j) for j in range(8) for i in range(j + 1)]
 """The order of the packed products. Those without a trend come first."""
 PLAIN = 28
-STEP_SIZES = np.array([PAIRS.index(pair) for pair in [(ONE, ONE), (DX, DX), (DX, DY), (DY, DY)]])
+STEP_SIZES = np.array([n for n, pair in enumerate(PAIRS) if set(pair) <= {ONE, DX, DY}])
 """The products that give the count of the steps and their covariance."""
 _LEFT, _RIGHT = np.transpose(PAIRS)
 _STREAM = 4096
@@ -26,6 +26,13 @@ def unpacked(moments: Values) -> dict[tuple[int, int], Values]:
     """Each product by its two terms, in either order."""
     entries = dict(zip(PAIRS, moments, strict=False))
     return entries | {(j, i): value for (i, j), value in entries.items()}
+
+
+def step_scatter(sizes: Values) -> tuple[Values, Values, Values, Values]:
+    """From the ``STEP_SIZES``: the count, and the sums of Δx², ΔxΔy and Δy² about the means."""
+    count, x, xx, y, xy, yy = sizes
+    share = (1 - _prior.ROUNDING**2) / namespace(count).maximum(count, 1)
+    return count, xx - share * x * x, xy - share * x * y, yy - share * y * y
 
 
 def _padded(values: Values, before: int, after: int = 0) -> Values:

@@ -62,6 +62,11 @@ def without(matrix: Matrix, *terms: int) -> Matrix:
     return matrix
 
 
+def without_levels(matrix: Matrix, *terms: int) -> Matrix:
+    """``without`` these terms and any date, since a price's level means nothing apart from it."""
+    return without(matrix, *terms, *[TIME] * ((TIME, TIME) in matrix))
+
+
 def positive(rss: Values, whole: Values) -> Values:
     """A residual sum of squares, kept above the rounding error of the sum that it came from."""
     return namespace(rss).maximum(rss, 1e-14 * abs(whole) + _TINY)
@@ -107,7 +112,7 @@ def own_lags(full: Matrix) -> Values:
 
 def _lag_probability(moments: Centred, prior: Values) -> Values:
     """P(the changes depend on their lags), with both prices as free regressors."""
-    xp, free = namespace(moments.count), without(moments.matrix, X, Y)
+    xp, free = namespace(moments.count), without_levels(moments.matrix, X, Y)
     before, after = (
         positive(m[DX, DX] * m[DY, DY] - m[DX, DY] ** 2, m[DX, DX] * m[DY, DY])
         for m in (free, without(free, LAG_X, LAG_Y))
@@ -161,7 +166,7 @@ def _walk(stretch: Stretch) -> Values:
             m[i, j] + pull * n * means[i] * means[j] for i, j in [(DX, DX), (DX, DY), (DY, DY)]
         )
         fits.append(positive(yy - xy * xy / xx, yy))
-    fits.append(positive(without(m, DX, X)[DY, DY], m[DY, DY]))
+    fits.append(positive(without_levels(m, DX, X)[DY, DY], m[DY, DY]))
     logs = stored([-stretch.freedom / 2 * log(rss) for rss in stored(fits)])
     weights = [*(weight for _, weight in drifts), 1 / n]
     parts = (weight * xp.exp(value - logs[-1]) for weight, value in zip(weights, logs, strict=True))
@@ -189,7 +194,7 @@ def _slowest(count: Values, half_lives: Values) -> Values:
 def _window(stretch: Stretch, half_lives: Values) -> tuple[Values, Values]:
     """The start and the width of the range of κ/a that holds the posterior."""
     xp, m, a = namespace(stretch.count), stretch.matrix, stretch.factor
-    free = without(m, DX, X, *([TIME] if TIME in stretch.means else []))
+    free = without_levels(m, DX, X)
     spread = positive(free[Y, Y], m[Y, Y])
     peak = -free[Y, DY] / spread
     rss = positive(free[DY, DY] + peak * free[Y, DY], m[DY, DY])

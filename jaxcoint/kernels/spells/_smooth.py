@@ -22,6 +22,7 @@ from jaxcoint.kernels.spells._moments import (
     Standardised,
     running_by_date,
     standardised,
+    step_scatter,
 )
 from jaxcoint.kernels.spells._prior import DEFAULT, ROUNDING, SHORTEST, Prior
 from jaxcoint.kernels.spells._score import score
@@ -30,8 +31,8 @@ from jaxcoint.kernels.spells._traits import lags_of, quiet_odds
 FEWEST_BLOCKS, BLOCK_LENGTH = 40, 32
 CHANGE_MARGIN, CHANGE_COST = 24, 12.0
 """The steps on each side that show a change in the steps' size, and its prior log odds against."""
-CUT_AT_CHANGE = 0.5
-"""The chance of a cut at such a change, which serves only to date a cut that is there."""
+CHANGE_REACH = 36
+"""A cut can move this many dates to such a change, or a block if that is more."""
 TEMPER = 0.8
 """Multiplies each date's log odds. As they come they are too sure, both ways, in simulation."""
 _NEGLIGIBLE = 0.005
@@ -41,8 +42,8 @@ _NEGLIGIBLE = 0.005
 def _nearby(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The dates around each inner edge, and its share of each, which is 0 from the next edge on."""
     before, after = np.diff(edges)[:-1, None], np.diff(edges)[1:, None]
-    longest = np.diff(edges).max()
-    offset = np.arange(1 - longest, longest)
+    reach = max(np.diff(edges).max(), CHANGE_REACH)
+    offset = np.arange(1 - reach, reach)
     share = 1 - np.where(offset < 0, -offset / before, offset / after)
     return np.clip(edges[1:-1, None] + offset, 0, edges[-1]), np.maximum(share, 0)
 
@@ -54,7 +55,7 @@ def _changes(running: Running, dates: np.ndarray) -> Values:
     start, cut, stop = (xp.take(sums, np.clip(at, 0, sums.shape[1] - 1), axis=1) for at in bounds)
 
     def fit(part: Values) -> Values:
-        n, xx, xy, yy = part
+        n, xx, xy, yy = step_scatter(part)
         volume = xx * yy * (1 + ROUNDING**2) - xy * xy
         return -n / 2 * xp.log(xp.maximum(volume, 1e-200) / xp.maximum(n, 1) ** 2)
 
@@ -102,15 +103,16 @@ def in_blocks(pair: Standardised, prior: Prior, blocks: int | None) -> Blocks:
 def cut_dates(blocks: Blocks) -> tuple[np.ndarray, Values]:
     """Where a cut at each inner edge may really be, and the log prior that one ends there.
 
-    The second has a first axis for a walk and a spell, and is known up to a constant.
+    The second has a first axis for a walk and a spell, and is known up to a constant. A sharp
+    change in the steps' size is no evidence of a cut, but dates one that is there.
     """
     xp, prior, (dates, share) = namespace(blocks.scores), blocks.prior, _nearby(blocks.edges)
     changes = _changes(blocks.running, dates)
     top = xp.maximum(changes.max(1, keepdims=True), CHANGE_COST)
     odds = xp.exp(changes - top)
-    sharp = CUT_AT_CHANGE * odds / (xp.exp(CHANGE_COST - top) + odds.sum(1, keepdims=True))
+    sharp = odds / (xp.exp(CHANGE_COST - top) + odds.sum(1, keepdims=True))
     means = prior.walk_length, prior.coint_length
-    return dates, xp.stack([log_of(share * (sharp + 1 / mean)) for mean in means])
+    return dates, xp.stack([log_of(sharp + share / mean) for mean in means])
 
 
 def by_date(blocks: Blocks, cuttings: Cuttings, dates: np.ndarray, hazards: Values) -> Values:

@@ -5,8 +5,8 @@ import numpy as np
 from jaxcoint.kernels.spells import _prior
 from jaxcoint.kernels.spells._backend import Values, namespace
 from jaxcoint.kernels.spells._cuttings import even_edges
-from jaxcoint.kernels.spells._moments import STEP_SIZES, Running, X, Y
-from jaxcoint.kernels.spells._score import centred, own_lags, without
+from jaxcoint.kernels.spells._moments import STEP_SIZES, Running, X, Y, step_scatter
+from jaxcoint.kernels.spells._score import centred, own_lags, without_levels
 
 
 def lag_tally(moments: Values) -> Values:
@@ -15,14 +15,14 @@ def lag_tally(moments: Values) -> Values:
     The prices are free regressors, so a true spell shows no lag.
     """
     xp, piece = namespace(moments), centred(moments)
-    slopes = xp.clip(own_lags(without(piece.matrix, X, Y)), -1, 1)
+    slopes = xp.clip(own_lags(without_levels(piece.matrix, X, Y)), -1, 1)
     return xp.stack([*slopes, xp.ones_like(piece.count)]) * piece.valid
 
 
 def lag_chance(tally: Values) -> Values:
     """The prior probability that a stretch has lags, from the sum of its pair's ``lag_tally``.
 
-    A lag costs a fast spell a quarter of its evidence, but bounce passes for reversion without it.
+    A lag costs a fast spell a quarter of its evidence, but bounce passes for reversion without_levels it.
     """
     slopes, count, (least, most) = tally[:2], tally[2], _prior.FAINT_LAGS
     shown = (slopes.min(0) <= least * count) | (slopes.max(0) >= most * count)
@@ -41,7 +41,7 @@ def quiet_of(sizes: Values) -> tuple[Values, Values]:
 
     It is high where a spread can be far quieter than either series. Too few steps count as none.
     """
-    xp, (count, xx, xy, yy) = namespace(sizes), sizes
+    xp, (count, xx, xy, yy) = namespace(sizes), step_scatter(sizes)
     known = (count >= _prior.SHORTEST / 2) & (xx * yy > 0)
     rest = 1 - known * xy * xy / xp.where(known, xx * yy, 1)
     return -xp.log(xp.maximum(rest, _prior.ROUNDING**2)) / 2, known * count

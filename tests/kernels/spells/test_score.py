@@ -87,7 +87,7 @@ def test_a_line_in_time_changes_no_score_with_a_trend():
         for v in (y, y + 0.2 * np.arange(160))
     ]
     assert found[0].any_speed > 0
-    np.testing.assert_allclose(*found, atol=0.05)
+    np.testing.assert_allclose(*found, atol=1e-4)
 
 
 def test_a_short_stretch_cannot_be_a_spell():

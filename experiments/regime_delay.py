@@ -40,13 +40,16 @@ def by_dates(doubt: np.ndarray, calm: np.ndarray, share: float) -> np.ndarray:
 
 
 def by_episodes(doubt: np.ndarray, calm: np.ndarray, yearly: float, quiet: int) -> np.ndarray:
-    """The alarm that starts so often in a calm year, each time after ``quiet`` silent dates."""
+    """The alarm that starts so often in a calm year, each time after ``quiet`` silent dates.
+
+    It never sounds if it would have to be on for half of the calm dates.
+    """
     before = np.pad(doubt, ((0, 0), (quiet, 0)), constant_values=-np.inf)[:, :-1]
     highest = sliding_window_view(before, quiet, axis=1).max(-1)[calm]
     for level in np.quantile(doubt[calm], 1 - np.geomspace(1e-3, 0.5, 300)):
         if YEAR * np.mean((doubt[calm] > level) & (highest <= level)) >= yearly:
-            break
-    return doubt > level
+            return doubt > level
+    return np.zeros_like(calm)
 
 
 def delays(alarm: np.ndarray, truth: np.ndarray, calm: np.ndarray) -> np.ndarray:

@@ -31,18 +31,29 @@ def smooth(pairs: Pairs, spec: Spec) -> list[Estimate]:
 
 def _in_threads(fit: Callable[..., Estimate], pairs: Pairs, spec: Spec) -> list[Estimate]:
     """A pair is many small computations, so pairs run side by side, dealt out to the devices."""
-    places = devices()
+    places, statistics = devices(), _statistics(pairs, spec)
 
     @for_another_thread
     def one(n: int) -> Estimate:
         with jax.default_device(places[n % len(places)]), np.errstate(all="ignore"):
-            return fit(*pairs[n], spec)
+            return fit(*pairs[n], spec, statistics[n])
 
     threads = min(len(pairs), max(len(places), min(os.cpu_count() or 1, _MOST_THREADS)))
     if threads < 2:
         return [one(n) for n in range(len(pairs))]
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(one, range(len(pairs))))
+
+
+def _statistics(pairs: Pairs, spec: Spec) -> np.ndarray:
+    """What each p-value is read from. Pairs of one length cost far less together."""
+    lengths, found = np.array([len(y) for y, _ in pairs]), np.empty(len(pairs))
+    with float64(), np.errstate(all="ignore"):
+        for length in np.unique(lengths):
+            which = np.flatnonzero(lengths == length)
+            y, x = np.stack([pairs[n] for n in which], axis=1)
+            found[which] = spells.statistic(y, x, trend=spec.has_trend)
+    return found
 
 
 def _prior(spec: Spec, length: int) -> spells.Prior:
@@ -54,15 +65,14 @@ def _filtered(y: np.ndarray, x: np.ndarray, spec: Spec) -> np.ndarray:
         return spells.filtered(y, x, _prior(spec, len(y)), trend=spec.has_trend)
 
 
-def _with_today(y: np.ndarray, x: np.ndarray, spec: Spec) -> Estimate:
+def _with_today(y: np.ndarray, x: np.ndarray, spec: Spec, statistic: float) -> Estimate:
     today = filtered_today(y, x, _prior(spec, len(y)), trend=spec.has_trend)
-    return _smooth(y, x, spec)._replace(today=float(today))
+    return _smooth(y, x, spec, statistic)._replace(today=float(today))
 
 
-def _smooth(y: np.ndarray, x: np.ndarray, spec: Spec) -> Estimate:
+def _smooth(y: np.ndarray, x: np.ndarray, spec: Spec, statistic: float) -> Estimate:
     prior = _prior(spec, len(y))
     history = spells.infer(y, x, prior, trend=spec.has_trend)
-    statistic = spells.statistic(y, x, trend=spec.has_trend)
     relations, best = history.relations, history.strongest
     figures = (getattr(relations, name).tolist() for name in Spell._fields[2:])
     found = map(Spell, history.first.tolist(), history.last.tolist(), *figures)

@@ -413,7 +413,7 @@ def _scan(step: Callable[..., Any], carry: Any, rows: Any) -> tuple[Any, Any]:
     if namespace(carry, rows) is jnp:
         return jax.lax.scan(step, carry, rows)
     length = len(rows[0])
-    if length <= _FEW or rows[0].ndim > 2:
+    if length <= _FEW or min(row.ndim for row in rows) > 2:  # a batch
         found = []
         for row in zip(*rows, strict=True):
             carry, result = step(carry, row)

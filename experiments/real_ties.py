@@ -5,6 +5,8 @@ mean over the pairs. Each test's critical value is set twice: on independent Gau
 real series that cannot be tied, which are two legs of different pairs taken at random dates.
 """
 
+import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -42,10 +44,20 @@ def mismatched(histories: Histories, rng: np.random.Generator, pairs: int, lengt
     return y, x
 
 
+def peer_statistic(name: str, y: np.ndarray, x: np.ndarray) -> float:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return np.nan_to_num(peers.TESTS[name](y, x), nan=-1e9)
+    except np.linalg.LinAlgError:  # a peg that never moves
+        return -1e9
+
+
 def statistics(sample: Sample) -> pd.DataFrame:
     """A column a test, large when the series look cointegrated. An untestable pair fails."""
     found = {"jaxcoint": screen_each(sample).log_bayes_factor.fillna(-1e9).to_numpy()}
-    return pd.DataFrame(found | {name: peers.each(peers.TESTS[name], sample) for name in PEERS})
+    return pd.DataFrame(
+        found | {name: peers.each(partial(peer_statistic, name), sample) for name in PEERS}
+    )
 
 
 def study(histories: Histories, config: dict[str, Any], length: int) -> dict[str, Any]:

@@ -57,9 +57,10 @@ def whole(model: str, y: np.ndarray, x: np.ndarray) -> np.ndarray:
 
 
 def alone(model: str, y: np.ndarray, x: np.ndarray, warm: int) -> dict[str, Any]:
-    """A call on the first ``warm`` dates, then one on all. Meant for a process of its own."""
+    """A call on a tied pair of ``warm`` dates, then one on this. Meant for a process of its own."""
+    noise = np.random.default_rng(0).standard_normal(warm)
     began, found = time.perf_counter(), []
-    first = compilations(lambda: whole(model, y[:warm], x[:warm]))
+    first = compilations(lambda: whole(model, x[:warm] + noise, x[:warm]))
     middle, before = time.perf_counter(), peak_bytes()
     later = compilations(lambda: found.append(whole(model, y, x)))
     return {

@@ -67,8 +67,8 @@ class Model(ABC):
         """The lagged differences of one sample's fit in words, if the model has any."""
         return ""
 
-    def lacks_lags(self, found: Any) -> bool:
-        """Whether the fit shows negative autocorrelation that more lags would take up."""
+    def lacks_lags(self, found: Any, narrow: bool) -> bool:
+        """Whether negative autocorrelation could explain this pass, which may be ``narrow``."""
         return False
 
     @property

@@ -48,9 +48,10 @@ def notes_on(
         yield from _several_relations(fit, names)
     yield from _half_life(fit)
     yield from _momentum(fit)
-    if passes and fit.p_value > level / 100:
-        yield from _bounce(fit)
-        if not bootstrap:
+    if passes:
+        narrow = fit.p_value > level / 100
+        yield from _bounce(fit, narrow)
+        if narrow and not bootstrap:
             yield from _volatility(fit)
 
 
@@ -174,11 +175,12 @@ def _momentum(fit: Fit) -> Iterator[Note]:
         )
 
 
-def _bounce(fit: Fit) -> Iterator[Note]:
-    if fit.model.lacks_lags(fit.found):
+def _bounce(fit: Fit, narrow: bool) -> Iterator[Note]:
+    if fit.model.lacks_lags(fit.found, narrow):
         yield Note(
-            "Moves tend to reverse at once, as with bid–ask bounce, which makes the p-value "
-            f"too small. Check that the verdict holds with {option('lags', 4)} or more.",
+            "Moves tend to reverse at once, as with bid–ask bounce, which can make the p-value "
+            f"too small. Check that the verdict holds with {option('lags', 8)}, or on prices "
+            "sampled less often.",
             "bounce",
         )
 

@@ -37,8 +37,8 @@ class CointResult:
     >>> x = 100 + steps.cumsum()
     >>> result = jaxcoint.coint(2 * x + noise, x)
     >>> low, high = result.beta_interval
-    >>> low < 2 < high, result.half_life < 1, result.notes
-    (True, True, ())
+    >>> round(low, 1), round(high, 1), result.half_life < 1, result.notes
+    (2.0, 2.0, True, ())
     """
 
     __module__ = "jaxcoint"

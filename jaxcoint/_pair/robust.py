@@ -12,8 +12,8 @@ from jaxcoint._pair.model import BetaPosterior, Model, PhiPosterior
 from jaxcoint.kernels._core.sums import Sums
 from jaxcoint.kernels.robust._posterior import estimate, relation_mixture
 
-_BOUNCE = 1.15
-"""One less the sum of the lag coefficients, above which they count as negative."""
+_BOUNCE, _STRONG_BOUNCE = 1.15, 1.8
+"""One less the sum of the lag coefficients, above which a narrow pass is in doubt, or any pass."""
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,5 @@ class Robust(Model):
     def short_run(self, found: Any) -> str:
         return "a geometric sum of " * bool(found.geometric) + counted(int(found.lags), "lag")
 
-    def lacks_lags(self, found: Any) -> bool:
-        """In a short sample AIC can stop short of the lags that bounce needs."""
-        if not self.auto or found.lags == self.max_lags:
-            return False
-        return bool(found.lag_factor > _BOUNCE)
+    def lacks_lags(self, found: Any, narrow: bool) -> bool:
+        return self.auto and bool(found.lag_factor > (_BOUNCE if narrow else _STRONG_BOUNCE))

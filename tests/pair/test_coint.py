@@ -124,7 +124,7 @@ def test_rounding_does_not_move_the_result(model):
     ("model", "regressors"), [("robust", None), ("paper", None), ("robust", 2)]
 )
 def test_intervals_cover_and_tests_have_their_size(model, regressors):
-    fits = [coint(*pair(seed, phi=0.7, regressors=regressors), model=model) for seed in range(150)]
+    fits = [coint(*pair(seed, phi=0.7, regressors=regressors), model=model) for seed in range(450)]
     low, high = np.array([np.reshape(r.beta_interval, (-1, 2))[0] for r in fits]).T
     assert 0.89 <= np.mean((low < 2) & (high > 2)) < 1
     low, high = np.array([r.half_life_interval for r in fits]).T
@@ -219,13 +219,14 @@ def test_notes_name_the_usual_traps():
         assert has_note(coint(broken, x), f"'y' is 0 at row {where}"), where
 
 
-def test_narrow_passes_are_doubted_where_the_test_rejects_too_often():
+def test_passes_are_doubted_where_the_test_rejects_too_often():
     def doubted(design, words):
         y, x = simulate(design, np.random.default_rng(0), 150, 250)
         fits = [coint(*one) for one in zip(y, x, strict=True)]
         return np.mean([has_note(r, words) for r in fits if r.cointegrated])
 
     assert doubted({"ma": -0.5}, "bid–ask bounce") > 0.5 > doubted({"phi": 0.9}, "bounce") + 0.4
+    assert doubted({"ma": -0.8}, "bid–ask bounce") > 0.9
     assert doubted({"late_scale": 3}, "as volatile") > 0.5 > doubted({"phi": 0.9}, "volatile") + 0.4
 
 

@@ -37,9 +37,9 @@ def test_it_has_its_size_and_more_power_than_a_fitted_beta():
 
 def test_a_basket_takes_its_betas_by_name_or_in_order():
     x = pd.DataFrame({"a": X, "b": walks(9, len(X), 1)[:, 0]})
-    result = coint(Y - x.b, x, beta={"b": -1, "a": 2})
+    result = coint(Y - x.b.to_numpy(), x, beta={"b": -1, "a": 2})
     assert result.cointegrated and result.beta.to_dict() == {"a": 2, "b": -1}
-    assert coint(Y - x.b, x, beta=np.array([2, -1])).p_value == result.p_value
+    assert coint(Y - x.b.to_numpy(), x, beta=np.array([2, -1])).p_value == result.p_value
 
 
 def test_rolling_and_the_bootstrap_take_it_too():

@@ -29,7 +29,8 @@ def test_a_result_on_logs_takes_prices_and_hedges_in_units():
 def test_gold_and_its_miners(load):
     funds = load("pairs/gld_gdx.csv").loc[:"2007"]
     result = coint(funds.gld, funds.gdx, log=True)
-    assert (result.beta, result.hedge_ratio) == pytest.approx((1.26, 2.42), rel=0.03)
+    assert result.beta_interval[0] < 1.26 < result.beta_interval[1]
+    assert result.hedge_ratio / result.beta == pytest.approx(2.42 / 1.26, rel=0.005)
     assert f"sell 1 gld and buy {result.hedge_ratio:.4g} gdx" in flat(result)
 
 

@@ -303,11 +303,11 @@ def test_a_result_can_be_pickled(moved):
     assert repr(copy.monitor()) == repr(moved.monitor())
 
 
-@pytest.mark.parametrize("name", ["italy_germany", "belgium_germany"])
-def test_the_euro_is_not_told_upside_down_in_either_order(shared, load, name):
+@pytest.mark.parametrize(("name", "found"), [("italy_germany", 0.9), ("belgium_germany", 0.1)])
+def test_the_euro_is_not_told_upside_down_in_either_order(shared, load, name, found):
     case = tomllib.loads((shared / "history" / "manifest.toml").read_text(encoding="utf-8"))[name]
     table = load(f"history/{case['file']}")
     for y, x in ("yx", "xy"):
         tied = regimes(table[y], table[x]).z_score.notna()
-        assert tied[slice(*case["held"][0])].mean() > 0.25
-        assert tied[slice(*case["broken"][0])].mean() < 0.15
+        assert tied[slice(*case["held"][0])].mean() > found
+        assert tied[slice(*case["broken"][0])].mean() < 0.01

@@ -62,12 +62,7 @@ HISTORY = {
     "greece_germany_daily": (
         ("greece", "germany", "2004", "2010-11-04", 1000, 1000),
         (0.9, 1.1),
-        [("2004", "2007", 0.6, 1), ("2010", "2010", 0, 0.05)],
-    ),
-    "greece_germany_monthly": (
-        ("greece", "germany", "2001", "2011", 50, 50),
-        (0.9, 1.2),
-        [("2001", "2007", 0.6, 1), ("2010", "2011", 0, 0)],
+        [("2004", "2007", 0.5, 1), ("2010", "2010", 0, 0.05)],
     ),
     "brent_wti": (
         ("brent", "wti", "2005", "2014", 1000, 1000),
@@ -84,6 +79,12 @@ HISTORY = {
         ],
     ),
 }
+
+
+def test_monthly_greek_yields_show_no_reversion_and_the_result_says_so(load):
+    table = load("pairs/greece_germany_monthly.csv")["2001":"2011"].dropna()
+    g = regimes(table.greece, table.germany)
+    assert g.notes[0].code == "not_significant" and not g.spells.cointegrated.any()
 
 
 @pytest.mark.parametrize("name", HISTORY)

@@ -157,7 +157,7 @@ def fit(
     >>> y, x = static.simulate(jax.random.key(0), truth, phi=0.8, length=200)
     >>> found = robust.fit(y, x, lags=1)
     >>> round(float(found.beta), 1), round(float(found.phi), 1)
-    (1.9, 0.9)
+    (2.0, 0.9)
     """
     sums = _sums(jnp.asarray(y), jnp.asarray(x), trend, lags)
     found = estimate(sums, trend=trend, auto=lags == "auto", beta=_known(beta, x))

@@ -41,6 +41,8 @@ if find_spec("arch"):
 if find_spec("tsecon"):
     PEERS["tsecon"] = lambda y, x: import_module("tsecon").engle_granger(np.column_stack([y, x]))
 _PRODUCTS = 11
+_REST = 0.2
+"""Seconds before each work, since idle BLAS threads spin for a while after the last one."""
 _SERIES, _HOST = "host: checking and summing each series", "host: the pairs' rows, order and table"
 
 
@@ -49,6 +51,7 @@ def seconds(works: dict[str, Callable[[], Any]], repeats: int) -> dict[str, floa
     times: dict[str, list[float]] = {name: [] for name in works}
     for _ in range(1 + repeats):
         for name, work in works.items():
+            time.sleep(_REST)
             began = time.perf_counter()
             work()
             times[name].append(time.perf_counter() - began)

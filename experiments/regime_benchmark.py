@@ -16,7 +16,8 @@ import jaxcoint
 from experiments.footprint import peak_bytes
 from experiments.harness import hardware, start
 from experiments.regime_designs import MODELS, markov_regression, switching_pairs
-from jaxcoint._regimes.regimes import fit_pairs
+from jaxcoint._regimes.each import smooth
+from jaxcoint._regimes.regimes import checked_spec, fit_pairs
 from jaxcoint._regimes.result import Pairs
 
 PEERS = {"MarkovRegression": "c", "MarkovRegression, no constant": "n"}
@@ -89,6 +90,7 @@ def main() -> None:
     some = pairs[: config["peer_pairs"]]
     theirs = {name: seconds(partial(peer, some, c), 1) / len(some) for name, c in PEERS.items()}
     works = {model: partial(fit_pairs, pairs, **MODELS[model]) for model in config["models"]}
+    works["each, without today"] = partial(smooth, pairs, checked_spec())
     ours = {name: seconds(work, config["repeats"]) / len(pairs) for name, work in works.items()}
     times = {name: 1e3 * value for name, value in (theirs | ours).items()}
     numbers = {

@@ -22,12 +22,15 @@ IMPOSSIBLE = -1e30
 """The logarithm of zero. It is finite, so that sums and gradients stay free of NaN."""
 CHUNK = 848
 """Stretches in one call of a compiled program. It holds the 820 of 40 blocks."""
+_NUMPY = np.ndarray, np.generic, float, int
+"""Far quicker to tell than a JAX array."""
 
 
 def namespace(*values: Any) -> Any:
     """``jax.numpy`` if any of the values holds a JAX array, and otherwise ``numpy``."""
     require_x64()
-    return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(values)) else np
+    others = (leaf for leaf in jax.tree.leaves(values) if not isinstance(leaf, _NUMPY))
+    return jnp if any(isinstance(leaf, jax.Array) for leaf in others) else np
 
 
 def log(value: Values) -> Values:

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxcoint.kernels.spells._moments import standardised
 from jaxcoint.kernels.spells._prior import DEFAULT, Prior
-from jaxcoint.kernels.spells._relation import Relation, estimate, in_units
+from jaxcoint.kernels.spells._relation import Relation, estimate_compiled, in_units
 from jaxcoint.kernels.spells._smooth import Blocks, by_date, cut_dates, in_blocks
 
 WEAKEST = 1.0
@@ -122,7 +122,7 @@ def infer(y: Any, x: Any, prior: Prior = DEFAULT, *, trend: bool = False) -> His
     spans = [span for run in runs for span in pairwise(_spells_of_run(blocks, speed, nearby, *run))]
     j, i = np.unravel_index(cuttings.stretches.argmax(), cuttings.stretches.shape)
     starts, stops = np.transpose([*spans, blocks.edges[[i, j] if i < j else [0, -1]]])
-    found = estimate(*blocks.running.between(starts, stops), blocks.lags, blocks.prior)
+    found = estimate_compiled(*blocks.running.between(starts, stops), blocks.lags, blocks.prior)
     relations = in_units(found, pair.centre, pair.unit)
     before, after = np.interp([starts, stops], blocks.edges, blocks.odds)
     support = relations.log_bayes_factor + cuttings.kinds[2] * (after - before)

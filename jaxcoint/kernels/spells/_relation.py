@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcoint.kernels.spells._backend import Values, namespace
+from jaxcoint.kernels.spells._backend import Values, for_each, namespace
 from jaxcoint.kernels.spells._moments import DX, DY, LAG_X, LAG_Y, TIME, X, Y
 from jaxcoint.kernels.spells._prior import Prior
 from jaxcoint.kernels.spells._score import (
@@ -20,6 +20,8 @@ from jaxcoint.kernels.spells._score import (
     weighed,
     without,
 )
+
+_TOGETHER = 104
 
 
 class Relation(NamedTuple):
@@ -115,6 +117,19 @@ def estimate(moments: Values, origin: Values, lags: Values, prior: Prior) -> Rel
     deviation = xp.sqrt(xp.maximum(e[Y, Y], 0) / n)
     evidence = scores_of(stretch, nodes, valid, prior.cost, prior.half_lives).any_speed
     return Relation(alpha, beta, low, high, gamma, phi, sigma, deviation, evidence)
+
+
+def _stacked(
+    moments: Values, origin: Values, lags: Values, cost: Values, half_lives: Values
+) -> Values:
+    prior = Prior(cost=cost, half_lives=half_lives)
+    return namespace(moments).stack(estimate(moments, origin, lags[0], prior))
+
+
+def estimate_compiled(moments: Values, origin: Values, lags: Values, prior: Prior) -> Relation:
+    """``estimate`` of NumPy arrays by a program of one shape, which is far quicker once warm."""
+    columns = moments, origin, np.broadcast_to(lags, (1, *moments.shape[1:]))
+    return Relation(*for_each(_stacked, columns, prior.cost, prior.half_lives, chunk=_TOGETHER))
 
 
 def in_units(relation: Relation, centres: Values, units: Values) -> Relation:

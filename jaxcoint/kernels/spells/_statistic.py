@@ -16,14 +16,14 @@ from jaxcoint.kernels.spells._moments import (
     standardised,
 )
 from jaxcoint.kernels.spells._prior import DEFAULT, MEMORY
-from jaxcoint.kernels.spells._relation import Relation, estimate, in_units
+from jaxcoint.kernels.spells._relation import Relation, estimate_compiled, in_units
 from jaxcoint.kernels.spells._score import score
 from jaxcoint.kernels.spells._traits import lags_of, quiet_odds
 
 When = Literal["ever", "now"]
 _CACHED_STEPS = 32_768
 """Pairs are summed a few at a time, so that their terms stay in the cache."""
-_CHAINED_TOGETHER = 56
+_CHAINED_TOGETHER = 52
 
 
 def _stretches(length: int, when: When) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -69,7 +69,7 @@ class _Scored(NamedTuple):
 
 def _together(length: int, when: When) -> int:
     """The pairs whose stretches fill some calls of the compiled score."""
-    return (CHUNK * (2 if when == "now" else 7)) // len(_stretches(length, when)[1])
+    return (CHUNK * (5 if when == "now" else 26)) // len(_stretches(length, when)[1])
 
 
 def _scored(y: Values, x: Values, when: When, trend: bool) -> _Scored:
@@ -178,5 +178,5 @@ def scan(
     found, spans, (moments, origin, lags), *scales = _in_pieces(
         find, _together(length, when), *pairs
     )
-    relation = in_units(estimate(moments, origin, lags, DEFAULT), *scales)
+    relation = in_units(estimate_compiled(moments, origin, lags, DEFAULT), *scales)
     return jax.tree.map(lambda v: v.reshape(batch), (found, spans[0] + 1, spans[1], relation))

@@ -3,10 +3,12 @@
 import numpy as np
 
 from jaxcoint.kernels.spells import _prior
-from jaxcoint.kernels.spells._backend import Values, namespace
+from jaxcoint.kernels.spells._backend import Values, for_each, namespace
 from jaxcoint.kernels.spells._cuttings import even_edges
 from jaxcoint.kernels.spells._moments import STEP_SIZES, Running, X, Y, step_scatter
 from jaxcoint.kernels.spells._score import centred, own_lags, without_levels
+
+_TOGETHER = 416
 
 
 def lag_tally(moments: Values) -> Values:
@@ -14,6 +16,10 @@ def lag_tally(moments: Values) -> Values:
 
     The prices are free regressors, so a true spell shows no lag.
     """
+    return for_each(_lag_tally, (moments,), chunk=_TOGETHER)
+
+
+def _lag_tally(moments: Values) -> Values:
     xp, piece = namespace(moments), centred(moments)
     slopes = xp.clip(own_lags(without_levels(piece.matrix, X, Y)), -1, 1)
     return xp.stack([*slopes, xp.ones_like(piece.count)]) * piece.valid

@@ -28,7 +28,7 @@ def _lag_tally(moments: Values) -> Values:
 def lag_chance(tally: Values) -> Values:
     """The prior probability that a stretch has lags, from the sum of its pair's ``lag_tally``.
 
-    A lag costs a fast spell a quarter of its evidence, but bounce passes for reversion without_levels it.
+    A lag costs a fast spell a quarter of its evidence, but bounce passes for reversion without it.
     """
     slopes, count, (least, most) = tally[:2], tally[2], _prior.FAINT_LAGS
     shown = (slopes.min(0) <= least * count) | (slopes.max(0) >= most * count)

@@ -172,9 +172,9 @@ def seasons_needed(steps: np.ndarray, count: np.ndarray, index: pd.Index) -> np.
         waves, terms = waves.take(season[1:], axis=0), len(cosine)
         level = _LEVEL / len(candidates) if seasons < _LONG else _LEVEL_IF_LONG
         with np.errstate(all="ignore"):
-            power = (
-                (steps @ waves) ** 2 * (len(waves) / np.vecdot(waves.T, waves.T)) / count[:, None]
-            )
+            # Not a matrix product, whose BLAS threads would go on spinning beside a screen.
+            rows = waves.T.copy()
+            power = np.vecdot(steps[:, None], rows) ** 2 / np.mean(rows**2, 1) / count[:, None]
             left, freedom = np.maximum(squares - power.sum(1), 1e-3 * squares), count - terms - 2
             variance = (left / freedom)[:, None]
             rho = np.clip((lagged - power @ cosine) / left, -0.5, 0.98)[:, None]

@@ -54,7 +54,7 @@ def log_sum_exp(terms: Values) -> Values:
 @cache
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """For one thread: the programs are too small to share out, and callers run several at once."""
-    options = dict(compiler_options("high"))
+    options = dict(compiler_options("medium"))
     if "xla_disable_hlo_passes" in options:
         options["xla_disable_hlo_passes"] += ",cpu-parallel-task-assigner"
     return jax.jit(function, compiler_options=options)

@@ -36,9 +36,8 @@ class CointResult:
     >>> noise, steps = np.random.default_rng(0).normal(size=(2, 300))
     >>> x = 100 + steps.cumsum()
     >>> result = jaxcoint.coint(2 * x + noise, x)
-    >>> low, high = result.beta_interval
-    >>> round(low, 1), round(high, 1), result.half_life < 1, result.notes
-    (2.0, 2.0, True, ())
+    >>> round(result.beta, 1), result.half_life < 1, result.notes
+    (2.0, True, ())
     """
 
     __module__ = "jaxcoint"

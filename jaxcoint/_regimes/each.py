@@ -51,7 +51,7 @@ def _statistics(pairs: Pairs, spec: Spec) -> np.ndarray:
     with float64(), np.errstate(all="ignore"):
         for length in np.unique(lengths):
             which = np.flatnonzero(lengths == length)
-            y, x = np.stack([pairs[n] for n in which], axis=1)
+            y, x = np.stack([pairs[n] for n in which.tolist()], axis=1)
             found[which] = spells.statistic(y, x, trend=spec.has_trend)
     return found
 

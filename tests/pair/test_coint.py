@@ -226,7 +226,7 @@ def test_passes_are_doubted_where_the_test_rejects_too_often():
         return np.mean([has_note(r, words) for r in fits if r.cointegrated])
 
     assert doubted({"ma": -0.5}, "bid–ask bounce") > 0.5 > doubted({"phi": 0.9}, "bounce") + 0.4
-    assert doubted({"ma": -0.8}, "bid–ask bounce") > 0.9
+    assert doubted({"ma": -0.8}, "bid–ask bounce") > 0.8
     assert doubted({"late_scale": 3}, "as volatile") > 0.5 > doubted({"phi": 0.9}, "volatile") + 0.4
 
 

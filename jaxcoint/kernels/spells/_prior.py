@@ -50,7 +50,7 @@ MEMORY = WINDOW + APART + 4
 class Prior(NamedTuple):
     """What the spell model assumes before it sees the prices.
 
-    Parameters
+    Attributes
     ----------
     coint_length, walk_length
         The mean lengths, in steps, of a spell and of a walk, which are geometric. None is a

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import lfilter
 
 from jaxcoint.kernels import spells
 
@@ -37,6 +38,15 @@ def test_the_statistic_is_the_evidence_on_twenty_blocks():
     found = spells.statistic(np.stack([Y, _noise.cumsum()]), X)
     assert found[0] == pytest.approx(spells.log_evidence(Y, X, blocks=20), abs=0.01)
     assert found[0] > 10 > 0 > found[1]
+
+
+def test_a_drift_costs_a_tie_little_evidence():
+    steps, noise = np.random.default_rng(2).standard_normal((2, 200, 250))
+    spread = lfilter([1], [1, -0.85], noise)
+    still, drifting = (
+        np.median(spells.statistic(x + spread, x)) for x in (steps.cumsum(1), (steps + 1).cumsum(1))
+    )
+    assert drifting == pytest.approx(still, abs=0.75) and still > 0
 
 
 def test_bad_arguments_are_named():

@@ -337,8 +337,9 @@ def _whose_days(counts: np.ndarray) -> str:
     """Programs count days from different days. The right one gives weekdays, or whole months."""
     recent = np.median(counts) > 27_000  # for the others, that is the 2030s or later
     for maker, zero in _DAY_ZERO.items() if len(counts) >= 20 and not recent else ():
-        days = np.datetime64(zero) + counts.clip(0, 99_999)
-        firsts, lasts = (day == day.astype("datetime64[M]") for day in (days, days + 1))
+        days = np.datetime64(zero) + counts.clip(0, 99_999).astype("timedelta64[D]")
+        morrows = days + np.timedelta64(1, "D")
+        firsts, lasts = (day == day.astype("datetime64[M]") for day in (days, morrows))
         weekdays = np.is_busday(days).all() and len(set(counts % 7)) == 5
         if weekdays or firsts.all() or lasts.all():
             return maker

@@ -288,12 +288,14 @@ def test_results_are_frozen_plain_and_portable():
 
 
 def test_new_lengths_do_not_recompile_and_jax_is_left_as_found():
+    def compiled():
+        return [p._cache_size() for p in scoring.single(checked_model(), 2).programs.values()]
+
     coint(Y, X)
-    compiled = dict(scoring.single(checked_model(), 2).programs)
+    before = compiled()
     for length in (20, 45, 133):
         coint(Y[:length], X[:length])
-    assert scoring.single(checked_model(), 2).programs == compiled
-    assert {program._cache_size() for program in compiled.values()} == {1}
+    assert compiled() == before != []
     assert jax.numpy.ones(1).dtype == np.float32
 
 

@@ -34,7 +34,8 @@ _MARK_WORDS = {
     Mark.series_not_needed: "In these the relation does not need one of the series, since the "
     "other reverts by itself: {}. That is no tie, so leave them out.",
     Mark.bounce: "The evidence for these vanishes when they are sampled less often, as that of "
-    "bid–ask bounce does: {}. Try mid prices, or weekly ones.",
+    "bid–ask bounce or of one false price does: {}. Check the prices around each spell's start, or "
+    "try weekly ones.",
 }
 
 

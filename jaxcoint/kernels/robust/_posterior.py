@@ -5,6 +5,7 @@ series' turn as the response, called y; x is the part of the others that the spr
 With a known β the one order is the spread's. κ is 1 − φ. docs/models.md derives the formulas.
 """
 
+from collections.abc import Callable, Iterable
 from functools import reduce
 from operator import mul
 from typing import Any, NamedTuple
@@ -78,14 +79,14 @@ class Regression(NamedTuple):
     steps: Array
     level_mean: Array
     step_mean: Array
-    size: Array
+    length: Array
     first: Array
     """A stationary first value gives α the precision first·(1 − φ²)/σ²."""
 
     def mean_share(self, kappa: Array) -> Array:
         """The share of the squared mean residual that α cannot take up, for its prior."""
         precision = self.first * (2 - kappa)
-        return precision / (self.size * kappa + precision)
+        return precision / (self.length * kappa + precision)
 
     def eliminate(self, kappa: Array, share: Array) -> list[Triangle]:
         """The moments left as each column in turn is projected out. The last is the RSS.
@@ -98,7 +99,7 @@ class Regression(NamedTuple):
 
         def entry(i: int, j: int) -> Array:
             centred = self.steps[i, j] + kappa * (self.mixed[i, j] + kappa * self.levels[i, j])
-            return centred + self.size * share * means[i] * means[j]
+            return centred + self.length * share * means[i] * means[j]
 
         rows = [[entry(i, j) for j in range(i, size)] for i in range(size)]
         reduced = [Triangle(rows, 1.0)]
@@ -376,20 +377,20 @@ def integrate(
     common, inverse, slowest = materialise(
         (jnp.exp(scale - top), 1 / least, likelihood.factor * SLOWEST / count)
     )
-
-    def integrand(node: tuple[Array, Array]) -> Array:
-        kappa, width = node
-        rss, occam = likelihood.at(kappa, k - 1)
-        fit = jnp.exp(-power * vector_log(materialise_in_loop(rss * inverse)))
-        return fit * jnp.sqrt(occam) / (kappa + slowest) * width * common
-
     points, weights = np.polynomial.legendre.leggauss(NODES if k == 2 else 3 * NODES // 2)
     kappa, width = materialise(window.at((points + 1) / 2))
-    # A loop, so that XLA compiles one node's arithmetic as one piece and keeps it in the cache.
-    weight = jax.lax.map(integrand, (kappa, width * column(weights / 2, least.ndim)))
-    mass = total(materialise(total(weight)))
+    rss, occam = likelihood.at(kappa, k - 1)
+    fit = jnp.exp(-power * vector_log(materialise(rss * inverse)))
+    width = width * column(weights / 2, least.ndim)
+    weight = materialise(fit * jnp.sqrt(occam) / (kappa + slowest) * width * common)
+    mass = _over_nodes(weight)
     log_bayes_factor = top + jnp.log(mass / vector_log(1 + 2 * count / SLOWEST))
     return Nodes(log_bayes_factor, kappa, weight / mass, window, likelihood, frames)
+
+
+def _over_nodes(terms: Iterable[Array]) -> Array:
+    """The sum over the nodes, and then over the orders."""
+    return total(materialise_in_loop(total(terms)))
 
 
 def _weights(beta: Array) -> Array:
@@ -456,53 +457,44 @@ def _direction(relation: Relation, share: Array, trend: bool) -> Array:
 
     For a pair this is the circular mean of twice the angle of β, so a swap gives exactly 1/β.
     """
-    regression, axes, k = relation.regression, relation.axes, len(relation.axes)
-
-    def add(scatter: Array, node: tuple[Array, Array]) -> tuple[Array, None]:
-        kappa, weight = node
-        reduced = regression.eliminate(kappa, materialise_in_loop(regression.mean_share(kappa)))[
-            trend:-1
-        ]
-        top = reduced[0].rows[0]
-        own = [-top[1], top[0]] if k == 2 else _back_substitute(reduced)
-        b = [total(axes[i, j] * own[j] for j in range(k)) for i in range(k)]
-        norm = total(v * v for v in b)
-        if k == 2:
-            cosine, sine = weight * (b[1] ** 2 - b[0] ** 2), weight * 2 * b[0] * b[1]
-            return scatter + jax.lax.complex(cosine / norm, sine / norm), None
-        return scatter + outer(jnp.stack(b) * (weight / norm), jnp.stack(b)), None
-
-    shape = share.shape[1:]
-    start = jnp.zeros(shape, complex) if k == 2 else jnp.zeros((k, k, *shape))
-    scatter = jax.lax.scan(add, start, (relation.kappa, share))[0]
-    if k == 2:
-        mean = total(scatter)
-        longer = jnp.abs(mean) + jnp.abs(mean.real)
-        return jnp.where(
-            mean.real > 0, jnp.stack([mean.imag, longer]), jnp.stack([longer, mean.imag])
-        )
-    vectors = jnp.linalg.eigh(jnp.moveaxis(scatter.sum(2), (0, 1), (-2, -1)))[1]
-    return jnp.moveaxis(vectors[..., -1], -1, 0)
+    regression, kappa, _, axes, _ = relation
+    reduced = regression.eliminate(kappa, materialise(regression.mean_share(kappa)))[trend:-1]
+    own = [*materialise(_back_substitute(reduced)[:-1]), 1.0]
+    b = [total(map(mul, row, own)) for row in axes]
+    weight = materialise(share / total(v * v for v in b))
+    if len(b) == 2:
+        cosine, sine = (_over_nodes(weight * v) for v in (b[1] ** 2 - b[0] ** 2, 2 * b[0] * b[1]))
+        longer = jnp.hypot(cosine, sine) + jnp.abs(cosine)
+        return jnp.where(cosine > 0, jnp.stack([sine, longer]), jnp.stack([longer, sine]))
+    scatter = jnp.einsum("ino...,jno...->...ij", jnp.stack(b) * weight, jnp.stack(b))
+    return jnp.moveaxis(jnp.linalg.eigh(scatter)[1][..., -1], -1, 0)
 
 
 def _median(edges: Array, mass: Array) -> Array:
-    """The median of a mixture of histograms: bisect within one standard deviation of the mean."""
-    left, width = edges[:-1], edges[1:] - edges[:-1]
-    mean = materialise(total(materialise(total(mass * (left + width / 2)))))
-    spread = jnp.sqrt(
-        total(materialise(total(mass * ((left + width / 2 - mean) ** 2 + width**2 / 12))))
-    )
-    density = materialise(mass / width)
+    """The median of a mixture of histograms: bisect within one standard deviation of the mean.
 
-    def halve(bracket: Array, _: None) -> tuple[Array, None]:
-        rate = materialise_in_loop(bracket[0, 0] + bracket[1, 0]) / 2
-        below = total(materialise_in_loop(total(density * jnp.clip(rate - left, 0, width))))
-        moves = jnp.stack([below < 0.5, below >= 0.5])[:, None]
-        return jnp.where(moves, jnp.stack([rate, below]), bracket), None
+    With j the jump of the density at each edge e, P(below r) − P(above r) is Σ j·|r − e|.
+    """
+    density = materialise(mass / (edges[1:] - edges[:-1]))
+    none = jnp.zeros_like(density[:1])
+    jumps = materialise(jnp.diff(materialise(jnp.concatenate([none, density, none])), axis=0))
 
-    start = jnp.array([[mean - spread, 0 * mean], [mean + spread, 1 + 0 * mean]])
-    (low, under), (high, over) = jax.lax.scan(halve, start, length=6)[0]
-    return low + (high - low) * (0.5 - under) / (over - under)
+    def over_edges(term: Callable[[Array], Array]) -> Array:
+        return _over_nodes(map(mul, jumps, map(term, edges)))
+
+    def excess(rate: Array) -> Array:
+        return over_edges(lambda edge: jnp.abs(rate - edge))
+
+    mean = materialise(over_edges(jnp.square) / -2)
+    spread = materialise(jnp.sqrt(over_edges(lambda edge: (mean - edge) ** 3) / 3))
+
+    def halve(rate: Array, step: Array) -> tuple[Array, None]:
+        return rate - jnp.sign(excess(rate)) * step * spread, None
+
+    steps = 0.5 ** np.arange(1, 7)
+    middle, reach = jax.lax.scan(halve, mean, jnp.asarray(steps))[0], steps[-1] * spread
+    under, over = excess(middle - reach), excess(middle + reach)
+    return middle - reach * (over + under) / (over - under)
 
 
 def estimate(sums: Sums, *, trend: bool, auto: bool, beta: Array | None = None) -> Estimates:

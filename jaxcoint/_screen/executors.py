@@ -15,7 +15,7 @@ from concurrent.futures import (
     ThreadPoolExecutor,
     wait,
 )
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -102,30 +102,31 @@ def _run_here(job: Job, tasks: Iterable[Task]) -> Outcomes:
     if local[0].platform == "cpu":
         threads = max(len(local), min(_cores() + 1, _MOST_THREADS))
     with ThreadPoolExecutor(threads) as pool:
-        pool.submit(for_another_thread(job.warm), local[0])
+        pool.submit(for_another_thread(_on), local[0], job.warm)
         yield from _on_threads(job, tasks, pool)
 
 
 def _on_threads(job: Job, tasks: Iterable[Task], pool: ThreadPoolExecutor) -> Outcomes:
     """Deal the tasks out to the caller's devices in turn."""
-    run, dealt = for_another_thread(partial(_run_on, job)), zip(tasks, itertools.cycle(devices()))
-    return _as_ready(lambda work: pool.submit(run, *work), dealt, _width(pool))
+    on, turns = for_another_thread(_on), itertools.cycle(devices())
+    return _as_ready(lambda task: pool.submit(on, next(turns), job.run, task), tasks, _width(pool))
 
 
 def _width(executor: Executor) -> int:
     return 3 * getattr(executor, "_max_workers", 8 * _cores())
 
 
-def _run_on(job: Job, task: Task, device: Any) -> Outcome:
+def _on(device: Any, work: Callable[..., Any], *arguments: Any) -> Any:
+    """All work goes through here, since JAX compiles anew under another default device."""
     with float64(), jax.default_device(device):
-        return job.run(task, device)
+        return work(*arguments, device)
 
 
 def _run_task(job: Job, task: Task) -> Outcome:
     """In another process, on its own devices."""
     with float64():  # which refuses in a fork, before JAX can hang
         local = devices()
-    return _run_on(job, task, local[next(_turn) % len(local)])
+    return _on(local[next(_turn) % len(local)], job.run, task)
 
 
 def _run_by_key(key: str, path: Path, task: Task, payload: bytes = b"") -> Outcome | Task:

@@ -16,6 +16,7 @@ _RUN = 1 << 19
 STREAM_FROM = 2_000_000
 """With a scratch file at hand, tables of more rows than this go through it."""
 HOLDOUT_LEVEL = 0.05
+_SORTED_BY = ("status", "stationary_leg", "p_value", "log_bayes_factor", "y", "x")
 _ROW_BYTES = 300
 """At the peak, while the table is sorted and built."""
 _LIMIT_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -43,16 +44,15 @@ def _keys(rows: Rows) -> np.ndarray:
 
 
 def _order(rows: Rows) -> np.ndarray:
+    """A row's place rides in the last bits of its key, since a sort is far faster than argsort."""
     keys = _keys(rows)
-    # p-values are nearly uniform, so a radix sort of their first digits leaves little to do.
-    coarse = np.fmin(rows["p_value"] * 2**14, 2**14 - 1).astype(np.uint16)
-    order = np.argsort(coarse + (keys >> 62).astype(np.uint16) * np.uint16(2**14), kind="stable")
-    order = order[np.argsort(keys[order], kind="stable")]
-    keys = keys[order]
-    same = np.flatnonzero(keys[1:] == keys[:-1])
+    bits = len(keys).bit_length()
+    packed = np.sort(keys >> bits << bits | np.arange(len(keys), dtype=np.uint64))
+    order, leading = (packed & (1 << bits) - 1).view(np.int64), packed >> bits
+    same = np.flatnonzero(leading[1:] == leading[:-1])
     places = np.union1d(same, same + 1)
     tied = order[places]
-    by = rows["x"][tied], rows["y"][tied], -rows["log_bayes_factor"][tied], keys[places]
+    by = rows["x"][tied], rows["y"][tied], -rows["log_bayes_factor"][tied], keys[tied]
     order[places] = tied[np.lexsort(by)]
     return order
 
@@ -61,12 +61,23 @@ def take(rows: Rows, places: Any) -> Rows:
     return {name: values[places] for name, values in rows.items()}
 
 
-def best(rows: Rows, count: int | None = None) -> Rows:
-    """The first ``count`` rows, sorted."""
+def best(parts: list[Rows], count: int | None = None) -> Rows:
+    """The first ``count`` of all the parts' rows, sorted. The parts are emptied.
+
+    Memory is given back a column at a time, so the next one can use it.
+    """
+
+    def whole(name: str) -> np.ndarray:
+        return np.concatenate([part.pop(name) for part in parts])
+
+    names, rows = list(parts[0]), {name: whole(name) for name in _SORTED_BY}
     if count and count < len(rows["y"]):
         keys = _keys(rows)
-        rows = take(rows, np.flatnonzero(keys <= np.partition(keys, count - 1)[count - 1]))
-    return take(rows, _order(rows)[:count])
+        near = np.flatnonzero(keys <= np.partition(keys, count - 1)[count - 1])
+        order = near[_order(take(rows, near))[:count]]
+    else:
+        order = _order(rows)
+    return {name: (rows.pop(name) if name in rows else whole(name)).take(order) for name in names}
 
 
 def outcome_of(rows: Rows, keep: int | None, chosen: Rows | None = None) -> Outcome:
@@ -86,7 +97,7 @@ def outcome_of(rows: Rows, keep: int | None, chosen: Rows | None = None) -> Outc
         counts["held_out"] = int(np.count_nonzero(later == later))
         counts["lasted"] = int(np.count_nonzero(later <= HOLDOUT_LEVEL))
     chosen = chosen or rows
-    return Outcome(best(chosen, keep) if keep else chosen, rows["p_value"][counted], counts)
+    return Outcome(best([dict(chosen)], keep) if keep else chosen, rows["p_value"][counted], counts)
 
 
 class InMemory:
@@ -99,12 +110,10 @@ class InMemory:
         self._parts.append(rows)
         self._count += len(rows["y"])
         if self._keep and self._count > 2 * self._keep + 100_000:
-            self._parts, self._count = [best(concatenated(self._parts), self._keep)], self._keep
+            self._parts, self._count = [best(self._parts, self._keep)], self._keep
 
     def in_order(self) -> Iterator[Rows]:
-        rows, self._parts = concatenated(self._parts), []
-        rows = best(rows, self._keep)
-        yield rows
+        yield best(self._parts, self._keep)
 
 
 class OnDisk:
@@ -121,7 +130,7 @@ class OnDisk:
             self._write_run()
 
     def _write_run(self) -> None:
-        rows = best(concatenated(self._parts))
+        rows = best(self._parts)
         self._record = np.dtype([(name, values.dtype) for name, values in rows.items()])
         records = np.rec.fromarrays(list(rows.values()), self._record)
         self._file.write(records.tobytes())

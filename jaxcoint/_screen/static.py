@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Literal
 
 import jax
@@ -262,10 +263,7 @@ class StaticJob:
         return self.plan.tasks(self.early.sizes.tile, self.early.sizes.batch)
 
     def warm(self, device: Any) -> None:
-        model, sizes = self.early.model, self.early.sizes
-        sums = summed(np.zeros((1, 2, 200)), np.array([200]), model)[0]
-        batch = jax.device_put(joined([sums], sizes.batch), device)
-        scoring.batched(scoring.score, model, sizes)(np.int64(0), batch)
+        _compile_score(self.early.model, self.early.sizes, device)
 
     def run(self, task: Task, device: Any) -> Outcome:
         pairs = self.plan.pairs(task, self.early.sizes.tile)
@@ -319,6 +317,13 @@ class StaticJob:
                 return places[again], counted, jax.device_get(few) | {"place": places[order]}
         every = {name: np.asarray(values)[done] for name, values in rows.items()}
         return places[again], counted, every | {"place": places[done]}
+
+
+@cache
+def _compile_score(model: Model, sizes: Sizes, device: Any) -> None:
+    sums = summed(np.zeros((1, 2, 200)), np.array([200]), model)[0]
+    batch = jax.device_put(joined([sums], sizes.batch), device)
+    scoring.batched(scoring.score, model, sizes)(np.int64(0), batch)
 
 
 # On the device

@@ -13,7 +13,7 @@ from jaxcoint._base.runtime import padded
 from jaxcoint._pair.model import Model
 from jaxcoint._pair.scoring import Figures, Sizes, at_once, compiled, joined, once, summed
 from jaxcoint._screen.plan import Pairs, TileTask
-from jaxcoint.kernels._core import tiles
+from jaxcoint.kernels._core import aligned, tiles
 from jaxcoint.kernels._core.sums import Sums
 from jaxcoint.kernels._core.xla import Effort
 
@@ -109,10 +109,10 @@ class Source:
     def _filled_up(self, places: np.ndarray, *indices: np.ndarray) -> Iterator[list[np.ndarray]]:
         """The places a batch at a time, each with a full batch of the indices there."""
         size = self.sizes.batch
-        extent = -(-len(places) // size) * size
-        full = [np.resize(index[places], extent) for index in indices]
         for at in range(0, len(places), size):
-            yield [values[at : at + size] for values in (places, *full)]
+            own = places[at : at + size]
+            full = np.pad(own, (0, size - len(own)), "edge")
+            yield [own, *(index.take(full) for index in indices)]
 
     def _by_tile(
         self, pairs: Pairs, task: TileTask, device: Any, length: np.ndarray, left: np.ndarray
@@ -125,9 +125,10 @@ class Source:
             yield from self._by_ragged_tile(pairs, task, device, length, left)
             return
         length[:], lags = len(a.dates), self.model.max_lags
-        multiply = program(tiles.aligned_products, self.sizes, lags=lags, lagged=self.model.lagged)
-        count, same = np.int64(len(a.dates) - 1 - lags), np.bool_(task.left == task.right)
-        products = multiply(a.levels, b.levels, count, same)
+        multiply = program(
+            aligned.aligned_products, self.sizes, lags=lags, lagged=self.model.lagged
+        )
+        products = multiply(a.levels, b.levels, np.int64(len(a.dates) - 1 - lags))
         gather = program(aligned_batch, self.sizes)
         for places, i, j in self._filled_up(np.arange(len(left)), pairs.i, pairs.j):
             sums, legs = gather(products, (a.sums, a.legs), (b.sums, b.legs), i, j)
@@ -152,9 +153,8 @@ class Source:
             return None
         sums = joined([sums for sums, _ in parts], size)
         (centre, slope), scale = sums.offset[:, 0, : len(values), None], sums.basis[0, 0, :, None]
-        width = tiles.aligned_width(padded(len(dates) - 1 - model.max_lags), model.max_lags)
-        levels = np.zeros((size, width))
-        used = levels[: len(values), : len(dates)]
+        levels = np.zeros((size, aligned.aligned_width(len(dates) - 1 - model.max_lags)))
+        used = levels[: len(values), aligned.MARGIN : aligned.MARGIN + len(dates)]
         np.subtract(values, centre + slope * np.arange(len(dates)) if model.trend else centre, used)
         used *= scale[: len(values)]
         levels, sums = jax.device_put((levels, sums), device)
@@ -265,7 +265,7 @@ def aligned_batch(
 ) -> tuple[Sums, Figures | None]:
     """The sums and the legs' figures of the pairs (i, j), from each block's (sums, legs)."""
     legs = jax.tree.map(lambda y, x: jnp.stack([x[0, j], y[0, i]]), left[1], right[1])
-    return tiles.aligned_sums(products, left[0], right[0], i, j), legs
+    return aligned.aligned_sums(products, left[0], right[0], i, j), legs
 
 
 def samples(

@@ -100,21 +100,21 @@ def test_dask_scales_from_zero_and_replaces_its_only_worker(monkeypatch):
 
 
 def test_a_dask_worker_that_joins_late_gets_work(monkeypatch):
-    helped, run = threading.Event(), executors._run_on
+    helped, run = threading.Event(), executors._run_task
 
-    def first_one_waits(job, task, device):
+    def first_one_waits(job, task):
         if get_worker().name:
             helped.set()
         elif len(cluster.worker_spec) == 1:
             cluster.scale(2)
             helped.wait(30)
-        return run(job, task, device)
+        return run(job, task)
 
     with (
         LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **LOOPBACK) as cluster,
         Client(cluster) as client,
     ):
-        monkeypatch.setattr(executors, "_run_on", first_one_waits)
+        monkeypatch.setattr(executors, "_run_task", first_one_waits)
         assert screen(MANY, executor=client, **TEN_TASKS).attrs["n_pairs"] == 40 * 28
     assert helped.is_set()
 

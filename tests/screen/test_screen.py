@@ -12,13 +12,8 @@ from jaxcoint import InputError, coint, regimes, screen
 from jaxcoint._pair import checked_model, scoring
 from jaxcoint._screen import ranking, static, tiles
 from jaxcoint.kernels._core import xla
-from jaxcoint.kernels._core.tiles import (
-    SPARE_ROWS,
-    Block,
-    aligned_products,
-    tile_products,
-    tile_sums,
-)
+from jaxcoint.kernels._core.aligned import aligned_products, aligned_width
+from jaxcoint.kernels._core.tiles import SPARE_ROWS, Block, tile_products, tile_sums
 from tests.twins import pair, walks
 
 FIGURES = ["log_bayes_factor", "p_value", "alpha", "beta", "half_life", "n_obs", "stationary_leg"]
@@ -113,6 +108,25 @@ def test_order_q_values_and_discoveries():
     assert set(zip(found.y[:4], found.x[:4], strict=True)) == planted
     assert found.attrs["n_discoveries"] == found.cointegrated.sum() >= 4
     assert found.attrs["n_tested"] == len(tested)
+
+
+def test_rows_are_sorted_by_the_last_digit_of_their_p_values():
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame(
+        {
+            "status": np.zeros(3000, np.int8),
+            "stationary_leg": rng.random(3000) < 0.2,
+            "p_value": rng.choice([0, 1e-300, 0.3], 3000)
+            * (1 - rng.integers(99, size=3000) / 1e15),
+            "log_bayes_factor": rng.integers(3, size=3000) * 1.0,
+            "y": rng.integers(9, size=3000),
+            "x": np.arange(3000),
+        }
+    )
+    expected = rows.sort_values(list(rows), ascending=[True, True, True, False, True, True]).x
+    for count in (None, 1500):
+        parts = [{name: rows[name].to_numpy()[half::2] for name in rows} for half in (0, 1)]
+        np.testing.assert_array_equal(ranking.best(parts, count)["x"], expected[:count])
 
 
 @pytest.mark.parametrize("top", [3, 400, 10_000])
@@ -261,6 +275,19 @@ def test_a_table_too_large_for_memory_is_refused_with_the_way_out(monkeypatch):
     assert calls[-1] == (780, 780)
 
 
+def test_the_program_that_is_compiled_ahead_is_the_one_that_runs(monkeypatch):
+    traced = []
+
+    def counted(sums, *, model):
+        traced.append(model)
+        return dict.fromkeys(scoring.REPORTED, sums.count)
+
+    monkeypatch.setattr(scoring, "score", counted)
+    monkeypatch.setattr(static, "_compile_score", static._compile_score.__wrapped__)
+    screen(panel())
+    assert len(traced) == 1
+
+
 def test_a_second_screen_compiles_nothing():
     table()
     compiled = []
@@ -295,9 +322,9 @@ def test_the_programs_of_a_screen_lower_for_cuda_at_a_gpus_sizes():
         index, scaling = np.zeros(sizes.batch, int), np.ones((2, sizes.tile))
         gather = tiles.program(tile_sums, sizes)
         sums = lowered(gather, tile, index, index, index > 0, scaling, scaling)
-        levels, used = np.zeros((sizes.tile, 1925)), np.int64(0)
+        levels, used = np.zeros((sizes.tile, aligned_width(1900))), np.int64(0)
         products = tiles.program(aligned_products, sizes, **settings)
-        tile = lowered(products, levels, levels, used, np.False_)
+        tile = lowered(products, levels, levels, used)
         model = checked_model()
         own = scoring.summed(np.ones((sizes.tile, 1, 99)), np.full(sizes.tile, 99), model)[0], None
         lowered(tiles.program(tiles.aligned_batch, sizes), tile, own, own, index, index)

@@ -1,8 +1,7 @@
 """The sums of all pairs of two blocks of series, from matrix products.
 
 Each series is zeroed outside its own window, so a product of two covers exactly the dates that
-they share, wherever each starts and ends. Blocks whose series all have the same dates are
-*aligned*, and need less: each series' own sums are then the same in all its pairs.
+they share, wherever each starts and ends. ``aligned`` is faster where all have the same dates.
 """
 
 from typing import Any, NamedTuple
@@ -192,90 +191,4 @@ def tile_sums(
         jnp.stack([centre, 0 * centre]),
         matrix(list(unit), zero),
         matrix(list(1 / unit), zero),
-    )
-
-
-def aligned_width(count: int, lags: int) -> int:
-    """The columns that an aligned block needs for a window of ``count`` steps."""
-    chunk = min(_CHUNK, count)
-    return -(-count // chunk) * chunk + lags + 1
-
-
-def aligned_products(
-    left: Array, right: Array, count: Array, same: Array, *, lags: int, lagged: bool
-) -> tuple[Array, Array, Array]:
-    """``Tile``'s first three fields, for blocks (series, time) of working series on one window."""
-    chunk, most = min(_CHUNK, left.shape[1] - lags - 1), lags * lagged
-
-    @jax.jit  # traced once, for the shapes and for the loop
-    def multiply(number: Array) -> tuple[Array, Array, Array]:
-        inside = 1.0 * (number * chunk + jnp.arange(chunk) < count)
-
-        def levels(block: Array, back: int) -> Array:
-            return jax.lax.dynamic_slice_in_dim(block, number * chunk + lags - back, chunk, 1)
-
-        def steps(block: Array, lag: int) -> Array:
-            return (levels(block, lag - 1) - levels(block, lag)) * inside
-
-        a, b, level = steps(left, 0), steps(right, 0), levels(left, 0) * inside
-        lagged_steps = (steps(left, h) for h in range(1, most + 1))
-        behind = jnp.stack([column @ b.T for column in (a, *lagged_steps, level)])
-        ahead = behind[1 : most + 1]
-        if most:
-            ahead = jax.lax.cond(
-                same,
-                lambda: ahead.mT,
-                lambda: jnp.stack([a @ steps(right, h).T for h in range(1, most + 1)]),
-            )
-        return behind, ahead, level @ levels(right, 0).T
-
-    return jax.lax.fori_loop(
-        jnp.zeros_like(count),
-        -(-count // chunk),
-        lambda number, sums: jax.tree.map(jnp.add, sums, multiply(number)),
-        jax.tree.map(jnp.zeros_like, jax.eval_shape(multiply, count)),
-    )
-
-
-def aligned_sums(
-    products: tuple[Array, Array, Array], left: Sums, right: Sums, i: Array, j: Array
-) -> Sums:
-    """The sums of the pairs (i, j), with the left series as y, from those of each by itself."""
-
-    def take(values: Array, places: Array) -> Array:
-        return values.at[..., places].get(mode="promise_in_bounds", wrap_negative_indices=False)
-
-    y, x = materialise(
-        [Sums(*(take(field, at) for field in own)) for own, at in ((left, i), (right, j))]
-    )
-    size = len(left.count)
-    behind, ahead, square = materialise(
-        [take(field.reshape(*field.shape[:-2], size**2), i * size + j) for field in products]
-    )
-    unused = jnp.zeros((len(y.auto) - 1 - len(ahead), len(i)))
-    y_lagged, x_lagged = (jnp.concatenate([behind[:1], h, unused]) for h in (behind[1:-1], ahead))
-    # Σ (l d′ + l′ d + d d′) is the change in l l′.
-    change = y.tail[0, 0] * x.tail[0, 0] - y.head[0, 0] * x.head[0, 0]
-    zero = jnp.zeros_like(square)
-
-    def vector(name: str) -> Array:
-        return jnp.concatenate([getattr(x, name), getattr(y, name)], axis=-2)
-
-    def matrix(name: str, upper: Array, lower: Array) -> Array:
-        first, last = (getattr(own, name)[..., 0, 0, :] for own in (x, y))
-        return jnp.stack([first, upper, lower, last], axis=-2).reshape(*upper.shape[:-1], 2, 2, -1)
-
-    return Sums(
-        y.count,
-        y.lead,
-        vector("head"),
-        vector("tail"),
-        matrix("auto", y_lagged, x_lagged),
-        matrix("cross", change - behind[0] - behind[-1], behind[-1]),
-        matrix("square", square, square),
-        vector("level"),
-        vector("timed"),
-        vector("offset"),
-        matrix("mixing", zero, zero),
-        matrix("basis", zero, zero),
     )

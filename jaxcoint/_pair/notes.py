@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxcoint._base.messages import Note, either, option
 from jaxcoint._base.text import counted, listed, place, quoted
+from jaxcoint._calibration.null import MOST_LAGS, shortest
 from jaxcoint._calibration.system_null import apparent_rank
 from jaxcoint._data.diagnostics import (
     find_spikes,
@@ -177,10 +178,12 @@ def _momentum(fit: Fit) -> Iterator[Note]:
 
 def _bounce(fit: Fit, narrow: bool) -> Iterator[Note]:
     if fit.model.lacks_lags(fit.found, narrow):
+        series, length = fit.values.shape
+        lags = max(n for n in range(MOST_LAGS + 1) if shortest(series, n) <= length)
         yield Note(
             "Moves tend to reverse at once, as with bid–ask bounce, which can make the p-value "
-            f"too small. Check that the verdict holds with {option('lags', 8)}, or on prices "
-            "sampled less often.",
+            f"too small. Check that the verdict holds with {option('lags', lags)}, or on "
+            "prices sampled less often.",
             "bounce",
         )
 

@@ -230,6 +230,15 @@ def test_passes_are_doubted_where_the_test_rejects_too_often():
     assert doubted({"late_scale": 3}, "as volatile") > 0.5 > doubted({"phi": 0.9}, "volatile") + 0.4
 
 
+@pytest.mark.parametrize(("length", "lags"), [(52, 6), (60, 8), (400, 8)])
+def test_the_note_on_bounce_advises_lags_that_the_length_allows(length, lags):
+    noise = np.random.default_rng(0).normal(size=(30, 2, length + 1))
+    x = noise[:, 0, 1:].cumsum(1)
+    y = x + (noise[:, 1, 1:] - 0.8 * noise[:, 1, :-1]).cumsum(1)
+    advised = [one for one in zip(y, x, strict=True) if has_note(coint(*one), f"lags={lags},")]
+    assert coint(*advised[0], lags=lags).n_obs == length
+
+
 def test_the_false_zero_in_the_shell_prices_is_named(load):
     shell = load("pairs/shell_a_b.csv")
     assert has_note(coint(shell.rds_a, shell.rds_b), "'rds_b' is 0 on 2016-06-29")

@@ -22,6 +22,7 @@ from jaxcoint.kernels.spells._score import (
 )
 
 _TOGETHER = 104
+"""Spells in one call of the compiled estimate: a screen's batch is a whole number of calls."""
 
 
 class Relation(NamedTuple):

@@ -24,6 +24,7 @@ When = Literal["ever", "now"]
 _CACHED_STEPS = 32_768
 """Pairs are summed a few at a time, so that their terms stay in the cache."""
 _CHAINED_TOGETHER = 52
+"""Pairs in one call of the compiled sum over all cuts."""
 
 
 def _stretches(length: int, when: When) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -9,6 +9,7 @@ from jaxcoint.kernels.spells._moments import STEP_SIZES, Running, X, Y, step_sca
 from jaxcoint.kernels.spells._score import centred, own_lags, without_levels
 
 _TOGETHER = 416
+"""Pieces in one call of the compiled tally."""
 
 
 def lag_tally(moments: Values) -> Values:

@@ -70,13 +70,15 @@ def _jumps(dy: Values, dx: Values, moved: Values, causal: bool) -> Values:
     return outside(0) & outside(margin + _prior.APART + 1)
 
 
-def _counted(dy: Values, dx: Values, causal: bool) -> Values:
+def _counted(y: Values, x: Values, dy: Values, dx: Values, causal: bool) -> Values:
     """1 if a step is evidence: it is no holiday, no jump, and follows no stale prices. Else 0."""
     xp = namespace(dy, dx)
-    moves = stored(_padded(xp.stack([dy != 0, dx != 0]).astype(float), _prior.STALE))
+    # XLA fuses the scaling into the subtraction, so equal prices can have a step that is not 0.
+    moves_y, moves_x = (prices[..., 1:] != prices[..., :-1] for prices in (y, x))
+    moves = stored(_padded(xp.stack([moves_y, moves_x]).astype(float), _prior.STALE))
     still_y, still_x = _window_sums(moves, _prior.STALE)[..., :-1] == 0
     stale = still_y != still_x
-    moved = (dy != 0) | (dx != 0)
+    moved = moves_y | moves_x
     return stored(xp.where(moved & ~stale & ~_jumps(dy, dx, moved, causal), 1.0, 0.0))
 
 
@@ -84,7 +86,7 @@ def _terms(y: Values, x: Values, causal: bool = False) -> Values:
     """(terms, *batch, T − 1) but for the date, zero where a step is not counted."""
     xp = namespace(y, x)
     dy, dx = stored((xp.diff(y), xp.diff(x)))
-    weight = _counted(dy, dx, causal)
+    weight = _counted(y, x, dy, dx, causal)
     steps = stored([dx * weight, dy * weight])
     lags = stored([(_delayed(step) + _prior.ECHO * _delayed(step, 2)) * weight for step in steps])
     return xp.stack([weight, x[..., :-1] * weight, y[..., :-1] * weight, *steps, *lags])

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from jaxcoint.kernels import spells
+from jaxcoint.kernels.spells._moments import standardised
 
 _steps, _noise = np.random.default_rng(1).standard_normal((2, 300))
 X = _steps.cumsum()
@@ -61,6 +62,16 @@ def test_smooth_works_under_jit_and_vmap(quick_compile):
     batch = jax.jit(jax.vmap(lambda y, x: spells.smooth(y, x, PRIOR, blocks=8)))
     expected = spells.smooth(Y, X, PRIOR, blocks=8)
     np.testing.assert_allclose(batch(np.stack([Y, X]), np.stack([X, Y])), [expected] * 2, atol=1e-8)
+
+
+def test_holidays_and_stale_prices_are_left_out_under_jit_too():
+    y, x = Y.copy(), X.copy()
+    y[40:60], y[101::7], x[101::7] = y[40], y[100:-1:7], x[100:-1:7]
+    expected = standardised(y, x, False).terms[0]
+    assert (expected[45:59] == 0).all() and (expected[100::7] == 0).all()
+    np.testing.assert_array_equal(
+        jax.jit(lambda *v: standardised(*v, False).terms[0])(y, x), expected
+    )
 
 
 @pytest.mark.slow

@@ -116,10 +116,10 @@ def single_calls(logs: pd.DataFrame, config: dict[str, Any]) -> dict[str, Any]:
 
 
 def spell_rates(complete: pd.DataFrame, config: dict[str, Any]) -> dict[str, float]:
-    """Pairs a second in one run each. A part of the panel compiles all that the whole needs."""
+    """Pairs a second in the second run of each."""
     rates = {}
     for when in config["whens"]:
-        jaxcoint.screen_regimes(complete.iloc[:, :20], when=when)
+        jaxcoint.screen_regimes(complete, when=when)
         began = time.perf_counter()
         jaxcoint.screen_regimes(complete, when=when)
         rates[f"spells {when}"] = pairs_in(complete) / (time.perf_counter() - began)

@@ -24,11 +24,13 @@ from jaxcoint._screen.static import held_out, held_out_source, relation_marks
 from jaxcoint._screen.tiles import Source, samples
 from jaxcoint.kernels import spells
 from jaxcoint.kernels.spells._backend import IMPOSSIBLE
-from jaxcoint.kernels.spells._statistic import scan
+from jaxcoint.kernels.spells._scan import scan
 
 When = Literal["now", "ever"]
 _FIGURES = ("log_bayes_factor", "p_value", "alpha", "beta", "half_life", "spread_sd")
 _SIZES = replace(CPU, tile=64)
+_MANY = 50_000
+"""More pairs than this repay compiling a program for their usual length."""
 _EXAMINED = 300
 """About so many of the best pairs, if all are unrelated, have their spells dated to the day."""
 _BEYOND_DOUBT = 1e-3
@@ -179,6 +181,10 @@ class SpellJob:
         return outcome_of(rows, self.keep)
 
     @cached_property
+    def _usual_length(self) -> int:
+        return int(np.bincount(np.count_nonzero(self.early == self.early, axis=1)).argmax())
+
+    @cached_property
     def _straight(self) -> np.ndarray:
         """Whether each series is a constant or a straight line."""
         known = (series[series == series] for series in self.early)
@@ -187,7 +193,10 @@ class SpellJob:
 
     def _test(self, dates: np.ndarray, values: np.ndarray, rows: Rows) -> Rows:
         """Fill in the rows of pairs (pairs, 2, time), y last."""
-        statistic, first, last, relation = scan(values[:, 1], values[:, 0], when=self.when)
+        dedicated = self.plan.total > _MANY and values.shape[-1] == self._usual_length
+        statistic, first, last, relation = scan(
+            values[:, 1], values[:, 0], when=self.when, dedicated=dedicated
+        )
         p_value = spell_p_value(statistic, values.shape[-1], self.when)
         rows |= {"log_bayes_factor": statistic, "p_value": p_value}
         rows |= _spell_columns(first, last, relation)

@@ -11,6 +11,7 @@ from scipy.stats import false_discovery_control
 from jaxcoint import InputError, regimes, screen, screen_regimes
 from jaxcoint._base.runtime import float64
 from jaxcoint._screen import ranking, spells
+from jaxcoint.kernels.spells import _scan
 from tests.twins import walks
 
 DATES = pd.bdate_range("2020-01-01", periods=600)
@@ -75,6 +76,18 @@ def test_q_values_top_and_streaming(monkeypatch):
     monkeypatch.setattr(ranking, "STREAM_FROM", 0)
     parts = spells.SpellScreen(market()).parts(io.BytesIO())
     pd.testing.assert_frame_equal(pd.concat(parts, ignore_index=True), table("now"))
+
+
+@pytest.mark.parametrize(("when", "dates"), [("now", 600), ("ever", 30)])
+def test_a_large_screens_own_program_gives_the_same_rows(when, dates, monkeypatch):
+    prices = market().tail(dates).round(1).assign(flat=1.0)
+    prices.iloc[5:15, 4], prices.iloc[20] = prices.iloc[5, 4], prices.iloc[19]
+    expected, compiled, program = screen_regimes(prices, when=when), [], _scan._program
+    monkeypatch.setattr(spells, "_MANY", 0)
+    monkeypatch.setattr(_scan, "_MOST_PAIRS", 15)
+    monkeypatch.setattr(_scan, "_program", lambda *key: compiled.append(key) or program(*key))
+    pd.testing.assert_frame_equal(screen_regimes(prices, when=when), expected, rtol=1e-7)
+    assert len(compiled) > 1
 
 
 def test_a_job_gives_the_same_rows_after_travelling():

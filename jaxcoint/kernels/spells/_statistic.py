@@ -1,4 +1,4 @@
-"""The cheap statistics behind the p-values, and the best spell, for batches of pairs."""
+"""The cheap statistics behind the p-values, for batches of pairs."""
 
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
@@ -7,16 +7,14 @@ import jax
 import numpy as np
 
 from jaxcoint.kernels.spells import _prior
-from jaxcoint.kernels.spells._backend import CHUNK, Values, for_each, log_sum_exp, namespace
+from jaxcoint.kernels.spells._backend import CHUNK, Values, for_each, log_sum_exp, namespace, stored
 from jaxcoint.kernels.spells._cuttings import Turns, as_matrix, even_edges, evidence, turns
 from jaxcoint.kernels.spells._moments import (
     Running,
     running_by_block,
-    running_by_date,
     standardised,
 )
 from jaxcoint.kernels.spells._prior import DEFAULT, MEMORY
-from jaxcoint.kernels.spells._relation import Relation, estimate_compiled, in_units
 from jaxcoint.kernels.spells._score import score
 from jaxcoint.kernels.spells._traits import lags_of, quiet_odds
 
@@ -27,7 +25,7 @@ _CHAINED_TOGETHER = 52
 """Pairs in one call of the compiled sum over all cuts."""
 
 
-def _stretches(length: int, when: When) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def stretches(length: int, when: When) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The dates of the edges, and the first and last edge of each stretch."""
     steps, blocks = length - 1, _prior.TEST_BLOCKS
     if when == "ever":
@@ -39,7 +37,7 @@ def _stretches(length: int, when: When) -> tuple[np.ndarray, np.ndarray, np.ndar
     return np.append(steps - lengths, steps), np.arange(blocks), np.full(blocks, blocks)
 
 
-def _in_pieces(function: Callable[..., Any], size: int, *arrays: Values) -> Any:
+def in_pieces(function: Callable[..., Any], size: int, *arrays: Values) -> Any:
     """Apply a function to NumPy arrays ``size`` rows at a time, and join the results' last axes."""
     if namespace(arrays) is not np or len(arrays[0]) <= size:
         return function(*arrays)
@@ -52,12 +50,12 @@ def _total(fast: Values, slow: Values, odds: Values, turns: Turns) -> Values:
     return evidence(as_matrix(namespace(fast).stack([fast, slow]), len(odds)), odds, turns)[None]
 
 
-def _flattened(y: Any, x: Any) -> list[Values]:
+def flattened(y: Any, x: Any) -> list[Values]:
     xp = namespace(y, x)
     return [a.reshape(-1, a.shape[-1]) for a in xp.broadcast_arrays(xp.asarray(y), xp.asarray(x))]
 
 
-class _Scored(NamedTuple):
+class Scored(NamedTuple):
     """A batch of pairs, on the last axis."""
 
     statistic: Values
@@ -68,20 +66,20 @@ class _Scored(NamedTuple):
     unit: tuple[Values, Values]
 
 
-def _together(length: int, when: When) -> int:
+def together(length: int, when: When) -> int:
     """The pairs whose stretches fill some calls of the compiled score."""
-    return (CHUNK * (5 if when == "now" else 26)) // len(_stretches(length, when)[1])
+    return (CHUNK * (5 if when == "now" else 26)) // len(stretches(length, when)[1])
 
 
-def _scored(y: Values, x: Values, when: When, trend: bool) -> _Scored:
+def scored(y: Values, x: Values, when: When, trend: bool) -> Scored:
     length = y.shape[-1]
-    edges, first, last = _stretches(length, when)
+    edges, first, last = stretches(length, when)
 
     def sums(y: Values, x: Values) -> tuple[Running, Any, Any]:
-        pair = standardised(y, x, trend)
+        pair = stored(standardised(y, x, trend))
         return running_by_block(pair, edges), pair.centre, pair.unit
 
-    running, centre, unit = _in_pieces(sums, max(_CACHED_STEPS // (length + 2 * MEMORY), 1), y, x)
+    running, centre, unit = in_pieces(sums, max(_CACHED_STEPS // (length + 2 * MEMORY), 1), y, x)
     xp = namespace(running)
     lags = xp.ones(len(y)) if when == "now" else lags_of(running, length)
     moments, origin = running.between(first, last)
@@ -92,7 +90,7 @@ def _scored(y: Values, x: Values, when: When, trend: bool) -> _Scored:
         chain = turns(np.diff(edges), DEFAULT.for_length(length))
         odds = quiet_odds(running, np.arange(len(edges)))
         found = for_each(_total, (fast, slow, odds), chain, chunk=_CHAINED_TOGETHER)[0]
-    return _Scored(found, scores, lags, running, centre, unit)
+    return Scored(found, scores, lags, running, centre, unit)
 
 
 def statistic(y: Values, x: Values, *, when: When = "ever", trend: bool = False) -> Values:
@@ -132,52 +130,6 @@ def statistic(y: Values, x: Values, *, when: When = "ever", trend: bool = False)
     *batch, length = np.broadcast_shapes(np.shape(y), np.shape(x))
 
     def of_some(y: Values, x: Values) -> Values:
-        return _scored(y, x, when, trend).statistic
+        return scored(y, x, when, trend).statistic
 
-    return _in_pieces(of_some, _together(length, when), *_flattened(y, x)).reshape(batch)
-
-
-def _dated(
-    running: Running, lags: float, edges: np.ndarray, span: list[int], when: When
-) -> list[int]:
-    """Move the start, then any free end, to the best date between the neighbouring edges."""
-    dates = np.unique(edges)
-    for side in range(1 if when == "now" else 2):
-        k = int(np.searchsorted(dates, span[side]))
-        tried: list[Any] = list(span)
-        tried[side] = np.arange(dates[max(k - 1, 0)], dates[min(k + 1, len(dates) - 1)] + 1)
-        scores = score(*running.between(*tried), lags, DEFAULT).any_speed
-        if scores.max() > scores.min():
-            span[side] = tried[side][scores.argmax()]
-    return span
-
-
-def scan(
-    y: Any, x: Any, *, when: When = "ever", trend: bool = False, refine: bool = False
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, Relation]:
-    """``statistic``, and the first date, last date and relation of its best stretch, in NumPy.
-
-    ``refine`` dates the stretch to the day, where ``statistic`` has only blocks.
-    """
-    *batch, length = np.broadcast_shapes(np.shape(y), np.shape(x))
-    edges, first, last = _stretches(length, when)
-    longest_first = np.argsort(edges[first] - edges[last], kind="stable")
-
-    def find(y: np.ndarray, x: np.ndarray) -> tuple[Any, ...]:
-        found = _scored(y, x, when, trend)
-        best = longest_first[found.scores[longest_first].argmax(0)]
-        ends = np.stack([first[best], last[best]])
-        own = Running(*(np.take_along_axis(v, ends[None], 1) for v in found.running))
-        (moments, origin), spans = own.between(0, 1), edges[ends]
-        for n in range(len(y)) if refine else ():
-            daily = running_by_date(standardised(y[n], x[n], trend))
-            spans[:, n] = _dated(daily, found.lags[n], edges, spans[:, n].tolist(), when)
-            moments[:, n], origin[:, n] = daily.between(*spans[:, n])
-        return found.statistic, spans, (moments, origin, found.lags), found.centre, found.unit
-
-    pairs = _flattened(np.asarray(y), np.asarray(x))
-    found, spans, (moments, origin, lags), *scales = _in_pieces(
-        find, _together(length, when), *pairs
-    )
-    relation = in_units(estimate_compiled(moments, origin, lags, DEFAULT), *scales)
-    return jax.tree.map(lambda v: v.reshape(batch), (found, spans[0] + 1, spans[1], relation))
+    return in_pieces(of_some, together(length, when), *flattened(y, x)).reshape(batch)

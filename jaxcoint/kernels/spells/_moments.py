@@ -74,11 +74,10 @@ def _counted(y: Values, x: Values, dy: Values, dx: Values, causal: bool) -> Valu
     """1 if a step is evidence: it is no holiday, no jump, and follows no stale prices. Else 0."""
     xp = namespace(dy, dx)
     # XLA fuses the scaling into the subtraction, so equal prices can have a step that is not 0.
-    moves_y, moves_x = (prices[..., 1:] != prices[..., :-1] for prices in (y, x))
-    moves = stored(_padded(xp.stack([moves_y, moves_x]).astype(float), _prior.STALE))
-    still_y, still_x = _window_sums(moves, _prior.STALE)[..., :-1] == 0
-    stale = still_y != still_x
-    moved = moves_y | moves_x
+    moves = stored([(prices[..., 1:] != prices[..., :-1]).astype(float) for prices in (y, x)])
+    recent = _window_sums(stored(_padded(xp.stack(moves), _prior.STALE)), _prior.STALE)
+    still_y, still_x = recent[..., :-1] == 0
+    stale, moved = still_y != still_x, moves[0] + moves[1] > 0
     return stored(xp.where(moved & ~stale & ~_jumps(dy, dx, moved, causal), 1.0, 0.0))
 
 

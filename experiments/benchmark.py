@@ -41,6 +41,8 @@ if find_spec("arch"):
 if find_spec("tsecon"):
     PEERS["tsecon"] = lambda y, x: import_module("tsecon").engle_granger(np.column_stack([y, x]))
 _PRODUCTS = 11
+_FLOOR_ROUNDS = 20
+"""One product alone is so short that waking the threads would raise the floor."""
 _REST = 0.2
 """Seconds before each work, since idle BLAS threads spin for a while after the last one."""
 _SERIES, _HOST = "host: checking and summing each series", "host: the pairs' rows, order and table"
@@ -83,10 +85,15 @@ def screen_rates(logs: pd.DataFrame, config: dict[str, Any]) -> dict[str, float]
     screens["gaps"] = logs, "robust"
     screens["own dates"] = ragged_panel(len(logs), config["ragged"]), "robust"
     works = {name: partial(jaxcoint.screen, p, model=model) for name, (p, model) in screens.items()}
-    works["floor"] = partial(np.matmul, values, other)
+    spells = {f"spells {when}": when for when in config["whens"]}
+    works |= {
+        name: partial(jaxcoint.screen_regimes, complete, when=w) for name, w in spells.items()
+    }
+    works["floor"] = partial(loop, np.matmul, [(values, other)] * _FLOOR_ROUNDS)
     works |= {name: partial(loop, test, few) for name, test in PEERS.items()}
     counts = {name: pairs_in(prices) for name, (prices, _) in screens.items()}
-    counts |= {"floor": len(values) ** 2 / _PRODUCTS} | dict.fromkeys(PEERS, len(few))
+    counts |= dict.fromkeys(spells, pairs_in(complete)) | dict.fromkeys(PEERS, len(few))
+    counts["floor"] = _FLOOR_ROUNDS * len(values) ** 2 / _PRODUCTS
     return {name: counts[name] / t for name, t in seconds(works, config["repeats"]).items()}
 
 
@@ -113,17 +120,6 @@ def single_calls(logs: pd.DataFrame, config: dict[str, Any]) -> dict[str, Any]:
     table = pd.DataFrame(times, columns=["turn", "case", "test", "ms"]).query("turn > 0")
     medians = table.pivot_table("ms", "case", "test", "median")
     return medians.assign(**{"times faster": medians.statsmodels / medians.jaxcoint}).to_dict()
-
-
-def spell_rates(complete: pd.DataFrame, config: dict[str, Any]) -> dict[str, float]:
-    """Pairs a second in the second run of each."""
-    rates = {}
-    for when in config["whens"]:
-        jaxcoint.screen_regimes(complete, when=when)
-        began = time.perf_counter()
-        jaxcoint.screen_regimes(complete, when=when)
-        rates[f"spells {when}"] = pairs_in(complete) / (time.perf_counter() - began)
-    return rates
 
 
 def shares(complete: pd.DataFrame, repeats: int) -> dict[str, float]:
@@ -163,7 +159,7 @@ def main() -> None:
     config = run.config
     logs = np.log(footprint.stock_prices(run.data).iloc[:, : config["stocks"]])
     complete = logs.dropna(axis=1)
-    rates = screen_rates(logs, config) | spell_rates(complete, config)
+    rates = screen_rates(logs, config)
     peer, robust = rates["statsmodels"], rates["robust"]
     times = {name: rate / peer for name, rate in rates.items()}
     parts = shares(complete, config["repeats"])

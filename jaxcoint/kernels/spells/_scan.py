@@ -13,14 +13,7 @@ from jaxcoint.kernels.spells._moments import Running, running_by_date, standardi
 from jaxcoint.kernels.spells._prior import DEFAULT
 from jaxcoint.kernels.spells._relation import Relation, estimate_compiled, in_units
 from jaxcoint.kernels.spells._score import score
-from jaxcoint.kernels.spells._statistic import (
-    When,
-    flattened,
-    in_pieces,
-    scored,
-    stretches,
-    together,
-)
+from jaxcoint.kernels.spells._statistic import When, in_pieces, scored, stretches, together
 
 _LANES = 8
 """Pairs side by side in a dedicated program, so that their terms stay in the cache."""
@@ -40,10 +33,10 @@ class _Best(NamedTuple):
     unit: tuple[Values, Values]
 
 
-def _best(y: Values, x: Values, when: When, trend: bool) -> _Best:
+def _best(y: Values, x: Values, when: When) -> _Best:
     xp, (edges, first, last) = namespace(y, x), stretches(y.shape[-1], when)
     longest_first = np.argsort(edges[first] - edges[last], kind="stable")
-    found = scored(y, x, when, trend)
+    found = scored(y, x, when, trend=False)
     best = found.scores[longest_first].argmax(0)
     ends = xp.asarray([first[longest_first], last[longest_first]])[:, best]
     own = Running(*(xp.take_along_axis(v, ends[None], 1) for v in found.running))
@@ -52,23 +45,23 @@ def _best(y: Values, x: Values, when: When, trend: bool) -> _Best:
 
 
 @cache
-def _program(when: When, trend: bool) -> Callable[..., _Best]:
+def _program(when: When) -> Callable[..., _Best]:
     """``_best`` of (groups, lanes, T), a group at a time."""
 
     def best(y: Values, x: Values) -> _Best:
-        found = jax.lax.map(lambda pair: _best(pair[0], pair[1], when, trend), (y, x))
+        found = jax.lax.map(lambda pair: _best(pair[0], pair[1], when), (y, x))
         return jax.tree.map(lambda v: jax.lax.collapse(jnp.moveaxis(v, 0, -2), v.ndim - 2), found)
 
     return compiled(best)
 
 
-def _best_compiled(y: np.ndarray, x: np.ndarray, when: When, trend: bool) -> _Best:
+def _best_compiled(y: np.ndarray, x: np.ndarray, when: When) -> _Best:
     size = int(np.clip(_MOST_STEPS // y.shape[-1], 1, _MOST_PAIRS))
     lanes = min(size, _LANES)
     places = np.arange(-(-size // lanes) * lanes).reshape(-1, lanes)
 
     def of_some(y: np.ndarray, x: np.ndarray) -> _Best:
-        found = _program(when, trend)(y[places % len(y)], x[places % len(y)])
+        found = _program(when)(y[places % len(y)], x[places % len(y)])
         return jax.tree.map(lambda v: np.array(v)[..., : len(y)], found)
 
     return in_pieces(of_some, places.size, y, x)
@@ -90,31 +83,24 @@ def _dated(
 
 
 def scan(
-    y: Any,
-    x: Any,
-    *,
-    when: When = "ever",
-    trend: bool = False,
-    refine: bool = False,
-    dedicated: bool = False,
+    y: np.ndarray, x: np.ndarray, *, when: When, refine: bool = False, dedicated: bool = False
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, Relation]:
-    """``statistic``, and the first date, last date and relation of its best stretch, in NumPy.
+    """``statistic``, and the first date, last date and relation of the best stretch, of (pairs, T).
 
     ``refine`` dates the stretch to the day, where ``statistic`` has only blocks. ``dedicated``
     spends two or three seconds on compiling a program for this length. It spares the many small
     NumPy calls, in which threads wait for each other.
     """
-    *batch, length = np.broadcast_shapes(np.shape(y), np.shape(x))
-    y, x = flattened(np.asarray(y), np.asarray(x))
+    length = y.shape[-1]
     if dedicated:
-        best = _best_compiled(y, x, when, trend)
+        best = _best_compiled(y, x, when)
     else:
-        best = in_pieces(partial(_best, when=when, trend=trend), together(length, when), y, x)
+        best = in_pieces(partial(_best, when=when), together(length, when), y, x)
     statistic, span, moments, origin, lags, *scales = best
     edges = stretches(length, when)[0]
     for n in range(len(y)) if refine else ():
-        daily = running_by_date(standardised(y[n], x[n], trend))
+        daily = running_by_date(standardised(y[n], x[n], trend=False))
         span[:, n] = _dated(daily, lags[n], edges, span[:, n].tolist(), when)
         moments[:, n], origin[:, n] = daily.between(*span[:, n])
     relation = in_units(estimate_compiled(moments, origin, lags, DEFAULT), *scales)
-    return jax.tree.map(lambda v: v.reshape(batch), (statistic, span[0] + 1, span[1], relation))
+    return statistic, span[0] + 1, span[1], relation

@@ -9,11 +9,7 @@ import numpy as np
 from jaxcoint.kernels.spells import _prior
 from jaxcoint.kernels.spells._backend import CHUNK, Values, for_each, log_sum_exp, namespace, stored
 from jaxcoint.kernels.spells._cuttings import Turns, as_matrix, even_edges, evidence, turns
-from jaxcoint.kernels.spells._moments import (
-    Running,
-    running_by_block,
-    standardised,
-)
+from jaxcoint.kernels.spells._moments import Running, running_by_block, standardised
 from jaxcoint.kernels.spells._prior import DEFAULT, MEMORY
 from jaxcoint.kernels.spells._score import score
 from jaxcoint.kernels.spells._traits import lags_of, quiet_odds
@@ -50,7 +46,7 @@ def _total(fast: Values, slow: Values, odds: Values, turns: Turns) -> Values:
     return evidence(as_matrix(namespace(fast).stack([fast, slow]), len(odds)), odds, turns)[None]
 
 
-def flattened(y: Any, x: Any) -> list[Values]:
+def _flattened(y: Any, x: Any) -> list[Values]:
     xp = namespace(y, x)
     return [a.reshape(-1, a.shape[-1]) for a in xp.broadcast_arrays(xp.asarray(y), xp.asarray(x))]
 
@@ -132,4 +128,4 @@ def statistic(y: Values, x: Values, *, when: When = "ever", trend: bool = False)
     def of_some(y: Values, x: Values) -> Values:
         return scored(y, x, when, trend).statistic
 
-    return in_pieces(of_some, together(length, when), *flattened(y, x)).reshape(batch)
+    return in_pieces(of_some, together(length, when), *_flattened(y, x)).reshape(batch)

@@ -39,30 +39,31 @@ plugins:
 
 nav:
   - Home: index.md
-  - Guide:
-      - tutorial.md
-      - results.md
-      - screening.md
-      - regimes.md
-      - monitor.md
-      - backtest.md
-      - systems.md
-      - files.md
-      - commands.md
-      - migrating.md
-      - troubleshooting.md
-  - Methods:
-      - models.md
-      - spells.md
-      - switching-models.md
-      - kernels.md
-      - glossary.md
-  - Measured:
-      - accuracy.md
-      - speed.md
-      - paper.md
+  - Guides:
+      - guides/tutorial.md
+      - guides/pair.md
+      - guides/screening.md
+      - guides/regimes.md
+      - guides/monitor.md
+      - guides/backtest.md
+      - guides/systems.md
+      - guides/kernels.md
+      - guides/migrating.md
+      - guides/troubleshooting.md
   - Reference:
-      - interface.md
+      - reference/files.md
+      - reference/commands.md
+      - reference/interface.md
+      - reference/glossary.md
       - api.md
+  - Methods:
+      - methods/static-models.md
+      - methods/spells.md
+      - methods/switching-models.md
+  - Measured:
+      - measured/accuracy.md
+      - measured/speed.md
+      - measured/paper.md
+  - Development:
       - architecture.md
       - contributing.md

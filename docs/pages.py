@@ -24,9 +24,9 @@ def on_files(files: Files, config: Any) -> Files:
 
 
 def on_page_markdown(markdown: str, **_: Any) -> str:
-    """Links are written for the repository, and the site has all its pages in one folder."""
+    """Links are written for the repository, and the site's root is its ``docs`` folder."""
     for name, page in COPIES.items():
-        markdown = re.sub(rf"\]\((\.\./)?{name}", f"]({page}", markdown)
+        markdown = re.sub(rf"\]\((?:\.\./)?((?:\.\./)*){name}", rf"](\1{page}", markdown)
     return markdown.replace("](docs/", "](")
 
 

@@ -37,11 +37,12 @@ class Run:
 
 
 def start(name: str, description: str | None) -> Run:
-    """Read the flags and ``configs/<name>.toml``, and turn on 64-bit mode for the kernels."""
+    """Read the flags and the config of ``FEATURE.NAME``, and turn on 64-bit mode."""
+    path = name.replace(".", "/")
     parser = argparse.ArgumentParser(f"python -m experiments.{name}", description=description)
     parser.add_argument("--quick", action="store_true", help="use the config's [quick] settings")
-    parser.add_argument("--config", type=Path, default=ROOT / "configs" / f"{name}.toml")
-    parser.add_argument("--out", type=Path, default=ROOT / "results" / name)
+    parser.add_argument("--config", type=Path, default=ROOT / "configs" / f"{path}.toml")
+    parser.add_argument("--out", type=Path, default=ROOT / "results" / path)
     parser.add_argument(
         "--data", type=Path, default=ROOT.parent / "shared" / "data", help="the real data"
     )

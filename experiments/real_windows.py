@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments.designs import Sample
+from experiments.pair.designs import Sample
 
 Histories = dict[str, tuple[pd.DataFrame, dict[str, Any]]]
 

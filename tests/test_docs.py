@@ -10,7 +10,7 @@ import pytest
 from jaxcoint._cli.main import run
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
@@ -22,7 +22,11 @@ def examples(page):
             yield from (shlex.split(line)[1:] for line in re.findall(r"^jaxcoint .*", code, re.M))
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if any(examples(p))], ids=lambda page: page.name)
+def name_of(page):
+    return page.relative_to(ROOT).as_posix().removeprefix("docs/")
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if any(examples(p))], ids=name_of)
 @pytest.mark.slow
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -42,11 +46,23 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_the_links_lead_somewhere(page):
     text = page.read_text(encoding="utf-8")
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", text):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), (path, anchor)
-    assert page == PAGES[0] or f"docs/{page.name}" in PAGES[0].read_text(encoding="utf-8")
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [name_of(page) for page in PAGES[1:] if f"docs/{name_of(page)}" not in readme] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_the_experiments_that_a_page_names_exist(page):
+    for name in re.findall(r"python -m experiments\.([a-z_.]*[a-z])", page.read_text("utf-8")):
+        path = name.replace(".", "/")
+        assert (ROOT / f"experiments/{path}.py").exists(), name
+        assert (ROOT / f"configs/{path}.toml").exists(), name

@@ -36,7 +36,7 @@ def _centred(columns):
 
 
 class _Sample:
-    """The columns of the regression, with the lags chosen as docs/models.md says."""
+    """The columns of the regression, with the lags chosen as docs/methods/static-models.md says."""
 
     def __init__(self, y, x, trend, lags):
         levels = np.column_stack([y, x])

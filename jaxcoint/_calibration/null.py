@@ -1,6 +1,6 @@
 """p-values of the static tests, from tables of simulated null quantiles.
 
-``experiments/calibrate.py`` makes the tables. Each holds, for a ladder of sample sizes n, the
+``experiments/pair/tables.py`` makes the tables. Each holds, for a ladder of sample sizes n, the
 quantiles of statistic + ``centring``, which has a limit as n grows. Between quantiles the log-odds
 of p is a monotone cubic in the statistic, and between sizes it is linear in 1/n.
 """

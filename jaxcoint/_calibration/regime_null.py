@@ -1,4 +1,4 @@
-"""The p-value of the paper's switching model, from ``experiments/regime_tables.py``'s table."""
+"""The p-value of the paper's switching model, from ``experiments.regimes.switching_tables``."""
 
 import hashlib
 import json

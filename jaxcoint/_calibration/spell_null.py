@@ -1,4 +1,4 @@
-"""The spell model's p-values, from the tables that ``experiments/spell_tables.py`` makes."""
+"""The spell model's p-values, from the tables that ``experiments.regimes.spell_tables`` makes."""
 
 import json
 from functools import cache

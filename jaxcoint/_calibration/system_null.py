@@ -1,6 +1,6 @@
 """Asymptotic p-values of Johansen's rank tests, from tables of simulated quantiles.
 
-``experiments/system_tables.py`` makes the tables. The cube root of either statistic is nearly
+``experiments/system/tables.py`` makes the tables. The cube root of either statistic is nearly
 normal, so the normal score of p is interpolated, and continued, linearly in that root.
 """
 

@@ -1,4 +1,4 @@
-"""A book's file: NumPy arrays in a zip, whose checksums reveal damage. See docs/monitor.md."""
+"""A book's file: NumPy arrays in a zip, whose checksums reveal damage."""
 
 import io
 import json

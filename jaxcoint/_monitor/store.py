@@ -1,6 +1,6 @@
 """What a ``Monitor`` holds, and its file: JSON with a format version and a checksum.
 
-docs/monitor.md describes the file. Each filter gives and reads its own entries.
+docs/guides/monitor.md describes the file. Each filter gives and reads its own entries.
 """
 
 import hashlib

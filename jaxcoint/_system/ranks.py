@@ -16,7 +16,7 @@ _SLOWEST = 1 / 20
 _WIDENING, _ORDERING = 1.5, 0.65
 """The variance that a relation adds for each unit of the mean, and the power of r + 1 by which the
 weakest of r + 1 relations is likelier to be faint. Both maximise the log score on draws from the
-prior. ``experiments/system_accuracy.py`` checks the calibration on others."""
+prior. ``experiments/system/accuracy.py`` checks the calibration on others."""
 
 
 class RankTests(NamedTuple):

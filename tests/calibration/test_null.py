@@ -76,7 +76,7 @@ def test_the_unit_root_table_agrees_with_mackinnon(trend, length):
 def test_the_tables_were_made_with_the_constants_in_use(series):
     stored = null.tables(series)
     for name in {key.rpartition("_")[0] for key in stored}:
-        assert stored[f"{name}_fingerprint"] == null.fingerprint(name), "run experiments.calibrate"
+        assert stored[f"{name}_fingerprint"] == null.fingerprint(name), "make the table anew"
 
 
 def test_a_changed_prior_changes_only_its_own_fingerprint(monkeypatch):

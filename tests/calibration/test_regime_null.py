@@ -19,7 +19,7 @@ def test_it_falls_from_one_to_zero_without_a_jump(trend, length):
 
 
 def test_the_table_was_made_with_todays_constants(monkeypatch):
-    """If not, run experiments.regime_tables and ship its table."""
+    """If not, run experiments.regimes.switching_tables and ship its table."""
     stored = regime_null.shipped_table()["fingerprint"]
     assert stored == regime_null.fingerprint()
     monkeypatch.setitem(regime_null.CONSTANTS, "memory", 0.9)

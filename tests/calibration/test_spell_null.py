@@ -20,7 +20,7 @@ def test_it_falls_from_one_to_the_far_tail(when, trend, length):
 
 
 def test_the_table_was_made_with_todays_constants(monkeypatch):
-    """If not, run experiments.spell_tables and ship its table."""
+    """If not, run experiments.regimes.spell_tables and ship its table."""
     assert min(shipped()["survival"]) <= 1e-9
     assert shipped()["fingerprint"] == _prior.fingerprint()
     monkeypatch.setattr(_prior, "JUMP", 11.0)

@@ -18,7 +18,7 @@ from jaxcoint.kernels.system._regression import (
 
 def test_the_tables_were_made_with_todays_constants(monkeypatch):
     assert system_null.tables()["fingerprint"] == system_null.fingerprint(), (
-        "run python -m experiments.system_tables, and ship its table"
+        "run python -m experiments.system.tables, and ship its table"
     )
     monkeypatch.setitem(TRENDS, "c", (1, 1))
     assert system_null.tables()["fingerprint"] != system_null.fingerprint()

@@ -6,7 +6,7 @@ pytestmark = pytest.mark.slow
 
 
 def test_the_filter_notices_a_break_no_later_than_any_rolling_test(experiment):
-    numbers = experiment("regime_delay")
+    numbers = experiment("monitor.delay")
     (design,) = numbers["designs"].values()
     delay = design["median delay, by false alarms"]["1 a year"]
     assert design["breaks"] > 40 and delay["filter"] == min(filter(None, delay.values()))
@@ -16,5 +16,5 @@ def test_the_filter_notices_a_break_no_later_than_any_rolling_test(experiment):
 
 
 def test_the_benchmark_moves_both_books_on_by_a_day(experiment):
-    book = experiment("monitor_benchmark")["book"]
+    book = experiment("monitor.benchmark")["book"]
     assert 3 < book["many"]["file, MB"] / book["one"]["file, MB"] < 5

@@ -9,7 +9,7 @@ pytestmark = pytest.mark.slow
 
 
 def test_the_benchmark_finds_the_spells_and_compiles_nothing_at_a_new_length(experiment):
-    numbers = experiment("regime_benchmark")
+    numbers = experiment("regimes.benchmark")
     long = numbers["each, T = 3,000"]
     assert long["compiled"] == 0 < long["first call"]["compiled"]
     assert long["labelled right"] > 0.7
@@ -18,39 +18,39 @@ def test_the_benchmark_finds_the_spells_and_compiles_nothing_at_a_new_length(exp
 
 
 def test_real_ties_are_found_and_untied_periods_are_not(experiment, shared):
-    found = experiment("regime_history")["all pairs"]
+    found = experiment("regimes.history")["all pairs"]
     assert found["tied dates found"]["each"] >= 0.45
     assert found["untied dates called tied"]["each"] <= 0.02
     assert found["the same, worst pair"]["each"] <= 0.15 < found["the same, worst pair"]["rolling"]
 
 
 def test_simulated_dates_are_labelled_better_than_by_a_rolling_test(experiment):
-    for design in experiment("regime_accuracy").values():
+    for design in experiment("regimes.accuracy").values():
         right = design["dates right"]
         assert right["each"] > max(0.83, right["Engle-Granger, window 100"])
 
 
 def test_walks_are_seldom_significant_and_bounce_gets_its_note(experiment):
-    volatile, bouncing = (row["significant"] for row in experiment("regime_size")["rows"])
+    volatile, bouncing = (row["significant"] for row in experiment("regimes.size")["rows"])
     assert 0.01 < volatile["default"] < 0.1
     assert bouncing["with no bounce note"] <= 0.1 < bouncing["default"]
 
 
 def test_fresh_draws_of_the_spell_null_agree_with_the_shipped_table(experiment):
-    table = experiment("spell_tables")
+    table = experiment("regimes.spell_tables")
     p = spell_p_value(table["quantiles"]["now"]["c"][0], 40, "now")
     assert p[:-1] == pytest.approx(table["survival"][:-1], rel=0.4)
     assert 2e-4 < p[-1] < 5e-3
 
 
 def test_the_papers_model_finds_the_pipelines_outages(experiment, shared):
-    found = experiment("paper_regimes")["figure6, paper"]
+    found = experiment("paper.regimes")["figure6, paper"]
     assert found["beta"] == pytest.approx(0.9521432, abs=1e-6)
     walks = {spell["start"][:7] for spell in found["spells"] if not spell["cointegrated"]}
     assert walks == {"2010-09", "2011-09"}
 
 
 def test_fresh_draws_of_the_papers_null_agree_with_the_shipped_table(experiment):
-    found = experiment("regime_tables")["c"]
+    found = experiment("regimes.switching_tables")["c"]
     assert found["draws"] == 64
     assert 0.005 < regime_p_value(found["5% points"][0], 32, "c") < 0.2

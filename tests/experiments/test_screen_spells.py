@@ -3,7 +3,7 @@ import pytest
 
 @pytest.mark.slow
 def test_planted_ties_are_found_and_unrelated_pairs_are_not(experiment):
-    numbers = experiment("screen_spells")
+    numbers = experiment("screen.spells")
     assert numbers["unrelated pairs"]["now"]["share under p, tested"]["0.05"] < 0.1
     planted = numbers["planted ties"]["now, phi 0.6"]
     assert planted["power"] == 1 and planted["power of the static screen"] < 0.3

@@ -8,13 +8,13 @@ pytestmark = pytest.mark.slow
 
 
 def test_the_tables_maker_finds_the_published_critical_values(experiment):
-    found = experiment("system_tables")["5% critical values of the trace, by common trends"]
+    found = experiment("system.tables")["5% critical values of the trace, by common trends"]
     for trend, order in {"n": -1, "c": 0, "ct": 1}.items():
         np.testing.assert_allclose(found[trend], [c_sjt(n, order)[1] for n in (1, 2, 3)], rtol=0.06)
 
 
 def test_under_a_break_the_bootstrap_holds_its_size_and_the_tables_do_not(experiment):
-    found = experiment("system_accuracy")
+    found = experiment("system.accuracy")
     walks, tied = found["ranks"].values()
     assert walks["size"] < 0.11 and tied["size"] < 0.11 and walks["statsmodels' size"] > 0.2
     assert tied["right"] > 0.65 and walks["right"] > walks["statsmodels' right"]
@@ -24,5 +24,5 @@ def test_under_a_break_the_bootstrap_holds_its_size_and_the_tables_do_not(experi
 
 
 def test_the_benchmarks_loop_over_statsmodels_finds_the_same_p_values(experiment):
-    found = experiment("system_benchmark")["p-values"]
+    found = experiment("system.benchmark")["p-values"]
     assert found["jaxcoint"] == found["loop"] and len(set(found["loop"])) > 1

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 
-from experiments.designs import simulate
+from experiments.pair.designs import simulate
 from jaxcoint.kernels import robust
 from jaxcoint.kernels._core import phi
 from jaxcoint.kernels.robust import _posterior

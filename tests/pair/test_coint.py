@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 from statsmodels.tsa.stattools import adfuller
 
-from experiments.designs import simulate
+from experiments.pair.designs import simulate
 from jaxcoint import InputError, coint, rolling
 from jaxcoint._pair import checked_model, scoring
 from jaxcoint._pair.robust import Robust

@@ -2,7 +2,8 @@
 
 Arrays here have the axes (nodes, orders, *batch), or the later ones of these. An order is one
 series' turn as the response, called y; x is the part of the others that the spread does not move.
-With a known β the one order is the spread's. κ is 1 − φ. docs/models.md derives the formulas.
+With a known β the one order is the spread's. κ is 1 − φ.
+docs/methods/static-models.md derives the formulas.
 """
 
 from collections.abc import Callable, Iterable

@@ -1,0 +1,1 @@
+"""The causal filter and the book."""

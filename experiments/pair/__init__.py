@@ -1,0 +1,1 @@
+"""The static test: its null tables, size and power."""

@@ -1,0 +1,1 @@
+"""The figures of Bracegirdle and Barber (2012)."""

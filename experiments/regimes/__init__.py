@@ -1,0 +1,1 @@
+"""The spell model and the switching models."""

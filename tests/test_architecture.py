@@ -16,14 +16,20 @@ MAY_IMPORT = {
     "_calibration": {"_base", "kernels"},
     "_display": {"_base", "_data"},
     "_files": {"_base", "_data"},
-    "_pair": SHARED,
-    "_system": SHARED,
-    "_monitor": SHARED,
-    "_regimes": SHARED | {"_pair", "_monitor"},
-    "_screen": SHARED | {"_pair", "_regimes"},
-    "_cli": SHARED - {"kernels"}
-    | {"_files", "_pair", "_regimes", "_monitor", "_screen", "_system"},
 }
+# Each feature may import the shared folders and the features before it.
+FEATURES = [
+    "_forecast",
+    "_pair",
+    "_system",
+    "_monitor",
+    "_regimes",
+    "_screen",
+    "_backtest",
+    "_book",
+]
+MAY_IMPORT |= {name: SHARED | set(FEATURES[:n]) for n, name in enumerate(FEATURES)}
+MAY_IMPORT["_cli"] = SHARED - {"kernels"} | {"_files", *FEATURES}
 FILES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
     for path in PACKAGE.rglob("*.py")

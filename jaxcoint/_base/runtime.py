@@ -1,6 +1,8 @@
 """How the user layer calls JAX: in float64, on a few shapes, leaving its settings alone."""
 
-from collections.abc import Callable, Iterator
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import copy_context
 from typing import Any, ParamSpec, TypeVar
@@ -71,6 +73,27 @@ def for_another_thread(function: Callable[Arguments, Result]) -> Callable[Argume
             return context.copy().run(function, *arguments, **options)
 
     return carried
+
+
+def thread_count() -> int:
+    """A thread for each core that this process may use, and at least one for each device."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(cores or 1, len(devices()))
+
+
+def map_in_threads(function: Callable[[Any], Result], items: Sequence[Any]) -> list[Result]:
+    """``function`` of each item, in order and under ``float64``, dealt out to the devices."""
+    places = devices()
+
+    @for_another_thread
+    def on_a_device(n: int) -> Result:
+        with jax.default_device(places[n % len(places)]):
+            return function(items[n])
+
+    if len(items) < 2:
+        return [on_a_device(n) for n in range(len(items))]
+    with ThreadPoolExecutor(min(thread_count(), len(items))) as pool:
+        return list(pool.map(on_a_device, range(len(items))))
 
 
 def padded(size: int, smallest: int = 32) -> int:

@@ -1,12 +1,43 @@
 """The spread at fitted values, and the figures that are read off it. Time is the last axis."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jaxcoint._base.messages import InputError
 from jaxcoint._base.text import when
+
+
+class FittedSpread(NamedTuple):
+    """Any model's estimate of the spread ε = y − α − βx − γt. It is a pytree.
+
+    Each field is a number, or an array over spells, dates or pairs. For a basket ``beta`` and its
+    bounds have a last axis of regressors. What a model does not estimate keeps its default.
+    """
+
+    alpha: Any = np.nan
+    beta: Any = np.nan
+    gamma: Any = 0.0
+    phi: Any = np.nan
+    """The long-run autoregressive coefficient of the spread."""
+    sigma: Any = np.nan
+    """The standard deviation of the spread's innovations."""
+    spread_sd: Any = np.nan
+    beta_low: Any = np.nan
+    """With ``beta_high``, the 95% interval."""
+    beta_high: Any = np.nan
+    short_run: Any = None
+    """The model's short-run terms."""
+    phi_posterior: Any = None
+
+    @property
+    def half_life(self) -> Any:
+        return half_lives(self.phi)
+
+    def spread(self, y: Any, x: Any, time: Any) -> Any:
+        """Of a pair, element by element."""
+        return y - self.beta * x - (self.alpha + self.gamma * time)
 
 
 def spread_of(values: np.ndarray, alpha: Any, beta: np.ndarray, gamma: Any, time: Any) -> Any:

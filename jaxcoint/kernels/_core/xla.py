@@ -3,8 +3,9 @@
 Apart from the demand for float64, all of this changes speed and not results.
 """
 
+import threading
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any, Literal, TypeVar
 
 import jax
@@ -104,6 +105,23 @@ def compiler_options(effort: Effort) -> dict[str, Any]:
         return {}
     wanted = _SHARED | _EFFORTS[effort]
     return {name: value for name, value in wanted.items() if _is_known(name, value)}
+
+
+def compiled(function: Callable[..., Any], effort: Effort = "medium", **static: Any) -> Any:
+    """``jit`` of ``function`` with the keywords ``static`` fixed. Equal calls share one program.
+
+    The lock makes threads that ask at the same time get the same one, and so compile it once.
+    """
+    with _PROGRAMS_LOCK:
+        return _program(function, effort, **static)
+
+
+_PROGRAMS_LOCK = threading.Lock()
+
+
+@cache
+def _program(function: Callable[..., Any], effort: Effort, **static: Any) -> Any:
+    return jax.jit(partial(function, **static), compiler_options=compiler_options(effort))
 
 
 def _mark_as_small(found: jax.Array) -> jax.Array:

@@ -40,6 +40,17 @@ def whole_number(name: str, value: Any, minimum: int, maximum: int | None = None
     raise _refusal(name, f"a whole number {span}", value)
 
 
+def within_limit(count: int, limit: int, unit: str, name: str | None = None) -> int:
+    """A count that follows from the data, or from the option ``name``, such as that of windows.
+
+    An option that is itself a count goes to ``whole_number``, with its limit as the maximum.
+    """
+    if count <= limit:
+        return count
+    cause, cure = (f"{option(name)} gives", "Change it") if name else ("There are", "Use fewer")
+    raise InputError(f"{cause} {count:,} {unit}, and the limit is {limit:,}. {cure}.")
+
+
 def flag(name: str, value: Any) -> bool:
     """``True`` or ``False``, and nothing that merely counts as one, such as ``"no"``."""
     if not isinstance(value, bool | np.bool_):

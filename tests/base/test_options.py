@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from jaxcoint import InputError
-from jaxcoint._base.options import flag, one_of, probability, whole_number
+from jaxcoint._base.messages import on_command_line
+from jaxcoint._base.options import flag, one_of, probability, whole_number, within_limit
 
 
 def test_clean_values_are_plain_python():
@@ -28,3 +29,11 @@ def test_refusals_name_the_option(check, bounds, values):
     for value in values:
         with pytest.raises(InputError, match=r"^option must be "):
             check("option", value, *bounds)
+
+
+def test_a_count_may_reach_its_limit_and_not_pass_it():
+    assert within_limit(1000, 1000, "dates") == 1000
+    with pytest.raises(InputError, match=r"^There are 1,001 dates, and the limit is 1,000\."):
+        within_limit(1001, 1000, "dates")
+    with on_command_line(), pytest.raises(InputError, match=r"^--step gives 11 windows, and"):
+        within_limit(11, 10, "windows", "step")

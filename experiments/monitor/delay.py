@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 from experiments.harness import hardware, start
 from experiments.regimes.accuracy import calibration, window_statistics
 from experiments.regimes.designs import switching_pairs
-from jaxcoint._monitor.book import verdicts
+from jaxcoint._monitor.verdict import verdicts
 from jaxcoint.kernels import spells
 
 YEAR = 252

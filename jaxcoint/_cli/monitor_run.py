@@ -10,34 +10,28 @@ import numpy as np
 import pandas as pd
 import typer
 
-import jaxcoint
 from jaxcoint._base.json import jsonable
 from jaxcoint._base.messages import InputError, Note, codes, option
-from jaxcoint._base.text import counted, listed, quoted, suggest
+from jaxcoint._base.text import listed, quoted, suggest
+from jaxcoint._book.book import (
+    Book,
+    Names,
+    News,
+    labels_of,
+)
+from jaxcoint._book.book_file import locked, read_book, write_book
+from jaxcoint._book.changes import notes_of, rows_of
+from jaxcoint._book.editing import FIXED, Market, edited
 from jaxcoint._cli import outputs, prices, terminal
 from jaxcoint._cli.flags import Reading
 from jaxcoint._cli.process import tidy_ending
 from jaxcoint._display.book import BookView, book_report, book_text
-from jaxcoint._display.progress import progress_reporter
 from jaxcoint._files.lists import read_pairs
-from jaxcoint._monitor.book import (
-    BREAKS,
-    FORMS,
-    Book,
-    Names,
-    News,
-    advanced,
-    book_of,
-    labels_of,
-    merged,
-)
-from jaxcoint._monitor.book_file import locked, read_book, write_book
-from jaxcoint._monitor.changes import notes_of, rows_of
+from jaxcoint._monitor.verdict import BREAKS, FORMS
 
 A_TIE_BROKE = 3
 
 _DEFAULTS = {"trend": "c", "coint_length": None, "walk_length": None, "z_threshold": 2.0}
-_FIXED = ("trend", "coint_length", "walk_length")
 _READING = {f.name: f.default for f in fields(Reading) if f.name not in ("files", "log", "end")}
 
 
@@ -58,25 +52,6 @@ class Outputs(NamedTuple):
     exit_on_break: bool
 
 
-class Market(NamedTuple):
-    """The prices, and why each series that is set aside is blank."""
-
-    frame: pd.DataFrame
-    problems: dict[str, str]
-
-    @property
-    def names(self) -> list[str]:
-        return [name for name in self.frame.columns if name not in self.problems]
-
-    def lacks(self, pair: Names) -> str | None:
-        for name in pair:
-            if name not in self.frame.columns:
-                return f"{quoted(name)} is not in the files."
-            if name in self.problems:
-                return self.problems[name]
-        return None
-
-
 def run_monitor(
     reading: Reading, path: str, given: dict[str, Any], edits: Edits, wanted: Outputs
 ) -> None:
@@ -95,7 +70,10 @@ def run_monitor(
         reading = replace(reading, log=False, **{k: settings[k] for k in _READING if k in settings})
         frame, problems, file_notes = prices.read_panel(reading)
         news = News()
-        book, fit_notes = _edited(old, Market(frame, problems), settings, log, edits, reading, news)
+        market = Market(frame, problems)
+        removed = _to_remove(edits.remove, [] if old is None else old.pairs, reading)
+        added = _to_add(edits, market, reading, first_run=old is None)
+        book, fit_notes = edited(old, market, settings, log, added, removed, edits.refit, news)
         notes = [*notes_of(news), *fit_notes, *file_notes]
         view = _view(book, news, settings, notes, frame.index)
         if wanted.out is not None:
@@ -128,50 +106,12 @@ def _settings(
         if key in given and not least < given[key] < math.inf:
             raise InputError(f"{option(key)} must be a number above {least}, not {given[key]:g}.")
     if book is not None:
-        clashes = [option(k, given[k]) for k in _FIXED if given.get(k) not in (None, remembered[k])]
+        clashes = [option(k, given[k]) for k in FIXED if given.get(k) not in (None, remembered[k])]
         for flag in clashes + ["--log"] * (reading.log and not book.log):
             raise InputError(
                 f"The book was made without {flag}. Leave it out, or start a new book."
             )
     return _DEFAULTS | remembered | jsonable(given)
-
-
-def _edited(
-    old: Book | None,
-    market: Market,
-    settings: dict[str, Any],
-    log: bool,
-    edits: Edits,
-    reading: Reading,
-    news: News,
-) -> tuple[Book, list[Note]]:
-    """The book with its pairs removed, moved on, fitted anew and added; and the fits' notes."""
-    held = [] if old is None else old.pairs
-    removed = _to_remove(edits.remove, held, reading)
-    listed_pairs = _to_add(edits, market, reading, first_run=old is None)
-    wanted = [pair for pair in listed_pairs if pair not in removed and pair not in set(held)]
-    books = []
-    if old is not None:
-        old = old.only([n for n, pair in enumerate(held) if pair not in removed])
-        for pair in old.pairs:
-            if why := market.lacks(pair):
-                news.faults[pair], news.codes[pair] = why, ["missing_series"]
-        books = [advanced(old, market.frame, news)]
-        wanted = news.having("history_changed") * edits.refit + wanted
-    fresh, notes = _fitted(wanted, market, settings, log, books[0] if books else None, news)
-    if not fresh and not books:
-        why = next(iter(news.faults.values()), "All were removed.")
-        raise InputError(f"No pair could be fitted, so no book was made. {why}")
-    if not fresh:
-        return books[0], notes
-    # A fit leaves out a filled-in end, which the next run would otherwise take as new.
-    book = merged([*books, advanced(merged(fresh), market.frame, News())])
-    places: dict[Names, int] = {}
-    for n, pair in enumerate(book.pairs):
-        if book.ledger["cointegrated"][places.get(pair, n)] != book.ledger["cointegrated"][n]:
-            news.turned.add(pair)
-        places[pair] = n  # a pair that was fitted anew keeps its place
-    return book.only(list(places.values())), notes
 
 
 def _to_add(edits: Edits, market: Market, reading: Reading, first_run: bool) -> list[Names]:
@@ -202,60 +142,6 @@ def _to_remove(text: str | None, held: list[Names], reading: Reading) -> set[Nam
         raise InputError(f"--remove {quoted(text)} is not in the book.{suggest(text, spelled)}")
     names = {name for pair in held for name in pair}
     return set(read_pairs(text, names, reading.encoding, known_only=False))
-
-
-def _fitted(
-    pairs: list[Names],
-    market: Market,
-    settings: dict[str, Any],
-    log: bool,
-    like: Book | None,
-    news: News,
-) -> tuple[list[Book], list[Note]]:
-    """A book for each pair that ``regimes`` can fit, and one note of each kind."""
-    books = []
-    kinds: dict[str, dict[Names, Note]] = {}
-    with progress_reporter(None if pairs else False, len(pairs), "Fitting") as report:
-        for done, pair in enumerate(pairs):
-            report(done, len(pairs))
-            try:
-                book, said = _fit(pair, market, settings, log, like)
-            except InputError as error:
-                news.faults[pair] = str(error)
-                news.codes[pair].append("not_fitted")
-                continue
-            books.append(book)
-            news.faults.pop(pair, None)
-            news.added.add(pair)
-            news.codes[pair] = codes(said)
-            for note in said:
-                kinds.setdefault(note.code, {}).setdefault(pair, note)
-    kinds.pop("not_significant", None)  # ``notes_of`` has one for all
-    notes = []
-    for code, by_pair in kinds.items():
-        ((y, x), note), *others = by_pair.items()
-        more = f" See {code} in note_codes for {counted(len(others), 'more pair')}." * bool(others)
-        notes.append(Note(f"{y} on {x}: {note}{more}", code, by_pair))
-    return books, notes
-
-
-def _fit(
-    pair: Names, market: Market, settings: dict[str, Any], log: bool, like: Book | None
-) -> tuple[Book, tuple[Note, ...]]:
-    if why := market.lacks(pair):
-        raise InputError(why)
-    y, x = (market.frame[name] for name in pair)
-    fit = jaxcoint.regimes(y, x, log=log, **{key: settings[key] for key in _FIXED})
-    book = book_of(
-        fit._pair,
-        np.array([y[fit._pair.index], x[fit._pair.index]]),
-        like,
-        lengths=(fit.coint_length, fit.walk_length),
-        trend=fit.trend == "ct",
-        p_value=fit.p_value,
-        significant=fit.cointegrated,
-    )
-    return book, fit.notes
 
 
 def _view(

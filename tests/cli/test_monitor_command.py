@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 
 import jaxcoint
+from jaxcoint._book import book_file
 from jaxcoint._cli.main import run
-from jaxcoint._monitor import book_file
 
 FIGURES = ["p_cointegrated", "spread", "z_score", "alpha", "beta", "hedge_ratio", "half_life"]
 RUN = "monitor prices.csv --book book"

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxcoint._monitor.restatement import rescaling
+from jaxcoint._book.restatement import rescaling
 
 PRICES = 60 * np.exp(0.01 * np.random.default_rng(0).standard_normal(200).cumsum())
 factors = st.one_of(st.floats(0.05, 0.998), st.floats(1.01, 30))

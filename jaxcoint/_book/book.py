@@ -10,18 +10,17 @@ import pandas as pd
 
 from jaxcoint._base.messages import InputError
 from jaxcoint._base.text import counted, place, quoted
+from jaxcoint._book.restatement import NOISE, rescaling
 from jaxcoint._data.inputs import Pair
 from jaxcoint._data.spread import hedge_ratio
 from jaxcoint._monitor.clock import LONGEST_STEP, RECENT, usual_steps
-from jaxcoint._monitor.restatement import NOISE, rescaling
 from jaxcoint._monitor.spells import SpellFilter, spell_filter
 from jaxcoint._monitor.track import COLUMNS
+from jaxcoint._monitor.verdict import BREAKS, FORMS, verdicts
 from jaxcoint.kernels.spells import Prior
 
 HISTORY = 260
 """The dates that a book remembers of each pair, to compare with later files and to draw."""
-BREAKS, FORMS = 0.5, 0.8
-"""A tie breaks when P(cointegrated) falls to the first, and forms when it passes the second."""
 NO_TIME = np.iinfo(np.int64).min
 
 CLOCKS = {"dates": "times with no zone", "utc": "times with a zone", "rows": "no dates"}
@@ -279,13 +278,6 @@ def _take_dates(
     for key, array in new.items():
         whole = np.concatenate([ledger[key][..., group], array.swapaxes(-1, -2)], axis=-2)
         ledger[key][..., group] = whole[..., -HISTORY:, :]
-
-
-def verdicts(p: np.ndarray, before: Any, forms: float = FORMS) -> np.ndarray:
-    """Whether each pair counts as tied on each date, given that it did ``before`` the first."""
-    p = np.concatenate([before[..., None], p], axis=-1)
-    decisive = ((p <= BREAKS) | (p > forms)) * np.arange(p.shape[-1])
-    return np.take_along_axis(p > forms, np.maximum.accumulate(decisive, axis=-1), axis=-1)[..., 1:]
 
 
 def _last_verdict(

@@ -5,7 +5,7 @@ import pandas as pd
 
 from jaxcoint._base.messages import Note
 from jaxcoint._base.text import printable
-from jaxcoint._monitor.book import Book, Names, News
+from jaxcoint._book.book import Book, Names, News
 
 CHANGES = ("broke", "formed", "stretched", "fault", "no_new_prices", "added", "none")
 """A pair's change is the first of these that applies."""

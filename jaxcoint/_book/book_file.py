@@ -16,7 +16,7 @@ import numpy as np
 from jaxcoint._base.atomic import atomic_path, check_writable, is_stream
 from jaxcoint._base.messages import InputError
 from jaxcoint._base.text import quoted
-from jaxcoint._monitor.book import CLOCKS, LEDGER, Book
+from jaxcoint._book.book import CLOCKS, LEDGER, Book
 from jaxcoint._monitor.spells import restored_spells
 from jaxcoint._monitor.track import checked_values
 

@@ -1,0 +1,185 @@
+"""The posterior over the grid, and the forecast that it gives.
+
+The model is y = βx + δe + a spread from the grid, where the echo e is x's steps filtered by the
+grid point's AR(1). β, δ and the scale are integrated out. All is NumPy, so nothing compiles.
+
+Arrays end with the axes (batch, ys, xs): within a batch, every y is paired with every x. Those
+that differ by grid point have (half-lives, mixes) before these.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcoint._forecast.grid import GRID, Filters, Grid, error_variance, filters, frequencies
+
+LIKELIHOOD_WEIGHT = 0.3
+"""Real spreads change their ways, so the past counts for less than the model would have it."""
+_DECAY = 0.97
+_RECENT = 120
+_PAIRS = (..., None, None, None)
+
+
+class Prediction(NamedTuple):
+    """y[t+h] − y[t] = move + beta·(x[t+h] − x[t]) + an error. ``beta`` starts with regressors."""
+
+    beta: np.ndarray
+    move: np.ndarray
+    sd: np.ndarray
+
+
+def _fourier(steps: np.ndarray) -> np.ndarray:
+    """Σ stepsₜ exp(iωt) at the basis' frequencies. Its imaginary part is the sine transform."""
+    count = steps.shape[-1]
+    transform = np.fft.rfft(steps, 2 * count + 2)[..., 1:-1].conj()
+    return transform * (np.sqrt(2 / (count + 1)) * np.exp(1j * frequencies(count)))
+
+
+def _band_products(a: np.ndarray, b: np.ndarray, table: Filters) -> np.ndarray:
+    """Σ a·b in each band, for (…, i, frequencies) and (…, j, frequencies): (bands, …, i, j)."""
+    return np.stack([a[..., low:high] @ b[..., low:high].mT for low, high in pairwise(table.edges)])
+
+
+def _weighted(bands: np.ndarray, table: Filters) -> np.ndarray:
+    """From (half-lives or 1, bands, …) to each grid point's quadratic form."""
+    flat = table.precision @ bands.reshape(*bands.shape[:2], -1)
+    return flat.reshape(*flat.shape[:2], *bands.shape[2:])
+
+
+def _next_steps(sines: np.ndarray, table: Filters) -> np.ndarray:
+    """From (half-lives or 1, …, frequencies) to (half-lives, mixes, 3, …)."""
+    lives, mixes, parts, count = table.next_step.shape
+    flat = table.next_step.reshape(lives, -1, count) @ sines.reshape(len(sines), -1, count).mT
+    return flat.reshape(lives, mixes, parts, *sines.shape[1:-1])
+
+
+def _inverse(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The inverse and log determinant of many positive definite (k, k, …), by Gauss–Jordan."""
+    inverse, log_determinant = matrix.copy(), np.zeros(matrix.shape[2:])
+    for k in range(len(matrix)):
+        pivot, column = inverse[k, k].copy(), inverse[:, k].copy()
+        log_determinant += np.log(pivot)
+        inverse[:, k], inverse[k, k], column[k] = 0, 1, 0
+        inverse[k] /= pivot
+        inverse -= column[:, None] * inverse[k]
+    return inverse, log_determinant
+
+
+class Targets:
+    """What the posterior needs of each y, from its steps (batch, ys, time)."""
+
+    def __init__(self, steps: np.ndarray, grid: Grid = GRID) -> None:
+        table = filters(grid, steps.shape[-1])
+        self.steps, self.sines = steps, _fourier(steps).imag.copy()
+        bands = np.moveaxis(np.add.reduceat(self.sines**2, table.edges[:-1], -1), -1, 0)
+        self.squares = _weighted(bands[None], table)[..., None]
+        self.next_steps = _next_steps(self.sines[None], table)[..., None]
+
+
+class Regressors:
+    """The same of each x, from steps (batch, xs, k, time) whose k rows are uncorrelated.
+
+    There are 2k regressors: the steps, scaled to a mean square of 1, and those of their echoes.
+    """
+
+    def __init__(self, steps: np.ndarray, grid: Grid = GRID) -> None:
+        k, count = steps.shape[-2:]
+        self.grid, self.table = grid, filters(grid, count)
+        scale = np.sqrt(np.mean(steps**2, -1, keepdims=True))
+        self.steps = steps = steps / scale
+        self.scale = np.moveaxis(scale[..., 0], -1, 0)[:, :, None]
+        echo = np.moveaxis(steps @ grid.phi ** np.arange(count)[::-1, None], -1, 0)
+        self.echo = np.moveaxis(echo, -1, 0)[:, :, None, :, None]
+        transform = _fourier(steps)
+        self.sines = np.concatenate([transform.imag[None], _echo_sines(transform, echo, grid)])
+        both = np.concatenate(np.broadcast_arrays(self.sines[:1], self.sines[1:]), -2)
+        gram = _weighted(_band_products(both, both, self.table).swapaxes(0, 1), self.table)
+        gram = np.moveaxis(gram, (-2, -1), (0, 1))[..., None, :].copy()
+        for echo_row in range(k, 2 * k):
+            gram[echo_row, echo_row] += 1 / grid.echo_variance[_PAIRS]
+        self.covariance, log_determinant = _inverse(gram)
+        constant = self.table.log_determinant + k * np.log(grid.echo_variance)
+        self.log_determinant = log_determinant + constant[_PAIRS]
+        self.next_steps = np.moveaxis(_next_steps(both, self.table), -1, 0)[..., None, :].copy()
+
+
+def _echo_sines(transform: np.ndarray, last: np.ndarray, grid: Grid) -> np.ndarray:
+    """The sine transform of the steps of eₜ = φeₜ₋₁ + Δxₜ, from that of Δx and the last e."""
+    count = transform.shape[-1]
+    lag, phi = np.exp(1j * frequencies(count)), grid.phi[:, None, None, None, None]
+    end = np.sqrt(2 / (count + 1)) * lag ** (count + 1) * (1 - phi) / (1 - phi * lag)
+    return (transform * ((1 - lag) / (1 - phi * lag))).imag + last[..., None] * end.imag
+
+
+class Posterior:
+    """``weights`` on the grid, with each point's ``coefficients`` (β, then δ) and ``variance``."""
+
+    def __init__(self, y: Targets, x: Regressors) -> None:
+        self.y, self.x, self.grid = y, x, x.grid
+        (batch, xs, self.k, self.count), ys = x.steps.shape, y.steps.shape[1]
+        sines = x.sines.reshape(len(x.sines), batch, xs * self.k, self.count)
+        bands = _band_products(y.sines, sines, x.table).swapaxes(0, 1)
+        bands = np.moveaxis(bands.reshape(*bands.shape[:3], ys, xs, self.k), -1, 2)
+        cross = np.concatenate([_weighted(bands[:1], x.table), _weighted(bands[1:], x.table)], 2)
+        cross = np.moveaxis(cross, 2, 0)
+        self.coefficients = np.einsum("ij...,j...->i...", x.covariance, cross)
+        squares = y.squares - np.einsum("i...,i...->...", self.coefficients, cross)
+        squares = np.maximum(squares, 1e-15 * y.squares)
+        freedom = self.count - self.k
+        self.variance = squares / (freedom - 2)
+        self.log_likelihood = -(x.log_determinant + freedom * np.log(squares)) / 2
+        score = LIKELIHOOD_WEIGHT * self.log_likelihood + self.grid.log_prior[_PAIRS]
+        weights = np.exp(score - score.max((0, 1)))
+        self.weights = weights / weights.sum((0, 1))
+        self.volatility = self._volatility()
+
+    def _volatility(self) -> np.ndarray:
+        y, x = self.y.steps, self.x.steps
+        slopes = np.einsum("byt,bxkt->byxk", y, x, optimize=True) / self.count
+        usual = np.mean(y**2, -1)[..., None] - (slopes**2).sum(-1)
+        recent = y[:, :, None, -_RECENT:] - np.einsum("byxk,bxkt->byxt", slopes, x[..., -_RECENT:])
+        decay = _DECAY ** np.arange(recent.shape[-1])[::-1]
+        ratio = recent**2 @ (decay / decay.sum()) / np.maximum(usual, 1e-300)
+        return 1.2 * np.sqrt(ratio + 0.02)
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        return np.einsum("pm...,pm...->...", self.weights, values)
+
+    def moves(self, horizon: int) -> np.ndarray:
+        """Each grid point's forecast, if x ends where it is."""
+        kept = self.grid.persistence(horizon)[:, 0]
+        of_x = np.einsum("pc,ipmc...->ipm...", kept, self.x.next_steps)
+        of_x[self.k :] += (1 - self.grid.phi[:, None] ** horizon)[_PAIRS] * self.x.echo
+        of_y = np.einsum("pc,pmc...->pm...", kept, self.y.next_steps)
+        return of_y - np.einsum("i...,i...->...", self.coefficients, of_x)
+
+    def predict(self, horizon: int) -> Prediction:
+        phi, moves = self.grid.phi[:, None], self.moves(horizon)
+        kept = (1 - phi**horizon) / (1 - phi)
+        lasting, passing = self.coefficients[: self.k], self.coefficients[self.k :]
+        betas = lasting + (kept / horizon)[_PAIRS] * passing
+        beta, move = np.einsum("pm...,ipm...->i...", self.weights, betas), self.mean(moves)
+        unknown_path = (1 - phi ** (2 * horizon)) / (1 - phi**2) - kept**2 / horizon
+        variances = (
+            self.variance * error_variance(self.grid, self.count, horizon)[_PAIRS]
+            + (passing**2).sum(0) * unknown_path[_PAIRS]
+            + (moves - move) ** 2
+            + horizon * ((betas - beta[:, None, None]) ** 2).sum(0)
+        )
+        sd = np.sqrt(self.mean(variances) * self.volatility)
+        return Prediction(beta / self.x.scale, move, sd)
+
+    def shares(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The reverting share, the noise's share, and the half-life of the reverting part."""
+        by_life = np.einsum("m,pm...->p...", self.grid.reverting, self.weights)
+        reverting = by_life.sum(0)
+        log_life = np.tensordot(np.log(self.grid.half_life), by_life + 1e-300, 1)
+        noise = np.einsum("m,pm...->...", self.grid.noise, self.weights)
+        return reverting, noise, np.exp(log_life / (by_life + 1e-300).sum(0))
+
+
+def half_width(sd: np.ndarray, coverage: float) -> np.ndarray:
+    """Of the central interval of Student's t with four degrees of freedom, in closed form."""
+    root = np.sqrt(1 - coverage**2)
+    return sd * np.sqrt(2 * (np.cos(np.arccos(root) / 3) / root - 1))

@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcoint._data.inputs import MIN_OBSERVATIONS, ROUNDING
+from jaxcoint._base.messages import InputError, option
+from jaxcoint._base.options import probability, whole_number
+from jaxcoint._data.inputs import MIN_OBSERVATIONS, is_constant
 from jaxcoint._forecast.posterior import Posterior, Regressors, Targets, half_width
 
 LONGEST_SAMPLE = 5000
@@ -13,8 +15,28 @@ LONGEST_SAMPLE = 5000
 MAX_HORIZON = 10_000
 _PRICES_AT_ONCE = 1 << 16
 _PAIRS_AT_ONCE = 1024
+_FEW = 8
+"""Transforms are shared among at least so many pairs, which fill one in so many of the cells."""
 _COLLINEAR = 1e-13
 """Below this share of y's variance, what the hedge leaves is lost in rounding."""
+
+
+class Terms(NamedTuple):
+    """What is asked of a forecast."""
+
+    horizon: int
+    wait: int
+    coverage: float
+
+
+def checked_terms(horizon: Any, wait: Any, coverage: Any) -> Terms:
+    horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
+    wait = whole_number("wait", wait, 0, MAX_HORIZON)
+    if wait > horizon:
+        raise InputError(
+            f"{option('wait', wait)} is longer than the horizon of {horizon:,}. Shorten it."
+        )
+    return Terms(horizon, wait, probability("coverage", coverage))
 
 
 class Figures(NamedTuple):
@@ -31,7 +53,8 @@ class Figures(NamedTuple):
     half_life: Any
 
 
-def figures_of(posterior: Posterior, horizon: int, wait: int, coverage: float) -> Figures:
+def figures_of(posterior: Posterior, terms: Terms) -> Figures:
+    horizon, wait, coverage = terms
     beta, move, sd = posterior.predict(horizon)
     missed = posterior.mean(posterior.moves(min(wait, horizon)))
     width = half_width(sd, coverage)
@@ -60,11 +83,12 @@ def forecast_at(
     found = np.full((len(Figures._fields), len(y)), np.nan)
     for places, levels in _samples(values, y, x, dates % max(values.shape[1], 1), window):
         steps = np.diff(levels)
-        usable = has_spread(levels, steps)
+        distinct = np.vecdot(*steps) ** 2 < (1 - _COLLINEAR) * np.vecdot(steps, steps).prod(0)
+        usable = distinct & _moves(levels).all(0)
         if usable.any():
             steps = steps[:, usable, None]
             posterior = Posterior(Targets(steps[0]), Regressors(steps[1][:, None]))
-            figures = figures_of(posterior, horizon, wait, coverage)
+            figures = figures_of(posterior, Terms(horizon, wait, coverage))
             found[:, places[usable]] = [figure.ravel() for figure in figures]
     return Figures(*found.reshape(len(found), *shape))
 
@@ -91,23 +115,50 @@ def _samples(
                 yield places[part], shared[:, stop[part, None] + np.arange(-length, 0)]
 
 
-def has_spread(levels: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """Whether both of (2, …, time) move, and not in exact proportion."""
-    squares = np.vecdot(steps, steps)
-    moving = (squares > steps.shape[-1] * (ROUNDING * levels[..., -1]) ** 2).all(0)
-    return moving & (np.vecdot(*steps) ** 2 < (1 - _COLLINEAR) * squares.prod(0))
+def _moves(levels: np.ndarray) -> np.ndarray:
+    return ~is_constant(np.moveaxis(levels, -1, 0))
 
 
-def forecast_all(ys: np.ndarray, xs: np.ndarray, horizon: int, wait: int, coverage: float) -> Any:
-    """(figures, ys, xs): each row of ``ys`` on each of ``xs``, which all move and have no gaps.
+def forecast_pairs(
+    values: np.ndarray, y: np.ndarray, x: np.ndarray, terms: Terms
+) -> tuple[Figures, np.ndarray, np.ndarray]:
+    """Forecasts from the last shared dates, with the number of shared dates and the last (or −1).
 
-    The transforms are made once a series, so this is far faster than a pair at a time.
+    Pairs whose series have the same dates share their transforms, which is far faster.
     """
-    regressors = Regressors(np.diff(xs[:, -LONGEST_SAMPLE:])[None, :, None])
-    steps, few = np.diff(ys[:, -LONGEST_SAMPLE:]), max(_PAIRS_AT_ONCE // len(xs), 1)
-    found = np.empty((len(Figures._fields), len(ys), len(xs)))
-    for at in range(0, len(ys), few):
-        posterior = Posterior(Targets(steps[None, at : at + few]), regressors)
-        figures = figures_of(posterior, horizon, wait, coverage)
-        found[:, at : at + few] = [figure.reshape(-1, len(xs)) for figure in figures]
+    columns, renumbered = np.unique([y, x], return_inverse=True)
+    values, (y, x) = values[columns], renumbered.reshape(2, -1)
+    known, seen = np.isfinite(values), dict[bytes, int]()
+    calendar = np.array([seen.setdefault(row.tobytes(), len(seen)) for row in known])
+    kinds = calendar[y] * len(seen) + calendar[x]
+    order = np.argsort(kinds, kind="stable")
+    found, apart = np.full((len(Figures._fields), len(y)), np.nan), np.zeros(len(y), bool)
+    n_obs, as_of = np.zeros(len(y), int), np.full(len(y), -1)
+    for own in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1):
+        dates = np.flatnonzero(known[y[own[0]]] & known[x[own[0]]])
+        n_obs[own], as_of[own] = len(dates), dates.max(initial=-1)
+        (ys, i), (xs, j) = (np.unique(leg[own], return_inverse=True) for leg in (y, x))
+        if len(own) < max(_FEW, len(ys) * len(xs) / _FEW):
+            apart[own] = True
+        elif len(dates) >= MIN_OBSERVATIONS:
+            shared = values[np.ix_(np.append(ys, xs), dates[-LONGEST_SAMPLE:])]
+            found[:, own] = _each_on_each(shared[: len(ys)], shared[len(ys) :], terms)[:, i, j]
+    found[:, apart] = forecast_at(values, y[apart], x[apart], -1, **terms._asdict())
+    return Figures(*found), np.minimum(n_obs, LONGEST_SAMPLE), as_of
+
+
+def _each_on_each(ys: np.ndarray, xs: np.ndarray, terms: Terms) -> np.ndarray:
+    """(figures, ys, xs), for rows of prices with no gaps."""
+    found = np.full((len(Figures._fields), len(ys), len(xs)), np.nan)
+    rows, columns = np.flatnonzero(_moves(ys)), np.flatnonzero(_moves(xs))
+    if not (len(rows) and len(columns)):
+        return found
+    y, x = np.diff(ys[rows]), np.diff(xs[columns])
+    distinct = (y @ x.T) ** 2 < (1 - _COLLINEAR) * np.outer(np.vecdot(y, y), np.vecdot(x, x))
+    regressors, few = Regressors(x[None, :, None]), max(_PAIRS_AT_ONCE // max(len(x), 16), 1)
+    for at in range(0, len(y), few):
+        part = slice(at, at + few)
+        figures = figures_of(Posterior(Targets(y[None, part]), regressors), terms)
+        stacked = np.array([figure.reshape(-1, len(x)) for figure in figures])
+        found[:, rows[part, None], columns] = np.where(distinct[part], stacked, np.nan)
     return found

@@ -67,14 +67,23 @@ class Clock(NamedTuple):
         if times is None:
             clock = self._replace(untimed=self.untimed + len(rows), missed=missed)
         else:
-            first, last = as_time(times[rows[0]]), as_time(times[rows[-1]])
-            new = _seconds(times[rows[1:]] - times[rows[:-1]]) if len(rows) > 1 else ()
-            lead = [] if self.time is None else [_seconds(first - self.time) / (self.untimed + 1)]
-            waits = np.concatenate([self.waits, lead, new])
-            timed = rows[1 - len(lead) :]
+            new = self.waits_before(times, rows)
+            waits, timed = np.append(self.waits, new), rows[len(rows) - len(new) :]
             steps[timed] = np.maximum(steps[timed], usual_steps(waits, len(timed)))
-            clock = Clock(last, tuple(waits[-RECENT:].tolist()), 0, missed)
+            clock = Clock(as_time(times[rows[-1]]), tuple(waits[-RECENT:].tolist()), 0, missed)
         return clock, np.where(steps > LONGEST_STEP, steps, 0)
+
+    def waits_before(self, times: Any, rows: np.ndarray) -> np.ndarray:
+        """The wait before each of ``rows``. The first has none if the clock has no time yet."""
+        later = waits_between(times[rows]) if len(rows) > 1 else np.zeros(0)
+        if self.time is None:
+            return later
+        return np.append(_seconds(as_time(times[rows[0]]) - self.time) / (self.untimed + 1), later)
+
+
+def waits_between(times: pd.Index) -> np.ndarray:
+    """In seconds, or in the units of the numbers."""
+    return _seconds(times[1:] - times[:-1])
 
 
 def usual_steps(waits: np.ndarray, count: int) -> np.ndarray:

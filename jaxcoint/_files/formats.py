@@ -24,7 +24,7 @@ from jaxcoint._data import fields as _fields
 from jaxcoint._data.align import dates_of_periods
 from jaxcoint._files import sources
 from jaxcoint._files.grid import TEXT, Grid, decode, split, unwrapped
-from jaxcoint._files.write import FORMAT_VERSION, VERSION_KEY
+from jaxcoint._files.write import FORMAT_VERSION, VERSION_KEY, zoned_text
 
 EVERY_SHEET = "*"  # no sheet may have this in its name
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01\x00")
@@ -319,6 +319,8 @@ def _column_text(field: pa.Field, column: pa.Array) -> pa.Array:
         with warnings.catch_warnings(action="ignore"):  # pandas is retiring business days
             periods = pd.PeriodIndex.from_ordinals(ordinals, freq=re.sub("^A", "Y", unit))
             column = pa.array(dates_of_periods(periods))
+    elif pa.types.is_timestamp(column.type) and column.type.tz:
+        column = zoned_text(column)
     elif pa.types.is_floating(column.type):
         column = column.cast(pa.float64())
         if _fields.kind(field.name) == "date" or field.name == "t":

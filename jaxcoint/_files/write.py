@@ -75,12 +75,13 @@ def _parquet(first: pa.Table, tables: Iterable[pa.Table], path: Path) -> int:
     import pyarrow.parquet as pq
 
     text = [field.name for field in first.schema if pa.types.is_dictionary(field.type)]
+    # The stored schema keeps the time zones. A dictionary in it would read back as categories.
+    fields = [f.with_type(pa.string()) if f.name in text else f for f in first.schema]
+    schema = pa.schema(fields, {VERSION_KEY: str(FORMAT_VERSION)})
     rows = 0
-    # Without Arrow's own schema in the file, its text reads back as text and not as categories.
-    with pq.ParquetWriter(path, first.schema, use_dictionary=text, store_schema=False) as writer:
-        writer.add_key_value_metadata({VERSION_KEY: str(FORMAT_VERSION)})
+    with pq.ParquetWriter(path, schema, use_dictionary=text) as writer:
         for table in tables:
-            writer.write_table(table.cast(first.schema))
+            writer.write_table(table.cast(schema))
             rows += len(table)
     return rows
 
@@ -88,7 +89,7 @@ def _parquet(first: pa.Table, tables: Iterable[pa.Table], path: Path) -> int:
 def _csv(first: pa.Table, tables: Iterable[pa.Table], path: Path) -> int:
     from pyarrow import csv
 
-    names = _inert(pa.array(first.column_names, pa.string())).to_pylist()
+    names = _escape_formulas(pa.array(first.column_names, pa.string())).to_pylist()
     rows = 0
     with pa.OSFile(os.fsencode(path), "wb") as file:
         for number, table in enumerate(tables):
@@ -102,13 +103,13 @@ def _csv(first: pa.Table, tables: Iterable[pa.Table], path: Path) -> int:
     return rows
 
 
-def _inert(text: pa.Array) -> pa.Array:
+def _escape_formulas(text: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(text, _FORMULA, r"'\1")
 
 
 def _for_csv(column: pa.Array) -> pa.Array:
     if pa.types.is_dictionary(column.type):
-        return _inert(column.dictionary).take(column.indices)
+        return _escape_formulas(column.dictionary).take(column.indices)
     if not pa.types.is_timestamp(column.type):
         return column
     zone, times = column.type.tz, column.cast(pa.timestamp(column.type.unit))
@@ -118,4 +119,20 @@ def _for_csv(column: pa.Array) -> pa.Array:
 
     if not zone and whole("day"):
         return column.cast(pa.date32())
-    return column.cast(pa.timestamp("s", zone)) if whole("second") else column
+    column = column.cast(pa.timestamp("s", zone)) if whole("second") else column
+    return zoned_text(column) if zone else column
+
+
+def zoned_text(times: pa.Array) -> pa.Array:
+    """Times with a zone as text, such as ``2020-01-02 09:30:00-0500``.
+
+    Arrow's own cast needs a zone database that pyarrow before 24 lacks on Windows, even for UTC,
+    so pandas finds the offsets.
+    """
+    zoned = pd.DatetimeIndex(times.to_pandas())
+    local = zoned.tz_localize(None)
+    codes, minutes = pd.factorize((local - zoned.tz_convert(None)) // pd.Timedelta(minutes=1))
+    offsets = [f"{'-' if m < 0 else '+'}{abs(m) // 60:02.0f}{abs(m) % 60:02.0f}" for m in minutes]
+    suffixes = pa.array(["Z"] if times.type.tz == "UTC" else offsets, pa.string())
+    suffixes = suffixes.take(pa.array(codes, mask=codes < 0))
+    return pc.binary_join_element_wise(pa.array(local).cast(pa.string()), suffixes, "")

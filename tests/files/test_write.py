@@ -1,12 +1,15 @@
 import csv
+import zoneinfo
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
 from jaxcoint import InputError, read_prices
-from jaxcoint._files.write import check_table_path, write_table
+from jaxcoint._files.write import check_table_path, write_table, zoned_text
 
 FORMULAS = ["=1+1", "+1", "-1+1", "@SUM(A1)", "\t=1", " =1"]
 
@@ -79,3 +82,39 @@ def test_a_bad_path_is_refused_before_the_work(tmp_path, name, message):
         check_table_path(tmp_path / name)
     with pytest.raises(InputError, match=message):
         write_table((1 / 0 for _ in "x"), tmp_path / name)
+
+
+def test_parquet_keeps_the_time_zone(tmp_path):
+    index = pd.date_range("2020-03-06 09:30", periods=4, tz="America/New_York", name="date")
+    write_table(pd.DataFrame({"name": "A"}, index), tmp_path / "t.parquet")
+    back = pd.read_parquet(tmp_path / "t.parquet")
+    assert list(map(str, back["date"])) == list(map(str, index))
+    assert pq.read_schema(tmp_path / "t.parquet").field("name").type == pa.string()
+
+
+@pytest.mark.parametrize("zone", ["UTC", "America/St_Johns", "Asia/Kathmandu", "+01:00"])
+@pytest.mark.parametrize("unit", ["s", "us"])
+def test_zoned_times_are_written_as_arrow_writes_them(zone, unit):
+    times = pd.date_range("2020-10-31 22:00", periods=12, freq="h", tz="UTC").insert(3, pd.NaT)
+    column = pa.array(times).cast(pa.timestamp(unit, zone))
+    assert zoned_text(column) == column.cast(pa.string())
+    assert zoned_text(column[3:4]).to_pylist() == [None]
+
+
+@pytest.mark.parametrize("name", ["t.csv", "t.parquet"])
+def test_zoned_times_need_no_zone_database_of_arrow_s(tmp_path, name):
+    """Python is given a zone that Arrow cannot find, as is true of every zone on Windows."""
+    known = [Path(folder, "America/New_York") for folder in zoneinfo.TZPATH]
+    if pd.__version__ < "3" or not any(map(Path.exists, known)):
+        pytest.skip("needs pandas to use zoneinfo, and the system's zone files")
+    (tmp_path / "Elsewhere").write_bytes(next(filter(Path.exists, known)).read_bytes())
+    zoneinfo.reset_tzpath([*zoneinfo.TZPATH, tmp_path])
+    try:
+        zone = zoneinfo.ZoneInfo("Elsewhere")
+        index = pd.date_range("2020-01-02 09:30", periods=3, freq="h", tz=zone, name="date")
+        with pytest.raises(pa.ArrowInvalid):
+            pa.array(index).cast(pa.string())
+        write_table(pd.DataFrame({"A": 1.5}, index), tmp_path / name)
+        assert str(read_prices(tmp_path / name).index[0]) == "2020-01-02 14:30:00+00:00"
+    finally:
+        zoneinfo.reset_tzpath()

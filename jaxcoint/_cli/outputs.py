@@ -4,7 +4,7 @@ import errno
 import os
 import stat
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -47,13 +47,21 @@ def _files_of(inputs: Iterable[str | None]) -> list[Any]:
     return [place if isinstance(place, Path) else _STDIN for place in places]
 
 
-def _identity(place: str | Path | int) -> tuple[int, int] | None:
-    """The same for every name of a file or a pipe. None for a device, or if there is nothing."""
+def _identity(place: str | Path | int) -> Hashable:
+    """A key that all the names of one file or pipe share. None for a device, such as a terminal.
+
+    It is the inode, or else the resolved path: a new file has no inode, and some network drives
+    give 0 for every file.
+    """
     try:
         facts = os.fstat(place) if isinstance(place, int) else _expanded(place).stat()
     except OSError:
+        facts = None
+    if facts and stat.S_ISCHR(facts.st_mode):
         return None
-    return None if stat.S_ISCHR(facts.st_mode) else (facts.st_dev, facts.st_ino)
+    if facts and facts.st_ino:
+        return facts.st_dev, facts.st_ino
+    return None if isinstance(place, int) else os.path.normcase(os.path.realpath(_expanded(place)))
 
 
 def _expanded(path: str | Path) -> Path:
@@ -110,7 +118,7 @@ def present(
 
 @contextmanager
 def scratch_beside(path: str | None) -> Iterator[IO[bytes] | None]:
-    """A nameless file on the disk that ``path`` is on, which goes when the process does."""
+    """A temporary file on the same disk as ``path``, which the system deletes at exit."""
     if path is None:
         yield None
         return

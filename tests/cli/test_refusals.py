@@ -3,6 +3,9 @@ from pathlib import Path
 
 import pytest
 
+from jaxcoint import InputError
+from jaxcoint._cli.outputs import check_outputs
+
 TEST = "test prices.csv --y ASH --x OAK"
 REGIMES = "regimes prices.csv --y ASH --x OAK"
 SCREEN = "screen prices.csv"
@@ -78,3 +81,19 @@ def test_escape_codes_in_arguments_are_spelled_out(refused):
 def test_names_that_look_like_keywords_are_not_reworded(refused):
     Path("top=3.csv").touch()
     assert refused("test top=3.csv").startswith("Error: top=3.csv: ")
+
+
+def test_files_are_told_apart_on_a_drive_with_no_inodes(prices, monkeypatch):
+    def without_inode(path, *, stat=Path.stat, **options):
+        mode, _, *rest = stat(path, **options)
+        return os.stat_result((mode, 0, *rest))
+
+    Path("old.csv").touch()
+    monkeypatch.setattr(Path, "stat", without_inode)
+    assert not check_outputs({"--out": "old.csv"}, ["prices.csv"], json=True)
+    with pytest.raises(InputError, match="is an input"):
+        check_outputs({"--out": "./prices.csv"}, ["prices.csv"], json=False)
+
+
+def test_two_outputs_may_not_share_a_new_file(refused):
+    assert "is where --out goes" in refused(f"{REGIMES} --out new.csv --save ./new.csv")

@@ -14,13 +14,16 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from jaxcoint._base.cores import core_count
 from jaxcoint._base.messages import InputError
 
 _CACHE_FAULT = r"Error (reading|writing) persistent compilation cache entry for '([\w.-]*)"
-_LEAST_ADDRESSES, _ADDRESSES_A_CORE = 1_000_000_000, 50_000_000
+_BASE_ADDRESS_SPACE, _ADDRESS_SPACE_PER_CORE = 1_000_000_000, 50_000_000
 """The address space that the libraries map, and that the stacks of their threads add."""
+_JAXLIB_WITH_BROKEN_CACHE = ("0.10.0", "0.10.1")
+"""On AVX-512 processors these log a long error for each cached program that they load."""
 _M_ARENA_MAX = -8  # of glibc's mallopt
-_ENDINGS = [
+_FATAL_SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
 ]
 
@@ -33,7 +36,7 @@ def end_on_interrupt() -> None:
 
 @contextmanager
 def tidy_ending() -> Iterator[None]:
-    """Let the block clean up before a signal that would have ended the process does so."""
+    """On a fatal signal, let the block clean up first, and then end the process by that signal."""
     received = []
 
     def unwind(number: int, _: object) -> None:
@@ -42,7 +45,7 @@ def tidy_ending() -> Iterator[None]:
             raise KeyboardInterrupt
 
     allowed = threading.current_thread() is threading.main_thread()
-    fatal = [n for n in _ENDINGS if allowed and signal.getsignal(n) == signal.SIG_DFL]
+    fatal = [n for n in _FATAL_SIGNALS if allowed and signal.getsignal(n) == signal.SIG_DFL]
     try:
         for number in fatal:
             signal.signal(number, unwind)
@@ -79,8 +82,7 @@ def check_address_cap() -> None:
     cap = address_cap()
     if cap is None:
         return
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    least = _LEAST_ADDRESSES + cores * _ADDRESSES_A_CORE
+    least = _BASE_ADDRESS_SPACE + core_count() * _ADDRESS_SPACE_PER_CORE
     if cap < least:
         raise InputError(
             f"This process may use {cap / 1e9:.2f} GB of address space, and needs at least "
@@ -100,6 +102,10 @@ def ran_out_of_memory(error: BaseException) -> bool:
 
 def use_compilation_cache() -> None:
     """Keep compiled programs from one run to the next. Call it before JAX is imported."""
+    import jaxlib
+
+    if jaxlib.__version__ in _JAXLIB_WITH_BROKEN_CACHE:
+        return
     folder = None
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         folder = private_folder()
@@ -108,7 +114,7 @@ def use_compilation_cache() -> None:
         os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_ENTRY_SIZE_BYTES", "-1")
-    _mend_on_warning(folder)
+    _delete_damaged_entries(folder)
 
 
 def private_folder() -> Path | None:
@@ -136,11 +142,11 @@ def _is_safe(facts: os.stat_result, is_parent: bool) -> bool:
     return facts.st_uid == os.geteuid() and not shared
 
 
-def _mend_on_warning(folder: Path | None) -> None:
+def _delete_damaged_entries(folder: Path | None) -> None:
     """JAX warns of a damaged entry and compiles anew, but stores that only if the entry is gone."""
     show = warnings.showwarning
 
-    def mend(message: Warning | str, *rest: Any, **more: Any) -> None:
+    def handle(message: Warning | str, *rest: Any, **more: Any) -> None:
         fault = re.match(_CACHE_FAULT, str(message))
         if not fault:
             show(message, *rest, **more)
@@ -150,4 +156,4 @@ def _mend_on_warning(folder: Path | None) -> None:
                     entry.unlink()
 
     warnings.filterwarnings("always", _CACHE_FAULT)
-    warnings.showwarning = mend
+    warnings.showwarning = handle

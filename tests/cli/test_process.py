@@ -9,7 +9,7 @@ from unittest.mock import Mock
 import pytest
 
 import jaxcoint
-from jaxcoint._cli.process import private_folder
+from jaxcoint._cli.process import private_folder, use_compilation_cache
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals and file modes")
 
@@ -185,3 +185,11 @@ def test_a_cache_that_cannot_be_made_or_is_not_ours_is_not_used(tmp_path, monkey
     assert private_folder() == tmp_path.resolve() / ".cache" / "jaxcoint"
     monkeypatch.setattr(os, "geteuid", lambda: os.getuid() + 1)
     assert private_folder() is None
+
+
+@pytest.mark.parametrize(("version", "used"), [("0.10.0", 0), ("0.10.1", 0), ("0.10.10", 1)])
+def test_the_cache_stays_off_where_jax_cannot_load_it(tmp_path, monkeypatch, version, used):
+    monkeypatch.setattr(os, "environ", {"XDG_CACHE_HOME": str(tmp_path)})
+    monkeypatch.setattr("jaxlib.__version__", version)
+    use_compilation_cache()
+    assert ("JAX_COMPILATION_CACHE_DIR" in os.environ) == len(list(tmp_path.iterdir())) == used

@@ -6,7 +6,7 @@ import shutil
 import stat
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from jaxcoint._base.messages import InputError
@@ -17,7 +17,7 @@ _STANDARD_STREAMS = {"/dev/stdout": 1, "/dev/stderr": 2, "/dev/fd/1": 1, "/dev/f
 
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Raise ``InputError`` now if ``atomic_path(path)`` could not write later."""
-    with _reported(path):
+    with _as_input_error(path):
         target = _target(path)
         if not is_stream(target):
             _create_beside(target).unlink()
@@ -29,24 +29,24 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
 
     A symbolic link keeps pointing at the file. A device or a pipe is written to, not replaced.
     """
-    with _reported(path):
+    with _as_input_error(path):
         target = _target(path)
         stream = is_stream(target)
         place = Path(tempfile.gettempdir()) if stream else target.parent
         temp = _create_beside(place / "output", Path(path).suffix)
         try:
             yield temp
-            (_pour if stream else _replace)(temp, target)
+            (_copy_to_stream if stream else _replace)(temp, target)
         finally:
             temp.unlink(missing_ok=True)
 
 
 @contextmanager
-def _reported(path: object) -> Iterator[None]:
+def _as_input_error(path: object) -> Iterator[None]:
     try:
         yield
     except BrokenPipeError:
-        raise  # the reader has left, which is no fault of the input
+        raise  # the program that reads the pipe has exited, which is not an input error
     except OSError as error:
         raise _refusal(path, error.strerror or str(error)) from error
 
@@ -89,11 +89,14 @@ def _replace(temp: Path, target: Path) -> None:
     with temp.open("rb+") as written:
         os.fsync(written.fileno())
     if target.exists():
-        temp.chmod(stat.S_IMODE(target.stat().st_mode))
+        old = target.stat()
+        with suppress(OSError, AttributeError):  # not a member of the group, or on Windows
+            os.chown(temp, -1, old.st_gid)
+        temp.chmod(stat.S_IMODE(old.st_mode))
     temp.replace(target)
 
 
-def _pour(temp: Path, target: Path) -> None:
+def _copy_to_stream(temp: Path, target: Path) -> None:
     # Opening /dev/stdout anew would truncate a file that the shell has redirected it to.
     descriptor = _STANDARD_STREAMS.get(str(target))
     place = target if descriptor is None else os.dup(descriptor)

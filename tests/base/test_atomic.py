@@ -74,3 +74,15 @@ def test_bad_paths_are_refused_and_leave_nothing(tmp_path, name):
         check_writable(f"{tmp_path}/{name}")
     check_writable(tmp_path / "fine")
     assert {path.name for path in tmp_path.iterdir()} == {"file", "loop"}
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs groups")
+def test_a_replaced_file_keeps_its_group(tmp_path):
+    (path := tmp_path / "shared").touch()
+    groups = {1} if os.geteuid() == 0 else set(os.getgroups()) - {path.stat().st_gid}
+    if not groups:
+        pytest.skip("the user is in only one group")
+    os.chown(path, -1, group := groups.pop())
+    with atomic_path(path) as temp:
+        temp.write_text("new")
+    assert path.stat().st_gid == group

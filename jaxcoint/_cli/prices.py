@@ -20,7 +20,7 @@ from jaxcoint._files.read import Loaded, load
 from jaxcoint._files.sources import Options
 
 
-def _loaded(reading: Reading) -> Loaded:
+def _load(reading: Reading) -> Loaded:
     options = {field.name: getattr(reading, field.name) for field in fields(Options)}
     with progress_reporter(False if "-" in reading.files else None, label="Reading"):
         return load(*reading.files, **options)
@@ -28,7 +28,7 @@ def _loaded(reading: Reading) -> Loaded:
 
 def read_panel(reading: Reading) -> tuple[pd.DataFrame, dict[str, str], list[Note]]:
     """Every series; why each that is set aside is all NaN; and the notes."""
-    loaded = _loaded(reading)
+    loaded = _load(reading)
     frame, problems = between(loaded.frame, reading.start, reading.end), loaded.problems
     faults = [*loaded.unread.values(), *problems.values()]
     if faults and frame.shape[1] - len(problems) < 2:
@@ -41,7 +41,7 @@ def read_panel(reading: Reading) -> tuple[pd.DataFrame, dict[str, str], list[Not
 
 def read_series(reading: Reading, y: str | None, x: list[str]) -> tuple[pd.DataFrame, list[Note]]:
     """The series to test, y first, and the notes."""
-    loaded = _loaded(reading)
+    loaded = _load(reading)
     usable, notes = _usable(loaded, reading, x if y is None else [y, *x], bool(y and x))
     unused = [note for note in notes if note.code == "columns_left_out"]
     if len(usable) < 2 and unused:
@@ -57,7 +57,7 @@ def read_columns(
     reading: Reading, named: dict[str, list[str]], others: bool
 ) -> tuple[pd.DataFrame, list[Note]]:
     """The series that each flag of ``named`` names, in turn, then the ``others`` if wanted."""
-    loaded = _loaded(reading)
+    loaded = _load(reading)
     names = [name for group in named.values() for name in group]
     usable, notes = _usable(loaded, reading, names, not others)
     _check_named(usable, named)
@@ -116,8 +116,8 @@ def between(frame: pd.DataFrame, start: str | None = None, end: str | None = Non
     if not isinstance(frame.index, pd.DatetimeIndex):
         return _rows_between(frame, start, end)
     keep = np.ones(len(frame), bool)
-    first = None if start is None else _period("--start", start, frame.index.tz)[0]
-    after = None if end is None else _period("--end", end, frame.index.tz)[1]
+    first = None if start is None else period_of("--start", start, frame.index.tz)[0]
+    after = None if end is None else period_of("--end", end, frame.index.tz)[1]
     if first is not None:
         keep &= frame.index >= first
     if after is not None:
@@ -144,7 +144,7 @@ def _rows_between(frame: pd.DataFrame, start: str | None, end: str | None) -> pd
     return frame.iloc[first : last + 1]
 
 
-def _period(flag: str, text: str, zone: object) -> tuple[pd.Timestamp, pd.Timestamp]:
+def period_of(flag: str, text: str, zone: object) -> tuple[pd.Timestamp, pd.Timestamp]:
     """The first instant of the period that ``text`` names, and the first after it."""
     text = str(text).strip()
     parts = re.match(STAMP, text)
@@ -163,12 +163,12 @@ def _period(flag: str, text: str, zone: object) -> tuple[pd.Timestamp, pd.Timest
     )
     after = first + (np.timedelta64(1, "us") if time else length)
     if np.isnan(of_day[1]):
-        return _placed(first, zone), _placed(after, zone)
+        return _localized(first, zone), _localized(after, zone)
     if zone is None:
         raise InputError(f"{flag} has a time zone and the prices have none. Leave the zone out.")
     shift = np.timedelta64(int(of_day[1]), "s")
     return (first - shift).tz_localize("UTC"), (after - shift).tz_localize("UTC")
 
 
-def _placed(time: pd.Timestamp, zone: object) -> pd.Timestamp:
+def _localized(time: pd.Timestamp, zone: object) -> pd.Timestamp:
     return time.tz_localize(zone, ambiguous=True, nonexistent="shift_forward") if zone else time

@@ -5,6 +5,8 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import pandas as pd
+
 from jaxcoint._base.messages import InputError
 from jaxcoint._base.text import listed, quoted, suggest
 from jaxcoint._data import fields as _fields
@@ -98,19 +100,31 @@ def read_pairs(
 
     With ``known_only`` a name that is not among ``names`` is refused.
     """
+    table = read_pair_table(path, names, encoding, known_only)
+    return list(zip(table["y"], table["x"], strict=True))
+
+
+def read_pair_table(
+    path: str, names: Collection[str], encoding: str | None, known_only: bool = False
+) -> pd.DataFrame:
+    """The pairs as text, with a screen's ``cointegrated`` and ``q_value`` if the file has them."""
     with list_file(path, "pairs", encoding) as grid:
-        pairs = [] if grid is None else _pairs(grid, set(names), known_only)
-        if not pairs:
+        table = pd.DataFrame() if grid is None else _pairs(grid, set(names), known_only)
+        if table.empty:
             raise InputError("It names no pairs. Give it a line for each, as in KO,PEP.")
-    return pairs
+    return table
 
 
-def _pairs(grid: Grid, names: set[str], known_only: bool) -> list[tuple[str, str]]:
+def _pairs(grid: Grid, names: set[str], known_only: bool) -> pd.DataFrame:
     top = grid.row(0)
     headings = [cell.lower() for cell in top]
     headed = {"y", "x"} <= set(headings) and not (len(top) == 2 and set(top) <= names)
     y, x = (headings.index("y"), headings.index("x")) if headed else (0, 1)
     width = len(top) if headed else 2
+    columns = {"y": y, "x": x}
+    columns |= {
+        h: headings.index(h) for h in ("cointegrated", "q_value") if headed and h in headings
+    }
     pairs = []
     for number in range(headed, len(grid)):
         row, where = grid.row(number, width), grid.where(number).capitalize()
@@ -120,5 +134,5 @@ def _pairs(grid: Grid, names: set[str], known_only: bool) -> list[tuple[str, str
             if known_only and name not in names:
                 cure = suggest(name, sorted(names)) + " A heading must be y,x." * (not number)
                 raise InputError(f"{where} names {quoted(name)}, which is not a series.{cure}")
-        pairs.append((row[y], row[x]))
-    return pairs
+        pairs.append([row[n] for n in columns.values()])
+    return pd.DataFrame(pairs, columns=list(columns), dtype=object)

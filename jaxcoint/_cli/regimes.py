@@ -26,15 +26,20 @@ def regimes(
         float | None, modelling("Expected observations in a cointegrated spell.", "N")
     ] = None,
     walk_length: Annotated[
-        float | None, modelling("Expected observations in a random-walk spell.", "N")
+        float | None, modelling("Expected observations between spells.", "N")
     ] = None,
-    p_start: Annotated[float, modelling("P(cointegrated) at the start.", "P")] = 0.5,
+    p_start: Annotated[
+        float, modelling("The prior probability of starting in a spell.", "P")
+    ] = 0.5,
     learn_lengths: Annotated[
-        bool, modelling("Fit the two lengths too.", "", "--learn-lengths")
+        bool, modelling("Estimate the two expected lengths too.", "", "--learn-lengths")
     ] = False,
-    fit: Annotated[Literal["em", "gradient"], modelling("EM, or its cross-check.")] = "em",
+    fit: Annotated[
+        Literal["em", "gradient"], modelling("Fit by EM, or by gradient ascent.")
+    ] = "em",
     method: Annotated[
-        Literal["grid", "exact"], modelling("Exact is the paper model's own, slower, recursion.")
+        Literal["grid", "exact"],
+        modelling("For --model paper: a grid over phi, or the slower exact recursion."),
     ] = "grid",
     plot: flags.Plot = None,
     out: Annotated[
@@ -45,7 +50,12 @@ def regimes(
     ] = None,
     json: flags.Json = False,
 ) -> None:
-    """When did the tie hold, when did it break, and does it hold today?"""
+    """When did the tie hold, when did it break, and does it hold today?
+
+    Examples:
+        jaxcoint regimes a.csv b.csv --log --plot spells.png
+        jaxcoint regimes prices.csv --y KO --x PEP --log --out dates.csv
+    """
     from jaxcoint._cli import outputs, prices
     from jaxcoint._cli.process import tidy_ending
     from jaxcoint._display.progress import progress_reporter

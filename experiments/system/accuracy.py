@@ -16,12 +16,12 @@ from statsmodels.tsa.coint_tables import c_sjt
 import jaxcoint
 from experiments.harness import start
 from jaxcoint._calibration.system_null import first_accepted
-from jaxcoint._system.bootstrap import Bootstrap, share_above
+from jaxcoint._system.bootstrap import Bootstrap, bootstrap_p_value
 from jaxcoint._system.inputs import prepare_system
 from jaxcoint._system.lags import choose_lags
 from jaxcoint._system.ranks import null_of_rank
 from jaxcoint.kernels.system._bootstrap import whitened
-from jaxcoint.kernels.system._regression import concentrated, gains, trace_statistics
+from jaxcoint.kernels.system._regression import concentrated, neg_log1m_eigenvalues, trace_statistics
 
 LEVEL = 0.05
 _BURN_IN = 100
@@ -70,9 +70,9 @@ def verdicts(levels: np.ndarray, rank: int, draws: int, seed: int) -> list[bool]
 
     def rejects(tested: int) -> bool:
         null = null_of_rank(root, series, tested)
-        return share_above(bootstrap.run([null])[0], null.statistic(root[None]))[0] <= LEVEL
+        return bootstrap_p_value(bootstrap.run([null])[0], null.statistic(root[None]))[0] <= LEVEL
 
-    trace = trace_statistics(gains(root, series), len(sample.columns.steps))
+    trace = trace_statistics(neg_log1m_eigenvalues(root, series), len(sample.columns.steps))
     excess, wrongly = trace / [c_sjt(n, 0)[1] for n in range(series, 0, -1)], rejects(rank)
     doubtful = (lower for lower in reversed(range(rank)) if excess[lower] < _BEYOND_DOUBT)
     right = not wrongly and all(map(rejects, doubtful))

@@ -13,9 +13,9 @@ from threadpoolctl import threadpool_limits
 import jaxcoint
 from experiments.harness import hardware, start
 from experiments.pair.peers import johansen_fit
-from jaxcoint._system.bootstrap import BATCH, Bootstrap, random_signs, share_above
+from jaxcoint._system.bootstrap import BATCH, Bootstrap, random_signs, bootstrap_p_value
 from jaxcoint._system.ranks import null_of_rank
-from jaxcoint.kernels.system._bootstrap import recursion, whitened
+from jaxcoint.kernels.system._bootstrap import null_recursion, whitened
 from jaxcoint.kernels.system._regression import concentrated
 
 
@@ -23,7 +23,7 @@ def looped_p_value(levels: np.ndarray, lags: int, rank: int, draws: int) -> floa
     sample = whitened(levels, lags, "c")
     count, series = sample.columns.steps.shape
     null = null_of_rank(concentrated(sample.columns), series, rank)
-    model = recursion(sample, null.loadings, null.vectors, count)
+    model = null_recursion(sample, null.loadings, null.vectors, count)
     signs = np.hstack([random_signs(0, batch, count, count) for batch in range(-(-draws // BATCH))])
     paths = np.empty((*levels.shape, draws))
     paths[: lags + 1] = sample.start[..., None]
@@ -32,7 +32,7 @@ def looped_p_value(levels: np.ndarray, lags: int, rank: int, draws: int) -> floa
         past = paths[t : t + lags + 1].reshape(-1, draws)
         paths[t + lags + 1] = model.transition[0] @ past + pushes
     found = [johansen_fit(path, lags).lr1[rank] for path in paths.transpose(2, 0, 1).copy()]
-    return share_above(np.array(found), johansen_fit(levels, lags).lr1[rank])
+    return bootstrap_p_value(np.array(found), johansen_fit(levels, lags).lr1[rank])
 
 
 def timed(work: Callable[[], Any], repeats: int) -> tuple[Any, np.ndarray]:

@@ -84,6 +84,6 @@ def apparent_rank(levels: np.ndarray, lags: int) -> int:
             found = canonical(concentrated(design(levels, lags, "rt")), series)
     except np.linalg.LinAlgError:
         return 0
-    if not np.isfinite(found.gains).all():
+    if not np.isfinite(found.neg_log1m).all():
         return 0
-    return first_accepted(p_values(trace_statistics(found.gains, freedom), "trace", "rt"), 0.01)
+    return first_accepted(p_values(trace_statistics(found.neg_log1m, freedom), "trace", "rt"), 0.01)

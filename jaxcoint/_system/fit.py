@@ -13,6 +13,7 @@ from jaxcoint._system.ranks import RankTests, rank_tests
 from jaxcoint._system.relations import Relations, relations
 from jaxcoint._system.restrictions import series_tests
 from jaxcoint.kernels.system._bootstrap import whitened
+from jaxcoint.kernels.system._estimate import maximum_likelihood
 from jaxcoint.kernels.system._regression import TRENDS, concentrated, least_squares
 
 _IN_THE_TAIL = 10
@@ -27,7 +28,7 @@ class FittedSystem:
     rank: int
     bootstrap: Bootstrap
     root: np.ndarray
-    """The concentrated triangle of the bootstrap's sample."""
+    """The concentrated QR factor of the bootstrap's sample."""
     ranks: RankTests
 
     @property
@@ -42,7 +43,8 @@ class FittedSystem:
 
     @cached_property
     def relations(self) -> Relations:
-        return relations(self.root, self.rank, self.bootstrap.sample)
+        columns = self.system.design(self.lags)
+        return relations(columns, maximum_likelihood(columns, self.rank))
 
     @property
     def pivot_names(self) -> list[str]:
@@ -65,7 +67,7 @@ class FittedSystem:
     def offsets(self) -> np.ndarray:
         """(2, r): each spread's constant and slope in t. Free ones centre it on this sample."""
         free, restricted = TRENDS[self.system.trend]
-        levels, vectors = self.system.levels, self.relations.vectors
+        levels, vectors = self.system.levels, self.relations.model.vectors
         powers = np.arange(len(levels), dtype=float)[:, None] ** np.arange(2)
         offsets = np.zeros((2, self.rank))
         offsets[free : free + restricted] = vectors[levels.shape[1] :]
@@ -75,7 +77,7 @@ class FittedSystem:
 
     def spreads_of(self, levels: np.ndarray, time: np.ndarray) -> np.ndarray:
         constant, slope = self.offsets
-        return levels @ self.relations.vectors[: levels.shape[1]] + constant + np.outer(time, slope)
+        return levels @ self.relations.model.vectors[: levels.shape[1]] + constant + np.outer(time, slope)
 
     @cached_property
     def spreads(self) -> np.ndarray:

@@ -18,7 +18,7 @@ from jaxcoint.kernels.system._regression import (
     Design,
     design,
     least_squares,
-    triangle,
+    qr_factor,
 )
 
 MOST_LAGS = 24
@@ -152,7 +152,7 @@ def _first_dependence(columns: np.ndarray, sizes: np.ndarray) -> np.ndarray | No
     ``sizes`` are the magnitudes of the numbers that the columns were made from.
     """
     columns = columns / np.where(sizes > 0, sizes, 1)
-    root = triangle(np.ones((len(columns), 1)), columns)[1:, 1:] / np.sqrt(len(columns))
+    root = qr_factor(np.ones((len(columns), 1)), columns)[1:, 1:] / np.sqrt(len(columns))
     for j in np.flatnonzero(np.abs(np.diagonal(root)) < np.sqrt(ROUNDING)):
         slopes = np.abs(least_squares(root[:, :j], root[:, j : j + 1])[:, 0])
         if abs(root[j, j]) <= ROUNDING * (1 + slopes.sum()):

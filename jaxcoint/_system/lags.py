@@ -4,12 +4,13 @@ import numpy as np
 from scipy.linalg import orth
 
 from jaxcoint._system.inputs import System
-from jaxcoint.kernels.system._regression import canonical, triangle
+from jaxcoint.kernels.system._regression import canonical, qr_factor
 
 _MOST = 8
-_RELATION_COST = 3
-"""For each coefficient of a relation: about the most that one gains among unrelated walks."""
-_CLEAR = 2.8
+_RELATION_PENALTY = 3
+"""The penalty on each coefficient of a relation: about the most that one lowers the deviance of
+unrelated walks."""
+_SIGNIFICANT_T = 2.8
 """The t ratio at which a further lag that the series have in common is taken in."""
 
 
@@ -37,7 +38,7 @@ def local_variance(steps: np.ndarray) -> np.ndarray:
 def _common_t_ratio(given: np.ndarray, lag: np.ndarray, steps: np.ndarray, freedom: int) -> float:
     """Of the trace of a lag's coefficients, which no mixing of the series changes."""
     series = steps.shape[1]
-    root = triangle(given, lag, steps)[-2 * series :, -2 * series :]
+    root = qr_factor(given, lag, steps)[-2 * series :, -2 * series :]
     inverse = np.linalg.inv(root[:series, :series])
     error = np.linalg.norm(root[series:, series:] @ inverse) / np.sqrt(freedom)
     return np.trace(inverse @ root[:series, series:]) / error
@@ -46,9 +47,9 @@ def _common_t_ratio(given: np.ndarray, lag: np.ndarray, steps: np.ndarray, freed
 def choose_lags(system: System) -> int:
     """By Hurvich and Tsai's corrected AIC, and then more while the series share a further lag.
 
-    Levels can stand in for a missing lag, so only the relations that pay their way are allowed
-    for. A lag costs p² coefficients, so AIC misses a mild momentum or bounce that all the series
-    have, though it is what most distorts the test: the t ratio of one coefficient sees it.
+    Levels can stand in for a missing lag, so at each lag order the rank is chosen by penalised
+    likelihood. A lag costs p² coefficients, so AIC misses a mild autocorrelation that all the
+    series have, though it is what most distorts the test. The t ratio of one coefficient sees it.
 
     Each date is weighted by the volatility around it. Otherwise a volatile stretch counts as
     many more observations than it is worth, and draws in lags that are not there.
@@ -66,15 +67,15 @@ def _best_lags(system: System, most: int) -> int:
     count, series = columns.steps.shape
     weights = local_variance(columns.steps - columns.steps.mean(0))[:, None] ** -0.5
     fixed = _basis(weights * columns.fixed)
-    root = triangle(fixed, *(weights * block for block in columns[1:]))
+    root = qr_factor(fixed, *(weights * block for block in columns[1:]))
     root, ranks = root[fixed.shape[1] :, fixed.shape[1] :], np.arange(series + 1)
     lagged, steps, levels = np.split(root, [most * series, (most + 1) * series], axis=1)
     scores, relations = [], []
     for lags in range(most + 1):
-        own = triangle(root[lags * series :, most * series :])
+        own = qr_factor(root[lags * series :, most * series :])
         found, used = canonical(own, series), fixed.shape[1] + lags * series
-        by_rank = ranks * (2 * series - ranks) * _RELATION_COST / count
-        by_rank[1:] -= found.gains.cumsum()
+        by_rank = ranks * (2 * series - ranks) * _RELATION_PENALTY / count
+        by_rank[1:] -= found.neg_log1m.cumsum()
         misfit = 2 * np.log(np.abs(np.diagonal(own)[:series])).sum() + by_rank.min()
         scores.append(misfit + series * (count + used) / (count - used - series - 1))
         relations.append(levels @ found.vectors[:, : by_rank.argmin()])
@@ -82,6 +83,6 @@ def _best_lags(system: System, most: int) -> int:
         given = np.hstack([lagged[:, : lags * series], relations[lags + 1]])
         further = lagged[:, lags * series : (lags + 1) * series]
         freedom = count - fixed.shape[1] - given.shape[1] - series
-        if abs(_common_t_ratio(given, further, steps, freedom)) < _CLEAR:
+        if abs(_common_t_ratio(given, further, steps, freedom)) < _SIGNIFICANT_T:
             return lags
     return most

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import gammaln, logsumexp, softmax
 
 from jaxcoint._calibration import system_null
-from jaxcoint._system.bootstrap import Bootstrap, Hypothesis, share_above
-from jaxcoint.kernels.system._regression import canonical, gains, loadings_of, trace_statistics
+from jaxcoint._system.bootstrap import Bootstrap, Hypothesis, bootstrap_p_value
+from jaxcoint.kernels.system._regression import canonical, neg_log1m_eigenvalues, loadings_of, trace_statistics
 
 _FEWEST_FOR_MOMENTS = 19
 _SLOWEST = 1 / 20
@@ -34,7 +34,7 @@ class RankTests(NamedTuple):
 
 
 def _statistics(roots: np.ndarray, series: int, rank: int) -> np.ndarray:
-    beyond = gains(roots, series)[:, rank:]
+    beyond = neg_log1m_eigenvalues(roots, series)[:, rank:]
     return np.stack([beyond.sum(1), beyond[:, 0]], axis=1)
 
 
@@ -46,10 +46,10 @@ def null_of_rank(root: np.ndarray, series: int, rank: int) -> Hypothesis:
 
 
 def rank_tests(root: np.ndarray, bootstrap: Bootstrap) -> RankTests:
-    """Test every rank. ``root`` is the concentrated triangle of the bootstrap's sample."""
+    """Test every rank. ``root`` is the concentrated QR factor of the bootstrap's sample."""
     (count, series), trend = bootstrap.sample.columns.steps.shape, bootstrap.sample.trend
     found = canonical(root, series)
-    observed = np.array([trace_statistics(found.gains, count), count * found.gains])
+    observed = np.array([trace_statistics(found.neg_log1m, count), count * found.neg_log1m])
     named = zip(observed, system_null.STATISTICS, strict=True)
     asymptotic = np.array([system_null.p_values(own, name, trend) for own, name in named])
     moments = np.array(
@@ -64,7 +64,7 @@ def rank_tests(root: np.ndarray, bootstrap: Bootstrap) -> RankTests:
         nulls = [null_of_rank(root, series, rank) for rank in range(series)]
         for rank, draws in enumerate(bootstrap.run(nulls)):
             if draws is not None:
-                p_values[:, rank] = share_above(count * draws, observed[:, rank])
+                p_values[:, rank] = bootstrap_p_value(count * draws, observed[:, rank])
                 bootstrapped[rank] = True
                 if len(draws) >= _FEWEST_FOR_MOMENTS:
                     moments[rank] = count * draws[:, 1].mean(), count**2 * draws[:, 1].var()

@@ -6,28 +6,27 @@ import numpy as np
 from scipy.linalg import block_diag, qr
 
 from jaxcoint.kernels.system._bootstrap import Sample
+from jaxcoint.kernels.system._estimate import Fit, normalised, stacked_lags
 from jaxcoint.kernels.system._regression import (
-    canonical,
+    Design,
+    concentrated,
     least_squares,
-    loadings_of,
-    short_run,
+    qr_factor,
     stationary_form,
-    triangle,
 )
 
-_CLEAR, _MATERIAL = 3.0, 1 / 3
-"""A relation may be solved for a series whose t ratio is clear, or whose term is material beside
-that of the series it would replace, or moves more than the spread."""
+_SIGNIFICANT_T, _MATERIAL_SHARE = 3.0, 1 / 3
+"""A relation may be normalised on a series whose weight has this t ratio, or whose term has this
+share of the size of the series that it would replace, or moves more than the spread."""
 _STEPS_A_STRIDE, _DOUBLINGS = 32, 24
 
 
 class Relations(NamedTuple):
-    """Relation i has a weight of 1 on series ``pivots[i]``, and of 0 on the other pivots."""
+    """Relation i of ``model`` has a weight of 1 on series ``pivots[i]``, and 0 on other pivots."""
 
+    model: Fit
     pivots: list[int]
-    vectors: np.ndarray
     vector_errors: np.ndarray
-    loadings: np.ndarray
     loading_errors: np.ndarray
     half_lives: np.ndarray
 
@@ -38,78 +37,59 @@ def own_coordinates(sample: Sample) -> np.ndarray:
     return block_diag(sample.mixing, sample.mixing, np.eye(terms))
 
 
-def _inverse_root(columns: np.ndarray) -> np.ndarray:
-    """W with WW′ = (C′C)⁻¹ for the columns C."""
-    return np.linalg.inv(triangle(columns))
+def _inverse_norms(columns: np.ndarray) -> np.ndarray:
+    """The roots of the diagonal of (C′C)⁻¹ for the columns C."""
+    return np.linalg.norm(np.linalg.inv(qr_factor(columns)), axis=-1)
 
 
-def relations(root: np.ndarray, rank: int, sample: Sample) -> Relations:
-    """Solve for the earliest series that the relations clearly hold.
+def standard_errors(
+    model: Fit, pivots: list[int], levels: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of β and α, for a normalised model or a batch. ``levels`` are the concentrated columns.
 
-    The standard errors are Johansen's (1995, chapter 13): the free part of β has the covariance
+    They are Johansen's (1995, chapter 13): the free part of β has the covariance
     (α′Ω⁻¹α)⁻¹ ⊗ (T S₁₁)⁻¹ over its own rows, and α has (T β′S₁₁β)⁻¹ ⊗ Ω.
     """
-    count, series = sample.columns.steps.shape
-    change = own_coordinates(sample)
-    levels = (root @ change)[:, series:]
-    mixed = canonical(root, series).vectors[:, :rank]
-    span, pulls = np.linalg.solve(change[series:, series:], mixed), loadings_of(root, series, mixed)
-    shocks = triangle(root[:, :series] - root[:, series:] @ mixed @ pulls.T) / np.sqrt(count)
-    uncentred = np.eye(len(span))
-    if sample.trend == "rc":
-        uncentred[-1, :-1] = -sample.centre
+    shocks, size = qr_factor(model.residuals) / np.sqrt(count), levels.shape[-1]
+    free = np.delete(np.arange(size), pivots)
+    rows = _inverse_norms(levels[..., free]) @ np.eye(size)[free]
+    strengths = _inverse_norms(np.linalg.solve(shocks.mT, model.loadings))
+    spreads, deviations = _inverse_norms(levels @ model.vectors), np.linalg.norm(shocks, axis=-2)
+    return rows[..., None] * strengths[..., None, :], deviations[..., None] * spreads[..., None, :]
 
-    def solved_for(pivots: list[int]) -> tuple[np.ndarray, np.ndarray]:
-        vectors = np.linalg.solve(span[pivots].T, span.T).T
-        vectors[pivots] = np.eye(rank)
-        free = np.delete(np.arange(len(span)), pivots)
-        rows = np.linalg.norm(uncentred[:, free] @ _inverse_root(levels[:, free]), axis=1)
-        strength = np.linalg.solve(shocks.T, pulls @ span[pivots].T)
-        return vectors, np.outer(rows, np.linalg.norm(_inverse_root(strength), axis=1))
 
-    sizes = np.linalg.norm(
-        levels - levels[:, series:] @ least_squares(levels[:, series:], levels), axis=0
-    )
-    weights = np.linalg.qr(span[:series] * sizes[:series, None])[0]
+def relations(columns: Design, model: Fit) -> Relations:
+    """Normalise β on the earliest series that have a clear weight in it."""
+    (count, series), rank = columns.steps.shape, model.loadings.shape[1]
+    levels = concentrated(columns)[:, series:]
+    terms = levels[:, series:]
+    sizes = np.linalg.norm(levels - terms @ least_squares(terms, levels), axis=0)
+    weights = np.linalg.qr(model.vectors[:series] * sizes[:series, None])[0]
     pivots = qr(weights.T, mode="r", pivoting=True)[1][:rank].tolist() if rank else []
     for j in range(series):
         later = [i for i, pivot in enumerate(pivots) if pivot > j]
         if later and j not in pivots:
-            vectors, errors = solved_for(pivots)
-            material = np.minimum(
-                _MATERIAL * sizes[pivots], np.linalg.norm(levels @ vectors, axis=0)
-            )
-            claims = (np.abs(vectors[j]) / np.minimum(_CLEAR * errors[j], material / sizes[j]))[
-                later
-            ]
-            if claims.max() > 1:
-                pivots[later[claims.argmax()]] = j
+            trial = normalised(model, pivots)
+            errors = standard_errors(trial, pivots, levels, count)[0]
+            spreads = np.linalg.norm(levels @ trial.vectors, axis=0)
+            material = np.minimum(_MATERIAL_SHARE * sizes[pivots], spreads) / sizes[j]
+            excess = np.abs(trial.vectors[j]) / np.minimum(_SIGNIFICANT_T * errors[j], material)
+            if excess[later].max() > 1:
+                pivots[later[excess[later].argmax()]] = j
     pivots.sort()
-    vectors, errors = solved_for(pivots)
-    spreads = np.linalg.norm(_inverse_root(levels @ vectors), axis=1)
-    loadings, mixed = pulls @ span[pivots].T, change[series:, series:] @ vectors
-    return Relations(
-        pivots,
-        uncentred @ vectors,
-        errors,
-        sample.mixing.T @ loadings,
-        np.outer(np.linalg.norm(shocks @ sample.mixing, axis=0), spreads),
-        _half_lives(sample, loadings, mixed, shocks),
-    )
+    model = normalised(model, pivots)
+    errors = standard_errors(model, pivots, levels, count)
+    return Relations(model, pivots, *errors, _half_lives(model))
 
 
-def _half_lives(
-    sample: Sample, loadings: np.ndarray, vectors: np.ndarray, shocks: np.ndarray
-) -> np.ndarray:
+def _half_lives(model: Fit) -> np.ndarray:
     """How long until what is left of a typical shock to each spread stays under a half.
 
     What is left is the root of Pesaran and Shin's (1996) persistence profile. With one relation and
     no lags it is |φ|ʰ, so this is then log ½ / log |φ|.
     """
-    rank = loadings.shape[1]
-    onward, entry = stationary_form(
-        loadings, vectors, short_run(sample.columns, loadings, vectors).lagged
-    )
+    rank, shocks = model.loadings.shape[1], qr_factor(model.residuals)
+    onward, entry = stationary_form(model.loadings, model.vectors, stacked_lags(model))
     if not rank or np.abs(np.linalg.eigvals(onward)).max() >= 1:
         return np.full(rank, np.inf)
     response, times = entry @ shocks.T, [0]

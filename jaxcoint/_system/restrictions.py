@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from jaxcoint._system.bootstrap import Bootstrap, Hypothesis, share_above
+from jaxcoint._system.bootstrap import Bootstrap, Hypothesis, bootstrap_p_value
 from jaxcoint._system.relations import own_coordinates
 from jaxcoint.kernels.system._regression import (
     canonical,
-    gains,
+    neg_log1m_eigenvalues,
     least_squares,
     loadings_of,
-    triangle,
+    qr_factor,
 )
 
 Restricted = tuple[np.ndarray, Any]
@@ -32,11 +32,11 @@ def _best(
 ) -> Restricted:
     """The best ``rank`` relations among ``levels``, once ``given`` is projected out."""
     known, series = given.shape[-1], steps.shape[-1]
-    root = triangle(given, steps, levels)[..., known:, known:]
+    root = qr_factor(given, steps, levels)[..., known:, known:]
     if not solve:
-        return gains(root, series)[..., :rank].sum(-1), None
+        return neg_log1m_eigenvalues(root, series)[..., :rank].sum(-1), None
     found = canonical(root, series)
-    return found.gains[..., :rank].sum(-1), found.vectors[..., :rank]
+    return found.neg_log1m[..., :rank].sum(-1), found.vectors[..., :rank]
 
 
 def _excluded(steps: np.ndarray, levels: np.ndarray, rank: int, j: int, solve: bool) -> Restricted:
@@ -70,7 +70,7 @@ def _stationary(
         return _best(left[..., :0], left, right @ vectors, rank, False)[0], vectors
 
     # The restricted term, and then the series less its fit on that, each of unit length.
-    axes = alone[:, ::-1] @ np.linalg.inv(triangle(levels @ alone[:, ::-1]))
+    axes = alone[:, ::-1] @ np.linalg.inv(qr_factor(levels @ alone[:, ::-1]))
     if size == series:
         return completed(axes)
     if not solve:
@@ -95,7 +95,7 @@ def _ratio(
     roots: np.ndarray, test: str, rank: int, j: int, change: np.ndarray, series: int
 ) -> np.ndarray:
     steps, levels = np.split(roots @ change, [series], axis=-1)
-    return gains(roots, series)[:, :rank].sum(1) - TESTS[test](steps, levels, rank, j, False)[0]
+    return neg_log1m_eigenvalues(roots, series)[:, :rank].sum(1) - TESTS[test](steps, levels, rank, j, False)[0]
 
 
 def series_tests(root: np.ndarray, rank: int, bootstrap: Bootstrap) -> dict[str, np.ndarray]:
@@ -109,7 +109,7 @@ def series_tests(root: np.ndarray, rank: int, bootstrap: Bootstrap) -> dict[str,
         return {test: np.full((3, series), np.nan) for test in TESTS}
     change = own_coordinates(bootstrap.sample)
     steps, levels = np.split(root @ change, [series], axis=-1)
-    free = canonical(root, series).gains[:rank].sum()
+    free = canonical(root, series).neg_log1m[:rank].sum()
     statistics, freedom, nulls = [], [], []
     for test, restrict in TESTS.items():
         for j in range(series):
@@ -128,6 +128,6 @@ def series_tests(root: np.ndarray, rank: int, bootstrap: Bootstrap) -> dict[str,
     p_values = asymptotic.copy()
     for at, draws in enumerate(bootstrap.run(nulls) if bootstrap.draws else []):
         if draws is not None:
-            p_values[at] = share_above(count * draws, statistics[at])
+            p_values[at] = bootstrap_p_value(count * draws, statistics[at])
     table = np.reshape([statistics, p_values, asymptotic], (3, len(TESTS), series))
     return dict(zip(TESTS, table.swapaxes(0, 1), strict=True))

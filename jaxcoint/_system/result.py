@@ -159,7 +159,7 @@ class SystemResult:
 
         A relation has a weight of 1 on its own series, and 0 on those of the other relations.
         """
-        return self._table(self._fitted.relations.vectors)
+        return self._table(self._fitted.relations.model.vectors)
 
     @property
     def vector_errors(self) -> pd.DataFrame:
@@ -169,7 +169,7 @@ class SystemResult:
     @property
     def loadings(self) -> pd.DataFrame:
         """α: how far each series moves in the next step for each unit of each spread."""
-        return self._table(self._fitted.relations.loadings)
+        return self._table(self._fitted.relations.model.loadings)
 
     @property
     def loading_errors(self) -> pd.DataFrame:
@@ -283,7 +283,9 @@ class SystemResult:
             trace=self.trace,
             p_values=self.p_values,
             rank_probabilities=self.rank_probabilities,
-            **fitted.relations._asdict(),
+            **{k: v for k, v in fitted.relations._asdict().items() if k != "model"},
+            vectors=fitted.relations.model.vectors,
+            loadings=fitted.relations.model.loadings,
             offsets=fitted.offsets,
             spreads=fitted.spreads,
             spread_sds=self.spread_sds.to_numpy(),

@@ -49,7 +49,7 @@ def test_p_values_of_long_walks_are_uniform(trend):
     drift = {"c": 1, "rt": 1, "ct": np.linspace(0, 9, 400)[:, None]}.get(trend, 0)
     for _ in range(300):
         columns = design((rng.normal(size=(400, 2)) + drift).cumsum(0), 0, trend)
-        trace = trace_statistics(canonical(concentrated(columns), 2).gains, 399)
+        trace = trace_statistics(canonical(concentrated(columns), 2).neg_log1m, 399)
         found.append(p_value(trace[0], "trace", trend, 2))
     assert stats.kstest(found, "uniform").pvalue > 0.005
 

@@ -14,7 +14,7 @@ from jaxcoint.kernels.system._regression import (
     canonical,
     concentrated,
     design,
-    gains,
+    neg_log1m_eigenvalues,
     loadings_of,
     short_run,
 )
@@ -109,26 +109,27 @@ def test_the_summed_draws_are_those_of_whole_paths(trend, lags, rank):
     root = concentrated(sample.columns)
     vectors = canonical(root, 3).vectors[:, :rank]
     loadings = loadings_of(root, 3, vectors)
-    model = _bootstrap.recursion(sample, loadings, vectors, 256)
+    model = _bootstrap.null_recursion(sample, loadings, vectors, 256)
     signs = np.random.default_rng(1).choice([-1, 1], (256, 2))
     products = jax.jit(_bootstrap.lag_products)(model, signs, 199 - lags)
-    fast = _bootstrap.concentrated_draws(jax.device_get(products), sample)
+    short = sample.columns.short_run_size
+    fast = _bootstrap.draw_factors(jax.device_get(products), sample)[:, short:, short:]
     for draw in range(2):
         slow = slow_draw(sample, model, signs[:, draw], trend)
-        np.testing.assert_allclose(gains(fast[draw], 3), canonical(slow, 3).gains, 1e-8)
+        np.testing.assert_allclose(neg_log1m_eigenvalues(fast[draw], 3), canonical(slow, 3).neg_log1m, 1e-8)
 
 
 @pytest.mark.parametrize("trend", TRENDS)
 def test_uncorrected_the_recursion_gives_back_the_data(trend, monkeypatch):
-    monkeypatch.setattr(_bootstrap, "_shocks", lambda regressors, residuals: residuals)
-    monkeypatch.setattr(_bootstrap, "_chance_drift", lambda *given: 0)
-    monkeypatch.setattr(_bootstrap, "_less_biased", lambda *given: given[3].lagged)
+    monkeypatch.setattr(_bootstrap, "_leverage_adjusted", lambda regressors, residuals: residuals)
+    monkeypatch.setattr(_bootstrap, "_insignificant_drift", lambda *given: 0)
+    monkeypatch.setattr(_bootstrap, "_bias_corrected_lags", lambda *given: given[3].lagged)
     sample = _bootstrap.whitened(LEVELS, 2, trend, NOISE[:, 3:])
     root = concentrated(sample.columns)
     vectors = canonical(root, 3).vectors[:, :1]
-    model = _bootstrap.recursion(sample, loadings_of(root, 3, vectors), vectors, 200)
+    model = _bootstrap.null_recursion(sample, loadings_of(root, 3, vectors), vectors, 200)
     again = slow_draw(sample, model, np.ones(200), trend)
-    np.testing.assert_allclose(gains(again, 3), gains(root, 3), 1e-8)
+    np.testing.assert_allclose(neg_log1m_eigenvalues(again, 3), neg_log1m_eigenvalues(root, 3), 1e-8)
 
 
 def test_the_correction_takes_most_of_the_bias_out_of_the_lags():
@@ -140,14 +141,14 @@ def test_the_correction_takes_most_of_the_bias_out_of_the_lags():
         columns = design(steps[20:].cumsum(0), 1, "c")
         fitted = short_run(columns, none, none)
         plain.append(np.trace(fitted.lagged) / 6)
-        corrected.append(np.trace(_bootstrap._less_biased(columns, none, none, fitted, 71)) / 6)
+        corrected.append(np.trace(_bootstrap._bias_corrected_lags(columns, none, none, fitted, 71)) / 6)
     assert np.mean(plain) < 0.45 and np.mean(corrected) == pytest.approx(0.5, abs=0.012)
 
 
 @pytest.mark.parametrize(("drift", "kept"), [(0, 0), (1, 1)])
 def test_only_a_clear_drift_enters_the_draws(drift, kept):
     sample, none = _bootstrap.whitened((NOISE + drift).cumsum(0), 0, "c"), np.zeros((4, 0))
-    forcing = _bootstrap.recursion(sample, none, none, 200).forcing[0]
+    forcing = _bootstrap.null_recursion(sample, none, none, 200).forcing[0]
     np.testing.assert_allclose(forcing / sample.columns.steps.mean(0), kept, atol=0.01)
 
 

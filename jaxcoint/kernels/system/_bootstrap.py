@@ -21,10 +21,11 @@ from jaxcoint.kernels.system._regression import (
     ShortRun,
     companion,
     design,
+    is_stable,
     least_squares,
+    qr_factor,
     short_run,
     stationary_form,
-    triangle,
 )
 
 BLOCK = 8
@@ -34,14 +35,14 @@ _BIAS_TERMS = 24
 
 
 class Sample(NamedTuple):
-    """The data in coordinates where sums of squares lose no digits, as they would for yields."""
+    """The data, whitened so that their sums of squares lose no digits if they are collinear."""
 
     columns: Design
     trend: str
     start: Matrix
     """The first k + 1 levels."""
     basis: Matrix
-    """Orthonormal columns that span the fixed regressors, and then the restricted term."""
+    """Orthonormal columns that span the fixed regressors, and then the restricted terms."""
     mixing: Matrix
     """Upper triangular: these levels times it are the data's, less ``centre``."""
     centre: Matrix
@@ -74,25 +75,26 @@ class Products(NamedTuple):
     """The last k + 1 levels."""
 
 
-def whitened(levels: Matrix, lags: int, trend: str, exog: Matrix | None = None) -> Sample:
+def whitened(levels: Matrix, lags: int, trend: str, *exog: Matrix) -> Sample:
+    """``exog`` is the free exogenous variables and then the restricted ones, as in ``design``."""
     xp, series = levels.__array_namespace__(), levels.shape[1]
     centre = levels.mean(0) * any(TRENDS[trend])
-    mixing = triangle(levels - centre)
+    mixing = qr_factor(levels - centre)
     levels = xp.linalg.solve(mixing.mT, (levels - centre).mT).mT
-    columns = design(levels, lags, trend, exog)
+    columns = design(levels, lags, trend, *exog)
     basis = xp.concatenate([columns.fixed, columns.levels[:, series:]], axis=1)
     if basis.shape[1]:
         basis = xp.linalg.qr(basis)[0]
     return Sample(columns, trend, levels[: lags + 1], basis, mixing, centre)
 
 
-def _less_biased(
+def _bias_corrected_lags(
     columns: Design, loadings: Matrix, vectors: Matrix, fitted: ShortRun, freedom: int
 ) -> Matrix:
     """The lags' coefficients less their bias of order 1/T (Pope 1990), as far as is stable.
 
-    Least squares understates momentum, the more so the more series there are, and draws with too
-    little of it make the test reject too often.
+    Least squares understates the steps' autocorrelation, the more so the more series there are,
+    and draws with too little of it make the test reject too often.
     """
     xp, rank = loadings.__array_namespace__(), loadings.shape[1]
     if not len(fitted.lagged):
@@ -103,18 +105,17 @@ def _less_biased(
         later = power @ onward
         power, terms = later, terms + (bool(columns.fixed.size) + j % 2 + xp.trace(later)) * power
     fixed = columns.fixed.shape[1]
-    root = triangle(columns.fixed, columns.levels @ vectors, columns.lagged)[fixed:, fixed:]
+    root = qr_factor(columns.fixed, columns.levels @ vectors, columns.lagged)[fixed:, fixed:]
     moved = terms @ entry @ (fitted.residuals.mT @ fitted.residuals / freedom)
     shortfall = xp.linalg.solve(root, xp.linalg.solve(root.mT, moved))[rank:]
     lagged = fitted.lagged
     for share in (0.5, 1.0):
         trial = fitted.lagged + share * shortfall
-        roots = xp.linalg.eigvals(stationary_form(loadings, vectors, trial)[0])
-        lagged = xp.where(abs(roots).max() < 1, trial, lagged)
+        lagged = xp.where(is_stable(stationary_form(loadings, vectors, trial)[0]), trial, lagged)
     return lagged
 
 
-def _shocks(regressors: Matrix, residuals: Matrix) -> Matrix:
+def _leverage_adjusted(regressors: Matrix, residuals: Matrix) -> Matrix:
     """Residuals over one less their leverage, centred, and at about their own size.
 
     The fit leans towards the most volatile dates and shrinks their residuals most, so in a short
@@ -127,36 +128,61 @@ def _shocks(regressors: Matrix, residuals: Matrix) -> Matrix:
     return residuals - residuals.mean(0)
 
 
-def _chance_drift(sample: Sample, loadings: Matrix, forcing: Matrix, shocks: Matrix) -> Matrix:
-    """The part of the common trends' fitted drift that is put down to chance.
+def _insignificant_drift(
+    sample: Sample, loadings: Matrix, forcing: Matrix, shocks: Matrix
+) -> Matrix:
+    """The part of the common trends' fitted drift that sampling error could explain.
 
     With a free constant (or trend) the null distribution depends on that drift, and is widest with
-    none. Walks with none still show some, so it is shrunk, to nothing if it is within two
-    deviations of chance.
+    none. Walks with none still show some, so it is shrunk, to nothing if its Wald
+    statistic is within two standard deviations of its null mean.
     """
     xp, (free, restricted) = forcing.__array_namespace__(), TRENDS[sample.trend]
     if restricted or not free:
         return 0
-    term, scale = sample.basis[:, free - 1 : free], triangle(shocks).mT / np.sqrt(len(shocks))
-    pulls, drift = xp.linalg.solve(scale, loadings), xp.linalg.solve(scale, forcing.mT @ term)
-    drift = drift - pulls @ least_squares(pulls, drift)
+    term, scale = sample.basis[:, free - 1 : free], qr_factor(shocks).mT / np.sqrt(len(shocks))
+    adjustment, drift = xp.linalg.solve(scale, loadings), xp.linalg.solve(scale, forcing.mT @ term)
+    drift = drift - adjustment @ least_squares(adjustment, drift)
     walks = len(loadings) - loadings.shape[1]
     real = 1 - (walks + 2 * np.sqrt(2 * walks)) / ((drift**2).sum() + 1e-100)
     return (1 - xp.sqrt(xp.maximum(real, 1e-100))) * term @ (scale @ drift).mT
 
 
-def recursion(sample: Sample, loadings: Matrix, vectors: Matrix, rows: int) -> Recursion:
-    """The model with this α and β, in the sample's coordinates, padded to ``rows`` dates."""
-    xp, columns, series = loadings.__array_namespace__(), sample.columns, len(loadings)
-    fitted, impact = short_run(columns, loadings, vectors), loadings @ vectors.mT
+def _forcing_and_shocks(
+    columns: Design, loadings: Matrix, vectors: Matrix, lagged: Matrix
+) -> tuple[Matrix, Matrix]:
+    """What the deterministic and exogenous terms add to each step, and the shocks to resample."""
+    xp, series, impact = loadings.__array_namespace__(), len(loadings), loadings @ vectors.mT
     regressors = xp.concatenate([columns.fixed, columns.lagged, columns.levels @ vectors], axis=1)
-    lagged = _less_biased(columns, loadings, vectors, fitted, np.subtract(*regressors.shape))
     unexplained = columns.steps - columns.levels @ impact.mT - columns.lagged @ lagged
     forcing = columns.fixed @ least_squares(columns.fixed, unexplained)
     forcing = forcing + columns.levels[:, series:] @ impact[:, series:].mT
-    shocks = _shocks(regressors, fitted.residuals)
-    forcing = forcing - _chance_drift(sample, loadings, forcing, shocks)
-    onward = companion(impact[:, :series], lagged)
+    return forcing, _leverage_adjusted(regressors, short_run(columns, loadings, vectors).residuals)
+
+
+def recursion(
+    sample: Sample, loadings: Matrix, vectors: Matrix, lagged: Matrix, rows: int
+) -> Recursion:
+    """The model with this α, β and Γ, in the sample's coordinates, padded to ``rows`` dates."""
+    forcing, shocks = _forcing_and_shocks(sample.columns, loadings, vectors, lagged)
+    return _in_blocks(sample, loadings @ vectors[: len(loadings)].mT, lagged, forcing, shocks, rows)
+
+
+def null_recursion(sample: Sample, loadings: Matrix, vectors: Matrix, rows: int) -> Recursion:
+    """``recursion`` for a test, with Γ corrected for its bias and no insignificant drift."""
+    columns, (series, rank) = sample.columns, loadings.shape
+    fitted = short_run(columns, loadings, vectors)
+    freedom = len(columns.steps) - columns.short_run_size - rank
+    lagged = _bias_corrected_lags(columns, loadings, vectors, fitted, freedom)
+    forcing, shocks = _forcing_and_shocks(columns, loadings, vectors, lagged)
+    forcing = forcing - _insignificant_drift(sample, loadings, forcing, shocks)
+    return _in_blocks(sample, loadings @ vectors[:series].mT, lagged, forcing, shocks, rows)
+
+
+def _in_blocks(
+    sample: Sample, impact: Matrix, lagged: Matrix, forcing: Matrix, shocks: Matrix, rows: int
+) -> Recursion:
+    xp, series, onward = impact.__array_namespace__(), len(impact), companion(impact, lagged)
     powers = [xp.eye(len(onward))[-series:]]
     for _ in range(BLOCK):
         powers.append(powers[-1] @ onward)
@@ -168,7 +194,7 @@ def recursion(sample: Sample, loadings: Matrix, vectors: Matrix, rows: int) -> R
     return Recursion(sample.start, newest[1:], impulse.transpose(0, 2, 1, 3), *padded)
 
 
-def _applied(matrix: jax.Array, values: jax.Array) -> jax.Array:
+def _unrolled_matmul(matrix: jax.Array, values: jax.Array) -> jax.Array:
     """``matrix @ values``. Written out, a short product fuses and runs faster on a CPU."""
     if len(values) > _LONGEST_UNROLLED:
         return matrix @ values
@@ -200,7 +226,9 @@ def lag_products(model: Recursion, multipliers: jax.Array, count: Any) -> Produc
                 (block * BLOCK + jnp.arange(BLOCK) < count).astype(float)[:, None, None],
             )
         )
-        new = _applied(model.transition, before.reshape(-1, draws)) + _applied(responses, weights)
+        new = _unrolled_matmul(model.transition, before.reshape(-1, draws)) + _unrolled_matmul(
+            responses, weights
+        )
         path = materialise(jnp.concatenate(materialise([before, new + drift])))
         changes, steps, levels = materialise(
             (
@@ -222,8 +250,10 @@ def lag_products(model: Recursion, multipliers: jax.Array, count: Any) -> Produc
     return Products(*found, end)  # type: ignore[call-arg]
 
 
-def concentrated_draws(products: Products, sample: Sample) -> Matrix:
-    """Each draw's ``concentrated`` triangle, with the draws first.
+def draw_factors(products: Products, sample: Sample) -> Matrix:
+    """The QR factor of each draw's design, with the draws first.
+
+    ``Sample.basis`` stands for the fixed and the restricted terms, and the oldest lag comes first.
 
     Moving a lag's sums one date back changes only their first and last terms, so the row of
     products of each lag follows from the row before.
@@ -260,5 +290,4 @@ def concentrated_draws(products: Products, sample: Sample) -> Matrix:
     if fixed < terms:
         order = np.r_[:fixed, terms : len(squares), fixed:terms]
         squares = squares[order[:, None], order]
-    short = fixed + (memory - 1) * series
-    return xp.linalg.cholesky(squares.transpose(2, 0, 1))[:, short:, short:].mT
+    return xp.linalg.cholesky(squares.transpose(2, 0, 1)).mT

@@ -1,31 +1,29 @@
-"""The public functions of the system kernel."""
+"""The system kernel's public tests, fit, bootstrap and simulator."""
 
 from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxcoint.kernels._core.xla import f64
 from jaxcoint.kernels.system._bootstrap import (
     BLOCK,
-    concentrated_draws,
+    draw_factors,
     lag_products,
-    recursion,
+    null_recursion,
     whitened,
 )
+from jaxcoint.kernels.system._estimate import Fit, maximum_likelihood, normalised
 from jaxcoint.kernels.system._regression import (
     TRENDS,
     canonical,
     concentrated,
     design,
-    gains,
     loadings_of,
-    short_run,
+    neg_log1m_eigenvalues,
     trace_statistics,
-    triangle,
 )
 
 
@@ -55,66 +53,44 @@ class RankTest(NamedTuple):
     max_eigenvalue: Array
 
 
-class Fit(NamedTuple):
-    """The maximum of the likelihood at one rank.
-
-    Attributes
-    ----------
-    vectors : Array
-        β, (p, r), whose first r rows are the identity. A restricted term adds a last row.
-    loadings : Array
-        α, (p, r).
-    lag_coefficients : Array
-        Γ₁ to Γₖ, (k, p, p).
-    fixed_coefficients : Array
-        Φ, with a column for each free deterministic term and then each of ``exog``.
-    covariance : Array
-        Ω, the mean of εₜεₜ′.
-    residuals : Array
-        εₜ, from date k + 1 on.
-    log_likelihood : Array
-        −(T/2)(p log 2π + p + log|Ω|), given the first k + 1 dates.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from jaxcoint.kernels import system
-    >>> found = system.fit(np.random.default_rng(0).normal(size=(200, 3)).cumsum(0), 1)
-    >>> found.vectors.shape, found.lag_coefficients.shape
-    ((3, 1), (1, 3, 3))
-    """
-
-    vectors: Array
-    loadings: Array
-    lag_coefficients: Array
-    fixed_coefficients: Array
-    covariance: Array
-    residuals: Array
-    log_likelihood: Array
+def checked_terms(name: str, terms: Any, length: int) -> Array:
+    """Exogenous variables as (length, m), where m is 0 for None."""
+    terms = jnp.zeros((length, 0)) if terms is None else f64(terms)
+    if terms.ndim not in (1, 2) or len(terms) != length:
+        raise ValueError(f"{name} must have a row for each of {length} dates, not {terms.shape}.")
+    return terms[:, None] if terms.ndim == 1 else terms
 
 
-def _checked(levels: Any, rank: int, lags: int, trend: str, exog: Any) -> tuple[Array, Any]:
+def checked_levels(levels: Any, trend: str) -> Array:
     levels = f64(levels)
     if levels.ndim != 2:
         raise ValueError(f"levels must be (T, p), not {levels.shape}. Use vmap for a batch.")
-    length, series = levels.shape
     if trend not in TRENDS:
         raise ValueError(f"trend must be one of {', '.join(map(repr, TRENDS))}, not {trend!r}.")
+    return levels
+
+
+def _checked(
+    levels: Any, rank: int, lags: int, trend: str, exog: Any, restricted_exog: Any
+) -> tuple[Array, tuple[Array, Array]]:
+    levels = checked_levels(levels, trend)
+    length, series = levels.shape
     if not 0 <= rank <= series or lags < 0:
         raise ValueError(f"rank must be from 0 to {series}, and lags at least 0.")
-    if exog is not None:
-        exog = f64(exog)
-        if exog.ndim not in (1, 2) or len(exog) != length:
-            raise ValueError(f"exog must have a row for each of {length} dates, not {exog.shape}.")
-        exog = exog.reshape(length, -1)
-    extra = sum(TRENDS[trend]) + (0 if exog is None else exog.shape[1])
+    terms = (
+        checked_terms("exog", exog, length),
+        checked_terms("restricted_exog", restricted_exog, length),
+    )
+    extra = sum(TRENDS[trend]) + sum(own.shape[1] for own in terms)
     needed = (lags + 2) * series + extra + lags + 1
     if length < needed:
         raise ValueError(f"This model needs {needed} dates or more, and levels has {length}.")
-    return levels, exog
+    return levels, terms
 
 
-def rank_test(levels: Any, *, lags: int = 1, trend: str = "c", exog: Any = None) -> RankTest:
+def rank_test(
+    levels: Any, *, lags: int = 1, trend: str = "c", exog: Any = None, restricted_exog: Any = None
+) -> RankTest:
     """Johansen's statistics for every rank.
 
     They come from the roots of |λS₁₁ − S₁₀S₀₀⁻¹S₀₁| = 0, where S holds the moments of the steps
@@ -132,6 +108,8 @@ def rank_test(levels: Any, *, lags: int = 1, trend: str = "c", exog: Any = None)
         The deterministic terms.
     exog : array_like, optional
         More fixed regressors, (T, m). Row t enters the equation of ΔXₜ.
+    restricted_exog : array_like, optional
+        More terms of the relations, (T, m), such as a step dummy. Row t goes with Xₜ.
 
     Returns
     -------
@@ -155,17 +133,25 @@ def rank_test(levels: Any, *, lags: int = 1, trend: str = "c", exog: Any = None)
     >>> (system.rank_test(levels).eigenvalues > 0.2).tolist()
     [True, True, False]
     """
-    return _rank_test(*_checked(levels, 0, lags, trend, exog), lags, trend)
+    return _rank_test(*_checked(levels, 0, lags, trend, exog, restricted_exog), lags, trend)
 
 
 @partial(jax.jit, static_argnums=(2, 3))
-def _rank_test(levels: Array, exog: Any, lags: int, trend: str) -> RankTest:
-    columns = design(levels, lags, trend, exog)
-    found, count = canonical(concentrated(columns), levels.shape[1]).gains, len(columns.steps)
+def _rank_test(levels: Array, terms: Any, lags: int, trend: str) -> RankTest:
+    columns = design(levels, lags, trend, *terms)
+    found, count = canonical(concentrated(columns), levels.shape[1]).neg_log1m, len(columns.steps)
     return RankTest(-jnp.expm1(-found), trace_statistics(found, count), count * found)
 
 
-def fit(levels: Any, rank: int, *, lags: int = 1, trend: str = "c", exog: Any = None) -> Fit:
+def fit(
+    levels: Any,
+    rank: int,
+    *,
+    lags: int = 1,
+    trend: str = "c",
+    exog: Any = None,
+    restricted_exog: Any = None,
+) -> Fit:
     """Estimate the model with ``rank`` relations by maximum likelihood.
 
     β spans the eigenvectors of the r largest roots in ``rank_test``, and the rest follows by least
@@ -177,7 +163,7 @@ def fit(levels: Any, rank: int, *, lags: int = 1, trend: str = "c", exog: Any = 
         X, (T, p), with no missing value.
     rank : int
         r, from 0 to p.
-    lags, trend, exog
+    lags, trend, exog, restricted_exog
         As in ``rank_test``.
 
     Returns
@@ -199,26 +185,12 @@ def fit(levels: Any, rank: int, *, lags: int = 1, trend: str = "c", exog: Any = 
     >>> np.round(system.fit(levels, 1).vectors[:, 0], 1).tolist()
     [1.0, -2.0, 1.0]
     """
-    return _fit(*_checked(levels, rank, lags, trend, exog), rank, lags, trend)
+    return _fit(*_checked(levels, rank, lags, trend, exog, restricted_exog), rank, lags, trend)
 
 
 @partial(jax.jit, static_argnums=(2, 3, 4))
-def _fit(levels: Array, exog: Any, rank: int, lags: int, trend: str) -> Fit:
-    columns = design(levels, lags, trend, exog)
-    (count, series), root = columns.steps.shape, concentrated(columns)
-    vectors = canonical(root, series).vectors[:, :rank]
-    loadings = loadings_of(root, series, vectors)
-    rest = short_run(columns, loadings, vectors)
-    log_det = jnp.log(jnp.diagonal(triangle(rest.residuals)) ** 2 / count).sum()
-    return Fit(
-        jnp.concatenate([jnp.eye(rank), jnp.linalg.solve(vectors[:rank].T, vectors[rank:].T).T]),
-        loadings @ vectors[:rank].T,
-        rest.lagged.reshape(lags, series, series).mT,
-        rest.fixed.T,
-        rest.residuals.T @ rest.residuals / count,
-        rest.residuals,
-        -count / 2 * (series * (np.log(2 * np.pi) + 1) + log_det),
-    )
+def _fit(levels: Array, terms: Any, rank: int, lags: int, trend: str) -> Fit:
+    return normalised(maximum_likelihood(design(levels, lags, trend, *terms), rank), range(rank))
 
 
 def bootstrap(
@@ -230,12 +202,13 @@ def bootstrap(
     lags: int = 1,
     trend: str = "c",
     exog: Any = None,
+    restricted_exog: Any = None,
 ) -> Array:
     """Draws of the trace statistic of ``rank``, by the wild bootstrap under that rank.
 
     Each draw runs the model as fitted at that rank from the data's first k + 1 levels, with the
     shocks ε*ₜ = wₜεₜ/(1 − hₜ). Here wₜ is a random sign and hₜ the date's leverage. Γ is corrected
-    for its bias of order 1/T, and a drift that chance could explain is left out. The p-value is
+    for its bias of order 1/T, and an insignificant drift is left out. The p-value is
     (1 + the draws at or above the data's statistic) over (1 + ``draws``).
 
     Parameters
@@ -248,7 +221,7 @@ def bootstrap(
         r, from 0 to p − 1.
     draws : int
         How many.
-    lags, trend, exog
+    lags, trend, exog, restricted_exog
         As in ``rank_test``.
 
     Returns
@@ -274,22 +247,24 @@ def bootstrap(
     >>> bool((draws >= system.rank_test(walks).trace[0]).mean() > 0.05)
     True
     """
-    levels, exog = _checked(levels, rank, lags, trend, exog)
+    levels, terms = _checked(levels, rank, lags, trend, exog, restricted_exog)
     if rank == levels.shape[1]:
         raise ValueError(f"rank must be below {rank}: there is no test of full rank.")
-    return _bootstrap(key, levels, exog, rank, draws, lags, trend)
+    return _bootstrap(key, levels, terms, rank, draws, lags, trend)
 
 
 @partial(jax.jit, static_argnums=(3, 4, 5, 6))
 def _bootstrap(
-    key: Array, levels: Array, exog: Any, rank: int, draws: int, lags: int, trend: str
+    key: Array, levels: Array, terms: Any, rank: int, draws: int, lags: int, trend: str
 ) -> Array:
-    sample = whitened(levels, lags, trend, exog)
+    sample = whitened(levels, lags, trend, *terms)
     (count, series), root = sample.columns.steps.shape, concentrated(sample.columns)
     vectors, rows = canonical(root, series).vectors[:, :rank], count + -count % BLOCK
-    model = recursion(sample, loadings_of(root, series, vectors), vectors, rows)
+    model = null_recursion(sample, loadings_of(root, series, vectors), vectors, rows)
     products = lag_products(model, jax.random.rademacher(key, (rows, draws), jnp.int8), count)
-    return count * gains(concentrated_draws(products, sample), series)[:, rank:].sum(1)
+    short = sample.columns.short_run_size
+    roots = draw_factors(products, sample)[:, short:, short:]
+    return count * neg_log1m_eigenvalues(roots, series)[:, rank:].sum(1)
 
 
 def simulate(

@@ -9,7 +9,7 @@ from functools import cache
 from importlib.resources import files
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from jaxcoint.kernels.system._regression import (
     TRENDS,
@@ -55,6 +55,11 @@ def p_value(value: float, statistic: str, trend: str, walks: int) -> float:
 def p_values(values: np.ndarray, statistic: str, trend: str) -> np.ndarray:
     """The p-values of a system's statistics, which run from rank 0 upwards."""
     return np.array([p_value(v, statistic, trend, len(values) - r) for r, v in enumerate(values)])
+
+
+def critical_value(level: float, statistic: str, trend: str, walks: int) -> float:
+    """The statistic whose ``p_value`` is ``level``, which must lie within the table."""
+    return float(np.interp(-ndtri(level), SCORES, _curve(statistic, trend, walks)) ** 3)
 
 
 def moments(statistic: str, trend: str, walks: int) -> tuple[float, float]:

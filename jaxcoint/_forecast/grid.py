@@ -30,6 +30,10 @@ class Grid:
     """The prior variance of δ, the spread's response to x's steps that dies away."""
 
     @cached_property
+    def walk(self) -> np.ndarray:
+        return np.maximum(1 - self.reverting - self.noise, 0)
+
+    @cached_property
     def phi(self) -> np.ndarray:
         return 0.5 ** (1 / self.half_life)
 
@@ -50,21 +54,27 @@ class Grid:
         return (1 - self.rates**horizon) / (1 - self.rates)
 
 
-def _default_grid() -> Grid:
-    walk, noise, drift = (
-        axis.ravel() for axis in np.meshgrid([1, 0.5, 0.05, 0.01, 0], [0, 0.35, 0.93], [0, 0.01])
-    )
+def make_grid(log_odds_of_walk: float = 3.3) -> Grid:
+    """The prior gives about nine chances in ten to a walk with no reverting part."""
+    lasting, noise, drift = np.array(
+        [
+            (lasting, noise, drift)
+            for lasting in (1, 0.5, 0.1, 0.01, 0)  # of what is not noise
+            for noise in (0, 0.3, 0.7, 0.97)
+            for drift in ((0, 0.01) if lasting in (1, 0.01) else (0,))
+        ]
+    ).T
     return Grid(
-        half_life=np.array([1.5, 6, 24, 96]),
-        reverting=(1 - walk) * (1 - noise),
+        half_life=3.0 ** np.arange(5),
+        reverting=(1 - lasting) * (1 - noise),
         noise=noise,
         drift=drift,
-        log_prior=3.1 * (walk == 1) + 2 * (drift == 0),
-        echo_variance=0.3 * (1 - walk) + 1e-6,
+        log_prior=log_odds_of_walk * (lasting == 1) + 2 * (drift == 0),
+        echo_variance=1.03 - lasting,
     )
 
 
-GRID = _default_grid()
+GRID = make_grid()
 
 
 class Filters(NamedTuple):

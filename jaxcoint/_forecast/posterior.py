@@ -13,11 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcoint._forecast.grid import GRID, Filters, Grid, error_variance, filters, frequencies
+from jaxcoint._forecast.recent import recent_changes, widening
 
-LIKELIHOOD_WEIGHT = 0.3
+LIKELIHOOD_WEIGHT = 0.45
 """Real spreads change their ways, so the past counts for less than the model would have it."""
-_DECAY = 0.97
-_RECENT = 120
 _PAIRS = (..., None, None, None)
 
 
@@ -132,16 +131,10 @@ class Posterior:
         score = LIKELIHOOD_WEIGHT * self.log_likelihood + self.grid.log_prior[_PAIRS]
         weights = np.exp(score - score.max((0, 1)))
         self.weights = weights / weights.sum((0, 1))
-        self.volatility = self._volatility()
-
-    def _volatility(self) -> np.ndarray:
-        y, x = self.y.steps, self.x.steps
-        slopes = np.einsum("byt,bxkt->byxk", y, x, optimize=True) / self.count
-        usual = np.mean(y**2, -1)[..., None] - (slopes**2).sum(-1)
-        recent = y[:, :, None, -_RECENT:] - np.einsum("byxk,bxkt->byxt", slopes, x[..., -_RECENT:])
-        decay = _DECAY ** np.arange(recent.shape[-1])[::-1]
-        ratio = recent**2 @ (decay / decay.sum()) / np.maximum(usual, 1e-300)
-        return 1.2 * np.sqrt(ratio + 0.02)
+        self.mixes = self.weights.sum(0)
+        self.walk_share = np.tensordot(self.grid.walk, self.mixes, 1)
+        shift, self.volatility = recent_changes(y.steps, x.steps)
+        self.hedge_shift = shift * self.walk_share
 
     def mean(self, values: np.ndarray) -> np.ndarray:
         return np.einsum("pm...,pm...->...", self.weights, values)
@@ -167,8 +160,9 @@ class Posterior:
             + (moves - move) ** 2
             + horizon * ((betas - beta[:, None, None]) ** 2).sum(0)
         )
-        sd = np.sqrt(self.mean(variances) * self.volatility)
-        return Prediction(beta / self.x.scale, move, sd)
+        factor = widening(self.volatility, self.walk_share, horizon / self.count)
+        sd = np.sqrt(self.mean(variances)) * factor
+        return Prediction((beta + self.hedge_shift) / self.x.scale, move, sd)
 
     def shares(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The reverting share, the noise's share, and the half-life of the reverting part."""

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from jaxcoint._base.messages import InputError, Note
+from jaxcoint._base.options import within_limit
 from jaxcoint._base.text import counted, quoted, when
 
+MAX_ALIGNED_CELLS = 1_000_000_000  # dates times series, where the series' dates differ
 _FREQUENCIES = {  # the fewest and the most days from one date to the next, and the months
     "weekly": (6, 8, 0),
     "monthly": (26, 35, 1),
@@ -41,12 +43,12 @@ def span(index: pd.Index) -> str:
 
 
 def calendar_dates(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """The date on the wall, in the index's own time zone."""
+    """The local date, in the index's own time zone."""
     return index.tz_localize(None).normalize()
 
 
 def is_daily(index: pd.DatetimeIndex) -> bool:
-    """Whether there is one time a day at most, but for the odd live quote beside a close."""
+    """Whether nearly every date has one time only. A live quote may stand beside a close."""
     stamps = index.dropna().tz_localize(None).unique()
     dates = stamps.normalize()
     return stamps.equals(dates) or dates.nunique() >= max(2, 0.9 * len(stamps))
@@ -126,7 +128,7 @@ def _on_calendar_dates(
 
 
 def evening_bars(times: pd.DatetimeIndex, offset: float) -> str | None:
-    """Whether daily stamps, on a wall ``offset`` seconds ahead of UTC, are of the day before.
+    """Whether daily bars, in local time ``offset`` seconds ahead of UTC, are stamped a day early.
 
     A bar is stamped when it opens, and a trading day may open at midnight in Frankfurt or at five
     in New York. Gives "early" if that is sure, a key of ``DOUBTS`` if it may be, or else None.
@@ -146,7 +148,7 @@ def evening_bars(times: pd.DatetimeIndex, offset: float) -> str | None:
 
 
 def on_the_half_hour(times: pd.DatetimeIndex) -> np.ndarray:
-    """Which times are in the afternoon or evening, and such as a trading day could open at."""
+    """Which times are in the afternoon or evening, and on the hour or the half hour."""
     return (times.hour >= 11) & (times == times.floor("30min"))
 
 
@@ -173,7 +175,7 @@ def by_period(
     moves: dict[int, tuple[np.ndarray, np.ndarray]] = {}
     notes: list[Note] = []
     for name, group in groups.items():
-        moves |= _meetings(name, group, days, names, notes)
+        moves |= _common_period_dates(name, group, days, names, notes)
     if moves:
         index, values = _moved(index, values, moves)
     examples = {name: next(iter(group)) for name, group in groups.items()}
@@ -193,7 +195,7 @@ def frequency(days: np.ndarray) -> str | None:
     return None
 
 
-def _meetings(
+def _common_period_dates(
     name: str,
     group: dict[int, np.ndarray],
     days: np.ndarray,
@@ -377,6 +379,7 @@ def outer_join(
     indexes = [index for index, _ in parts]
     rising = all(index.is_monotonic_increasing for index in indexes)
     index = union(indexes) if rising and _kind(indexes[0]) != "labels" else _order(indexes, titles)
+    within_limit(len(index) * starts[-1], MAX_ALIGNED_CELLS, "cells (dates times series)")
     values = np.full((len(index), starts[-1]), np.nan, order="F")
     for (own, block), start in zip(parts, starts, strict=False):
         values[index.get_indexer(own), start : start + block.shape[1]] = block

@@ -16,7 +16,7 @@ from jaxcoint._data.tables import REPEATS, Joined, Table, join, tables_of
 MIN_OBSERVATIONS = 20
 MAX_REGRESSORS = 5
 ROUNDING = 256 * float(np.finfo(np.float64).eps)  # 5.7e-14 of the prices' size
-_ODD_COUNT, _ODD_SHARE = 3, 0.02  # a series may lose so many prices, or such a share, to logarithms
+_NONPOSITIVE_COUNT, _NONPOSITIVE_SHARE = 3, 0.02  # the most that are treated as missing
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,8 +193,8 @@ def logarithms(
 ) -> tuple[np.ndarray, dict[int, str], list[Note]]:
     """The logarithms of (T, N) prices, the reason for each column that has none, and a note.
 
-    The odd price of zero or below becomes a missing value. A column with more of them is no price,
-    and leaving them out would keep only its high values, so it becomes all NaN.
+    A few prices of zero or below become missing values. A column with more becomes all NaN, since
+    leaving them out would keep only its high values.
     """
     wrong = prices <= 0
     logs = np.log(prices, out=np.full_like(prices, np.nan), where=~wrong)
@@ -202,7 +202,7 @@ def logarithms(
     for n in np.flatnonzero(wrong.any(axis=0)).tolist():
         count, known, row = wrong[:, n].sum(), np.isfinite(prices[:, n]).sum(), wrong[:, n].argmax()
         first = f"{prices[row, n]:g} {place(index[row])}"
-        if count == known or count > max(_ODD_COUNT, _ODD_SHARE * known):
+        if count == known or count > max(_NONPOSITIVE_COUNT, _NONPOSITIVE_SHARE * known):
             logs[:, n] = np.nan
             refused[n] = (
                 f"no logarithm of {quoted(names[n])}, which is zero or below in {count:,} of "

@@ -11,23 +11,24 @@ from jaxcoint._base.messages import InputError, option
 from jaxcoint._base.options import whole_number
 
 FEWEST_CYCLES = 3
+MAX_SEASONS = 10_000  # a year of hours is 8,760
 _DAY, _YEAR = np.timedelta64(1, "D"), 365.25
 _UNDATED = (4, 5, 7, 12, 24, 52)
 """The cycles to look for where no calendar suggests one."""
 _HARMONICS = 6
-_RESIDUE = 1e-11
-"""What rounding leaves of a series that is a pattern and nothing else."""
+_ROUNDING = 1e-11
+"""The share of its range that rounding leaves of a purely seasonal series."""
 _LEVEL, _LEVEL_IF_LONG, _LONG = 2e-3, 1e-5, 60
-"""A walk's own swings look much like a long cycle, so that needs more evidence."""
+"""Significance levels. A random walk can resemble a cycle of ``_LONG`` steps or more."""
 _MATERIAL = 0.25
-"""The standard deviation of a seasonal pattern, in ordinary steps, below which it does no harm."""
+"""The standard deviation of a seasonal pattern, relative to that of a step, that can be ignored."""
 
 
 def checked_seasons(seasons: Any, length: int) -> int | None:
     """The option ``seasons`` for a sample of this length."""
     if seasons is None:
         return None
-    seasons = whole_number("seasons", seasons, 2)
+    seasons = whole_number("seasons", seasons, 2, MAX_SEASONS)
     if length < FEWEST_CYCLES * seasons:
         raise InputError(
             f"{option('seasons', seasons)} needs {FEWEST_CYCLES} whole cycles, or "
@@ -101,7 +102,7 @@ def season_of(index: pd.Index, seasons: int, like: pd.Index | None = None) -> np
 
 
 def season_numbers(index: pd.Index, seasons: int) -> np.ndarray:
-    """``season_of``, or else the rows counted off in turn."""
+    """``season_of``, or else each row's position modulo ``seasons``."""
     found = season_of(index, seasons)
     return np.arange(len(index)) % seasons if found is None else found
 
@@ -109,13 +110,20 @@ def season_numbers(index: pd.Index, seasons: int) -> np.ndarray:
 def seasonal_pattern(values: np.ndarray, season: np.ndarray, seasons: int) -> np.ndarray:
     """(…, seasons): what each season adds to the level of (…, time), with a mean of zero.
 
-    It is the regression of the steps on a drift and the steps of the seasons' dummies, since
-    the levels of a walk would hand their own wandering to the seasons.
+    It regresses the first differences on a constant and the differenced seasonal dummies. In
+    levels, the seasons would absorb a part of the random walk.
     """
-    dummies = np.diff(season[:, None] == np.arange(seasons), axis=0).astype(float)
-    dummies[np.arange(len(dummies)), season[:-1]] *= -1
-    dummies -= dummies.mean(0)
-    return np.diff(values) @ dummies @ np.linalg.pinv(dummies.T @ dummies, 1e-10, hermitian=True)
+    from scipy.sparse import csr_array  # dense dummies would take time × seasons of memory
+
+    count = len(season) - 1
+    levels = csr_array((np.ones(count + 1), (np.arange(count + 1), season)), (count + 1, seasons))
+    dummies = levels[1:] - levels[:-1]
+    total = dummies.sum(axis=0)
+    gram = (dummies.T @ dummies).toarray() - np.outer(total, total) / count
+    steps = np.diff(values).reshape(-1, count)
+    products = (steps - steps.mean(axis=1, keepdims=True)) @ dummies
+    pattern = products @ np.linalg.pinv(gram, 1e-10, hermitian=True)
+    return pattern.reshape(*values.shape[:-1], seasons)
 
 
 def without_seasons(values: np.ndarray, season: np.ndarray, seasons: int) -> np.ndarray:
@@ -131,7 +139,7 @@ def without_seasons(values: np.ndarray, season: np.ndarray, seasons: int) -> np.
     for n in np.flatnonzero(~whole & (known.sum(1) >= FEWEST_CYCLES * seasons)):
         own, dates = rows[n, known[n]], season[known[n]]
         adjusted[n, known[n]] = own - seasonal_pattern(own, dates, seasons)[dates]
-    pure = np.ptp(adjusted, axis=1) < _RESIDUE * np.ptp(rows, axis=1)
+    pure = np.ptp(adjusted, axis=1) < _ROUNDING * np.ptp(rows, axis=1)
     adjusted[pure] = adjusted[pure, :1]
     return adjusted.reshape(values.shape)
 
@@ -146,7 +154,7 @@ def _candidates(index: pd.Index) -> dict[int, np.ndarray]:
         if times is None or not calendar
         else calendar.season_of(times, n)
         for n in cycles
-        if 2 <= n <= len(index) / FEWEST_CYCLES
+        if 2 <= n <= min(len(index) / FEWEST_CYCLES, MAX_SEASONS)
     }
 
 

@@ -14,6 +14,7 @@ import pandas as pd
 import pyarrow as pa
 
 from jaxcoint._base.messages import InputError, Note
+from jaxcoint._base.options import within_limit
 from jaxcoint._base.text import counted, listed, place, quoted
 from jaxcoint._data import fields as _fields
 from jaxcoint._data.align import (
@@ -27,6 +28,8 @@ from jaxcoint._data.align import (
 from jaxcoint._data.dates import dates_of
 from jaxcoint._data.periods import is_part, joined_labels
 
+MAX_DATES = 50_000_000  # a year of seconds is 32 million
+MAX_SERIES = 100_000
 _DATE_WORDS = {"date", "datetime", "time", "timestamp", "open_time", "year"}
 NUMBERS_ONLY = "Convert it to numbers, with NaN for a missing value."
 _ONE_ROW = "Keep one row for each, as with data[~data.index.duplicated(keep='last')]."
@@ -278,6 +281,8 @@ class Joined:
 def join(tables: list[Table], names: list[Any]) -> Joined:
     """All the tables' columns, named ``names``, on every date that any of them has."""
     starts = [0, *accumulate(len(table.names) for table in tables)]
+    within_limit(starts[-1], MAX_SERIES, "series")
+    within_limit(max(len(table.values) for table in tables), MAX_DATES, "dates")
     titles = [names[start] for start in starts[:-1]]
     notes = list(dict.fromkeys(note for table in tables for note in table.notes))
     indexes = _indexes(tables, titles)
@@ -292,11 +297,11 @@ def join(tables: list[Table], names: list[Any]) -> Joined:
     blocks = [table.values for table in tables]
     if all(_same(index, indexes[0]) for index in indexes[1:]):
         values = blocks[0] if len(blocks) == 1 else np.concatenate([b.T for b in blocks]).T
-        index, values = _tidy(indexes[0], values, names, 0, problems, notes)
+        index, values = _sorted_unique(indexes[0], values, names, 0, problems, notes)
     else:
         indexes = comparable(indexes, titles, notes)
         parts = [
-            _tidy(index, block, names, start, problems, notes)
+            _sorted_unique(index, block, names, start, problems, notes)
             for index, block, start in zip(indexes, blocks, starts, strict=False)
         ]
         index, values = outer_join(parts, starts, titles)
@@ -334,7 +339,7 @@ def _indexes(tables: list[Table], titles: list[Any]) -> list[pd.Index]:
     return [own[0] if own else pd.RangeIndex(len(tables[0].values))] * len(tables)
 
 
-def _tidy(
+def _sorted_unique(
     index: pd.Index,
     values: np.ndarray,
     names: list[Any],
@@ -343,7 +348,7 @@ def _tidy(
     notes: list[Note],
 ) -> tuple[pd.Index, np.ndarray]:
     """Rows with a label each and no label twice, and in order if the labels are times."""
-    if _rises(index):
+    if _is_strictly_increasing(index):
         return index, values
     if index.hasnans:
         notes.append(
@@ -366,7 +371,7 @@ def _tidy(
     return index, values
 
 
-def _rises(index: pd.Index) -> bool:
+def _is_strictly_increasing(index: pd.Index) -> bool:
     if isinstance(index, pd.DatetimeIndex):  # far quicker than pandas' checks of a new index
         times = index.asi8  # NaT is the least integer, so it could only be the first
         return bool((times[1:] > times[:-1]).all()) and pd.NaT.value not in times[:1]

@@ -58,7 +58,7 @@ def _refusal(path: object, reason: str) -> InputError:
 def _target(path: str | os.PathLike[str]) -> Path:
     if not isinstance(path, str | os.PathLike) or not str(path) or "\0" in str(path):
         raise _refusal(path, "it is not a file name")
-    target = Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib's raises on "~nobody")
+    target = expanded(path)
     if target.is_dir() or str(path).endswith(("/", os.sep)):
         raise _refusal(path, "it is a folder")
     if str(target) in _STANDARD_STREAMS:
@@ -72,6 +72,11 @@ def _target(path: str | os.PathLike[str]) -> Path:
         if not target.parent.is_dir():
             raise _refusal(path, f"there is no folder '{printable(target.parent)}'")
     return target
+
+
+def expanded(path: str | os.PathLike[str]) -> Path:
+    """The path with the home folder in place of a leading ~."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib's raises on "~nobody")
 
 
 def is_stream(target: Path) -> bool:

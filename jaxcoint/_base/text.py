@@ -66,3 +66,11 @@ def when(label: object) -> str:
 def place(label: object) -> str:
     """Such as "on 2020-01-02" or "at row 7"."""
     return f"on {when(label)}" if hasattr(label, "year") else f"at row {printable(label)}"
+
+
+_HALF_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x3000: ord(" ")}
+
+
+def half_width(text: str) -> str:
+    """With ASCII for the full-width digits, letters and signs of East Asian keyboards."""
+    return text if text.isascii() else text.translate(_HALF_WIDTH)

@@ -11,7 +11,7 @@ from typing import IO, Any
 
 import pandas as pd
 
-from jaxcoint._base.atomic import atomic_path, check_writable, is_stream
+from jaxcoint._base.atomic import atomic_path, check_writable, expanded, is_stream
 from jaxcoint._base.messages import InputError, Note, codes
 from jaxcoint._base.text import quoted
 from jaxcoint._cli import terminal
@@ -54,18 +54,14 @@ def _identity(place: str | Path | int) -> Hashable:
     give 0 for every file.
     """
     try:
-        facts = os.fstat(place) if isinstance(place, int) else _expanded(place).stat()
+        facts = os.fstat(place) if isinstance(place, int) else expanded(place).stat()
     except OSError:
         facts = None
     if facts and stat.S_ISCHR(facts.st_mode):
         return None
     if facts and facts.st_ino:
         return facts.st_dev, facts.st_ino
-    return None if isinstance(place, int) else os.path.normcase(os.path.realpath(_expanded(place)))
-
-
-def _expanded(path: str | Path) -> Path:
-    return Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib's raises on "~nobody")
+    return None if isinstance(place, int) else os.path.normcase(os.path.realpath(expanded(place)))
 
 
 def _check_path(flag: str, path: str) -> None:
@@ -122,7 +118,7 @@ def scratch_beside(path: str | None) -> Iterator[IO[bytes] | None]:
     if path is None:
         yield None
         return
-    target = _expanded(path)
+    target = expanded(path)
     folder = Path(tempfile.gettempdir()) if is_stream(target) else target.resolve().parent
     try:
         with tempfile.TemporaryFile(dir=folder) as file:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcoint._base.messages import InputError, Note
-from jaxcoint._base.text import counted, listed, quoted, suggest
+from jaxcoint._base.text import counted, half_width, listed, quoted, suggest
 from jaxcoint._cli.flags import Reading
 from jaxcoint._data.align import span
 from jaxcoint._data.dates import STAMP, clock, readings
@@ -49,8 +49,7 @@ def read_series(reading: Reading, y: str | None, x: list[str]) -> tuple[pd.DataF
             f"There is only one series, {listed(usable)}. {unused[0]}\n"
             "Add a file with another, or keep only the dates and the series to compare."
         )
-    frame = between(loaded.frame[chosen_series(usable, y, x)], reading.start, reading.end)
-    return frame, notes
+    return _selected(loaded, chosen_series(usable, y, x), reading), notes
 
 
 def read_columns(
@@ -62,7 +61,16 @@ def read_columns(
     usable, notes = _usable(loaded, reading, names, not others)
     _check_named(usable, named)
     rest = [name for name in usable if name not in names] if others else []
-    return between(loaded.frame[names + rest], reading.start, reading.end), notes
+    return _selected(loaded, names + rest, reading), notes
+
+
+def _selected(loaded: Loaded, names: list[str], reading: Reading) -> pd.DataFrame:
+    """These series from --start to --end. An error prints no notes, so it must give its cause."""
+    frame = loaded.frame[names]
+    for note in loaded.notes:
+        if note.code == "formulas_without_values" and not frame.count().all():
+            raise InputError(f"{quoted(frame.count().idxmin())} has no values. {note}")
+    return between(frame, reading.start, reading.end)
 
 
 def _usable(
@@ -146,7 +154,7 @@ def _rows_between(frame: pd.DataFrame, start: str | None, end: str | None) -> pd
 
 def period_of(flag: str, text: str, zone: object) -> tuple[pd.Timestamp, pd.Timestamp]:
     """The first instant of the period that ``text`` names, and the first after it."""
-    text = str(text).strip()
+    text = half_width(str(text)).strip()
     parts = re.match(STAMP, text)
     day, time = (parts["day"], parts["clock"]) if parts else ("", None)
     whole = period(day)

@@ -1,4 +1,4 @@
-"""Read dates: the ways in which one is written, and then a column, which settles among them."""
+"""Parse dates: list the possible readings of each cell, and choose one for the whole column."""
 
 import datetime
 import functools
@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxcoint._base.messages import InputError, Note, either, option
-from jaxcoint._base.text import quoted
+from jaxcoint._base.text import half_width, quoted
 from jaxcoint._data.align import is_daily
 from jaxcoint._data.fields import folded, kind
 from jaxcoint._data.periods import (
@@ -142,7 +142,7 @@ _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 @dataclass(frozen=True)
 class Stamps:
-    local: np.ndarray  # the time on the wall; NaT where the cell is no date
+    local: np.ndarray  # the local time; NaT where the cell is no date
     offset: np.ndarray  # seconds ahead of UTC; NaN where none is given
     notes: list[Note] = field(default_factory=list)
     months: np.ndarray | None = None  # the length of each period, if they are not all alike
@@ -221,7 +221,7 @@ def _named_zone(text: str) -> tuple[str, str | None]:
 
 
 def in_zone(times: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
-    """Times on the wall in their zone. Their order tells the two passes of a repeated hour."""
+    """Local times in their zone. The rows' order resolves the hour that repeats in autumn."""
     placed = times.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
     if not placed.hasnans:
         return placed
@@ -236,24 +236,26 @@ def in_zone(times: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
 
 def _days(texts: list[str], order: str | None, cure: str) -> tuple[np.ndarray, list[Note]]:
     meanings = [readings(text) for text in texts]
-    unsure = {t: r for t, r in zip(texts, meanings, strict=True) if r and FIXED not in r}
+    ambiguous = {t: r for t, r in zip(texts, meanings, strict=True) if r and FIXED not in r}
     notes = []
-    if unsure:
-        order = _checked(order, unsure) if order else _settled(unsure, cure)
-        text = next((t for t, r in unsure.items() if len(set(r.values())) > 1), next(iter(unsure)))
+    if ambiguous:
+        order = _checked_order(order, ambiguous) if order else _inferred_order(ambiguous, cure)
+        text = next(
+            (t for t, r in ambiguous.items() if len(set(r.values())) > 1), next(iter(ambiguous))
+        )
         if not re.search(r"\d{4}", text):
-            said = f"years have two digits, and {quoted(text)} is {unsure[text][order]}"
+            said = f"years have two digits, and {quoted(text)} is {ambiguous[text][order]}"
             notes.append(Note(said, "two_digit_years"))
     dates = [found.get(FIXED) or found.get(order or "") for found in meanings]
-    if unsure:
+    if ambiguous:
         _refuse_half_converted([date for date in dates if date], [r for r in meanings if r])
     epoch = datetime.date(1970, 1, 1)
     numbers = [(date - epoch).days * _DAY if date else np.iinfo(np.int64).min for date in dates]
     return np.array(numbers, np.int64).view(TIME), notes
 
 
-def _checked(order: str, unsure: dict[str, Readings]) -> str:
-    for text, found in unsure.items():
+def _checked_order(order: str, ambiguous: dict[str, Readings]) -> str:
+    for text, found in ambiguous.items():
         if order not in found:
             raise InputError(
                 f"{quoted(text)} is not a date with the {_ORDERS[order]}. "
@@ -262,15 +264,15 @@ def _checked(order: str, unsure: dict[str, Readings]) -> str:
     return order
 
 
-def _settled(unsure: dict[str, Readings], cure: str) -> str:
+def _inferred_order(ambiguous: dict[str, Readings], cure: str) -> str:
     """The one order that fits every date."""
     fits = {
-        order: [found[order] for found in unsure.values()]
+        order: [found[order] for found in ambiguous.values()]
         for order in _ORDERS
-        if all(order in found for found in unsure.values())
+        if all(order in found for found in ambiguous.values())
     }
     if not fits:
-        one, other = (next(t for t, r in unsure.items() if o not in r) for o in ("mdy", "dmy"))
+        one, other = (next(t for t, r in ambiguous.items() if o not in r) for o in ("mdy", "dmy"))
         raise InputError(
             f"The dates mix orders, as {quoted(one)} and {quoted(other)} show. "
             "Write them all one way, best as YYYY-MM-DD."
@@ -281,7 +283,7 @@ def _settled(unsure: dict[str, Readings], cure: str) -> str:
         del fits["ymd"]
     first, *others = fits
     for other in others:
-        for text, found in unsure.items():
+        for text, found in ambiguous.items():
             if found[first] != found[other]:
                 raise InputError(
                     f"The dates are ambiguous: {quoted(text)} is {found[first]} with the "
@@ -319,34 +321,34 @@ def _numbers(whole: np.ndarray, fraction: np.ndarray) -> tuple[np.ndarray, float
     """Years, digits run together as in 20200102, spreadsheet day counts, or Unix times."""
     digits = len(str(int(np.median(np.abs(whole)))))
     if digits in (4, 6, 8, 10, 12, 14) and not fraction.any():
-        times = _run_together(whole, digits)
+        times = _from_compact_digits(whole, digits)
         if np.isnat(times).mean() <= (0.5 if digits <= 8 else 0):
             return times, np.nan, []
     if digits == 5:
-        maker = _whose_days(whole)
+        program = _day_count_origin(whole)
         seconds = (whole * 86_400 + np.round(fraction * 86_400)).astype("timedelta64[s]")
-        times = np.datetime64(_DAY_ZERO[maker], "us") + seconds
+        times = np.datetime64(_DAY_ZERO[program], "us") + seconds
         times[(whole < 61) | (whole > 99_999)] = "NaT"
-        return times, np.nan, [Note(f"read the dates as {maker} day counts", "day_counts")]
+        return times, np.nan, [Note(f"read the dates as {program} day counts", "day_counts")]
     if digits < 9:
         return np.full(len(whole), "NaT", TIME), np.nan, []
     return _unix(whole, fraction), 0.0, []
 
 
-def _whose_days(counts: np.ndarray) -> str:
-    """Programs count days from different days. The right one gives weekdays, or whole months."""
+def _day_count_origin(counts: np.ndarray) -> str:
+    """The program whose epoch turns these counts into weekdays, or months' first or last days."""
     recent = np.median(counts) > 27_000  # for the others, that is the 2030s or later
-    for maker, zero in _DAY_ZERO.items() if len(counts) >= 20 and not recent else ():
+    for program, zero in _DAY_ZERO.items() if len(counts) >= 20 and not recent else ():
         days = np.datetime64(zero) + counts.clip(0, 99_999).astype("timedelta64[D]")
         morrows = days + np.timedelta64(1, "D")
         firsts, lasts = (day == day.astype("datetime64[M]") for day in (days, morrows))
         weekdays = np.is_busday(days).all() and len(set(counts % 7)) == 5
         if weekdays or firsts.all() or lasts.all():
-            return maker
+            return program
     return next(iter(_DAY_ZERO))
 
 
-def _run_together(whole: np.ndarray, digits: int) -> np.ndarray:
+def _from_compact_digits(whole: np.ndarray, digits: int) -> np.ndarray:
     padding = "0101000000"[digits - 4 :]
     full = np.where(whole // 10 ** (digits - 1) < 10, whole, 0) * 10 ** len(padding)
     full += int(padding or 0)
@@ -373,6 +375,8 @@ def _unix(whole: np.ndarray, fraction: np.ndarray) -> np.ndarray:
 def dates_of(labels: pd.Index) -> pd.DatetimeIndex | None:
     """A pandas index or column of text, numbers or date objects as dates, if that is what it is."""
     present = labels.dropna()
+    if len(present) and not str(present[0]).isascii():
+        present = present.map(lambda label: half_width(str(label)))
     headed = kind(labels.name) == "date"
 
     def dated(label: object) -> bool:

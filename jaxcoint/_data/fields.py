@@ -6,26 +6,23 @@ import unicodedata
 from collections.abc import Sequence
 
 _WORDS = {
-    "adjusted": "adjclose adjusted adjustedclose closeadj closeadjusted adjclosingprice "
-    "adjcloseprice adjustedcloseprice adjustedclosingprice adjprice adjustedprice adjprc",
-    "close": "close closelast closeprice closingprice closing priceclose pxclose schluss "
-    "schlusskurs cloture cierre chiusura fechamento zamkniecie slotkoers 收盘 收盘价 終値 종가 "
-    "prccd prccm prccq prccf prccc dlyclose",
-    "last": "last lastprice pxlast lasttradedprice ltp zuletzt letzter dernier ultimo",
-    "settle": "settle settlement settlementprice settleprice",
+    "adjusted": "adjclose adjusted adjustedclose closeadj closeadjusted adjclosing "
+    "adjustedclosing adjprice adjprc",
+    "close": "close closelast closing schluss schlusskurs cloture cierre chiusura fechamento "
+    "zamkniecie slotkoers 收盘 收盘价 終値 종가 prccd prccm prccq prccf prccc dlyclose",
+    "last": "last lasttradedprice ltp zuletzt letzter dernier ultimo",
+    "settle": "settle settlement",
     "price": "price prices prc dlyprc mthprc kurs preis cours prix precio prezzo preco",
     "value": "value values obsvalue wert valeur valor rate yield",
-    "open": "open openprice priceopen pxopen adjopen eroffnung eroffn erster ouverture ouv "
-    "prcod openprc "
-    "apertura abertura otwarcie 开盘 开盘价 始値 시가",
-    "high": "high highprice pricehigh pxhigh adjhigh hoch plushaut maximo massimo maxima "
-    "prchd prchm askhi "
-    "najwyzszy 最高 最高价 高値 고가",
-    "low": "low lowprice pricelow pxlow adjlow tief plusbas minimo minima najnizszy "
-    "prcld prclm bidlo 最低 最低价 安値 저가",
-    "quote": "bid ask mid vwap prevclose previousclose",
+    "open": "open adjopen eroffnung eroffn erster ouverture ouv prcod openprc apertura abertura "
+    "otwarcie 开盘 开盘价 始値 시가",
+    "high": "high adjhigh hoch plushaut maximo massimo maxima prchd prchm askhi najwyzszy "
+    "最高 最高价 高値 고가",
+    "low": "low adjlow tief plusbas minimo minima najnizszy prcld prclm bidlo "
+    "最低 最低价 安値 저가",
+    "quote": "bid ask offer mid vwap prevclose previousclose",
     "volume": "volume vol volumen volumes wolumen umsatz stuck stucke turnover tickvol tickvolume "
-    "realvolume adjvolume pxvolume quotevolume totalvolume sharestraded openint openinterest "
+    "realvolume adjvolume quotevolume totalvolume sharestraded openint openinterest "
     "trades numberoftrades cshtrd cshtrm 成交量 交易量 成交额 出来高 거래량",
     "other": "change chg changepercent pctchange var dividends dividendamount divcash "
     "stocksplits splitfactor splitcoefficient splitratio capitalgains marketcap",
@@ -58,6 +55,14 @@ _REMARK = re.compile(r"(?i)(.*[_ ])?(notes?|comments?|remarks?|flags?|status)|cu
 
 PRICES = ("adjusted", "close", "last", "settle", "price", "value")  # best first
 FIELDS = (*PRICES, "open", "high", "low", "quote", "volume", "other")
+PRICE_FIELDS = (*PRICES[:-1], "open", "high", "low", "quote")
+"""The fields that move with an asset's price, and so are cointegrated with it."""
+_KIND = {  # "Bid Price" and PX_BID are a bid
+    heading: kind
+    for word, kind in _KIND.items()
+    if kind in (*PRICE_FIELDS, "volume")
+    for heading in (f"px{word}", f"{word}px", f"price{word}", f"{word}price")
+} | _KIND
 
 
 def folded(label: object) -> str:
@@ -78,7 +83,7 @@ def kind(label: object) -> str | None:
 
 
 def rank(label: object) -> int:
-    """Orders the headings of one kind, the most telling first: "ticker" before "name"."""
+    """Orders the headings of one kind, the most specific first: "ticker" before "name"."""
     return _RANK.get(folded(label), len(_RANK))
 
 
@@ -130,7 +135,7 @@ def is_remark(label: str) -> bool:
 
 
 def best_price(labels: Sequence[object]) -> int | None:
-    """The position of the adjusted close, else of the close, else of whatever stands for it."""
+    """The position of the adjusted close, else of the close, else of the next of ``PRICES``."""
     kinds = [kind(label) for label in labels]
     return next((kinds.index(price) for price in PRICES if price in kinds), None)
 
@@ -152,8 +157,10 @@ def are_fields(labels: Sequence[object], of_assets: bool = False) -> bool:
         return best_price(labels) is not None or "volume" in kinds or len(kinds) > 2
     if {"open", "high", "low"} <= set(kinds):
         return len(labels) <= 100
-    telling = set(kinds) - {"value", "other"}
-    priced = closes or ("volume" in kinds and best_price(labels) is not None)
-    if len(telling) > 2 or of_assets:
+    specific = [found for found in kinds if found not in ("value", "other")]
+    several = len(set(specific)) > 1
+    beside_price = several and set(specific) & set(PRICES) and set(specific) - set(PRICES)
+    priced = closes or beside_price or ("volume" in kinds and best_price(labels) is not None)
+    if (several and len(specific) > 2) or of_assets:
         return len(labels) <= 100 and bool(priced)
-    return bool(priced) and 2 * len(kinds) > len(labels) and (len(telling) > 1 or not closes)
+    return bool(priced) and 2 * len(kinds) > len(labels) and (several or not closes)

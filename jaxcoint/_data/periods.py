@@ -116,7 +116,7 @@ def full_year(year: str) -> int:
     return int(year) + (2000 if 2000 + int(year) <= datetime.date.today().year + 1 else 1900)
 
 
-def _short(text: str) -> Period | None:
+def _with_short_year(text: str) -> Period | None:
     """The period of a label such as Jan-05, Q1'05 or 5-Jan."""
     match = _SHORT_YEAR.fullmatch(text.lower())
     found = match and part_of(full_year(match[2] or match[3]), match[1] or match[4])
@@ -124,10 +124,10 @@ def _short(text: str) -> Period | None:
 
 
 def may_be_period(text: str) -> bool:
-    """Whether a label could be a period in a column of its like. Many a price could."""
+    """Whether a label could name a period. Many prices pass too, so the column must decide."""
     text = _FOOTNOTE.sub("", text[:30])
     return len(text) <= 24 and bool(
-        _NUMBERED.fullmatch(text.lower()) or period(text) or _short(text)
+        _NUMBERED.fullmatch(text.lower()) or period(text) or _with_short_year(text)
     )
 
 
@@ -136,10 +136,10 @@ def read_periods(labels: Sequence[str]) -> tuple[list[Period | None], list[Note]
     labels = [_FOOTNOTE.sub("", text[:30]) for text in labels]
     _refuse_short_months(labels)
     numbered = {t: m for t in labels if len(t) <= 24 and (m := _NUMBERED.fullmatch(t.lower()))}
-    short = {t: p for t in labels if len(t) <= 24 and (p := _short(t))}
-    found, notes = _settle_centuries(short) if 2 * len(short) > len(labels) else ({}, [])
+    short = {t: p for t in labels if len(t) <= 24 and (p := _with_short_year(t))}
+    found, notes = _infer_centuries(short) if 2 * len(short) > len(labels) else ({}, [])
     if numbered:
-        found, notes = _settle_numbers(numbered, labels) if not found else (found, notes)
+        found, notes = _infer_numbered_periods(numbered, labels) if not found else (found, notes)
     rest = {t: period(t) for t in labels if len(t) <= 24 and t not in numbered}
     return [found.get(t) or rest.get(t) for t in labels], notes
 
@@ -158,7 +158,7 @@ def _month(of: Period) -> int:
     return 12 * of.start.year + of.start.month - 1
 
 
-def _settle_centuries(found: dict[str, Period]) -> tuple[dict[str, Period], list[Note]]:
+def _infer_centuries(found: dict[str, Period]) -> tuple[dict[str, Period], list[Note]]:
     """Each label in the century that is nearest to the label before it."""
     written = np.array([_month(one) for one in found.values()])
     months = np.unwrap(written, period=1200)
@@ -180,7 +180,7 @@ def _settle_centuries(found: dict[str, Period]) -> tuple[dict[str, Period], list
     return found, [Note(said, "two_digit_years")]
 
 
-def _settle_numbers(
+def _infer_numbered_periods(
     labels: dict[str, re.Match[str]], column: Sequence[str]
 ) -> tuple[dict[str, Period], list[Note]]:
     """Of the readings of a year and a number, the one with the most periods in a row."""
@@ -189,7 +189,7 @@ def _settle_numbers(
     parts = {t: (int(m[1]), m[3] or m[5] or m[7]) for t, m in labels.items() if marks[t] == mark}
     if mark == ".":
         parts |= {t: (int(t), "0") for t in column if re.fullmatch(_YEAR, t, re.A)}
-    # A spreadsheet's day counts have five digits too, and must not pass for want of a rival.
+    # A spreadsheet's day counts have five digits too, and must not be taken for periods by default.
     doubtful = not mark and any(len(digits) == 1 for _, digits in parts.values())
     best: tuple[int, str, dict[str, Period]] = (-1, "", {})
     for name, reading in _readings(mark, len(parts)):

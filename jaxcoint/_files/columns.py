@@ -38,7 +38,7 @@ def time_column(layout: Layout) -> int | None:
 
 
 def key_columns(layout: Layout, rows: np.ndarray, times: np.ndarray) -> list[int]:
-    """The columns that say whose price each row holds, the best first. A wide table has none."""
+    """The columns that identify each row's series, the best first. A wide table has none."""
     if layout.header.tickers or len(layout.columns) > 200 or not layout.dated:
         return []
     moments, distinct = pd.factorize(times)
@@ -48,20 +48,22 @@ def key_columns(layout: Layout, rows: np.ndarray, times: np.ndarray) -> list[int
         n: _codes(layout, rows, n) for n in layout.columns if _may_identify(layout, n, repeats)
     }
     tickers = [n for n in codes if _fields.is_ticker(labels[n])]
-    merits = {
+    scores = {
         n: m
         for n in codes
-        if (m := _merit(layout, n, rows, codes[n], moments, repeats, bool(tickers)))
+        if (m := _key_score(layout, n, rows, codes[n], moments, repeats, bool(tickers)))
     }
-    keys = [max(merits, key=merits.__getitem__)] if merits else []
-    if repeats and not tickers and not (keys and merits[keys[0]][0]):
+    keys = [max(scores, key=scores.__getitem__)] if scores else []
+    if repeats and not tickers and not (keys and scores[keys[0]][0]):
         keys = _joint_key(layout, codes, moments) or keys
     if not keys:
         return []
     best = keys[0]
     permanent = [n for n in codes if _fields.is_permanent_id(labels[n]) and n not in keys]
     figures = [n for n in layout.columns if n not in codes and layout.mostly(n, is_number)]
-    others = [labels[n] for n in figures if not (_is_code(layout, n, 1) or _is_other(layout, n))]
+    others = [
+        labels[n] for n in figures if not (_is_code(layout, n, 1) or _is_annotation(layout, n))
+    ]
     several = codes[best].any() and all(layout.sample[best])
     long = repeats or several or len(others) <= 1 or _fields.are_fields(others, of_assets=True)
     return keys + permanent[:1] if long or best in tickers or not layout.header.present else []
@@ -72,7 +74,7 @@ def _codes(layout: Layout, rows: np.ndarray, column: int) -> np.ndarray:
     return cells.dictionary_encode().indices.to_numpy().astype(np.int64)
 
 
-def _combined(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+def _pair_codes(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     """A code, from 0, for each distinct pair of codes."""
     return pd.factorize(one * (int(other.max()) + 1) + other)[0]
 
@@ -95,8 +97,8 @@ def _is_id(label: str) -> bool:
     )
 
 
-def _takes_turns(layout: Layout, codes: np.ndarray, rows: np.ndarray, column: int) -> bool:
-    """Whether a column's values come in blocks, between which the figures leap to another level."""
+def _has_level_shifts(layout: Layout, codes: np.ndarray, rows: np.ndarray, column: int) -> bool:
+    """Whether a column's values come in blocks, and the prices jump from one block to the next."""
     edges = np.flatnonzero(np.diff(codes))
     if not 0 < len(edges) == codes.max() < len(codes) / 5:
         return False
@@ -105,39 +107,39 @@ def _takes_turns(layout: Layout, codes: np.ndarray, rows: np.ndarray, column: in
     if not figures:
         return False
     near = (edges[:20, None] + np.arange(-8, 10)).clip(0, len(rows) - 1)
-    steps = np.abs(np.diff(_rough(layout, figures, rows[near.ravel()]).reshape(near.shape)))
+    steps = np.abs(np.diff(_rough_numbers(layout, figures, rows[near.ravel()]).reshape(near.shape)))
     return bool((steps[:, 8] > 10 * np.median(steps, axis=1)).mean() >= 0.5)
 
 
-def _merit(
+def _key_score(
     layout: Layout,
     column: int,
     rows: np.ndarray,
     codes: np.ndarray,
     moments: np.ndarray,
     repeats: bool,
-    rival: bool,
+    has_ticker: bool,
 ) -> tuple[bool, bool, int] | None:
     """How well a column serves as the ticker: first, whether it tells one date's rows apart.
 
-    Only a heading that names an identifier can win against a ``rival`` that is headed as a ticker.
+    If the table ``has_ticker``, a column headed so, only other identifiers can compete with it.
     """
     label, count = layout.header.labels[column], int(codes.max()) + 1
     words = not layout.mostly(column, is_number)
-    separates = _combined(moments, codes).max() + 1 > 0.9 * len(codes)
+    separates = _pair_codes(moments, codes).max() + 1 > 0.9 * len(codes)
     blocks = np.count_nonzero(np.diff(codes)) + 1 == count < len(codes) / 5
     if _fields.kind(label) == "ticker":
         coded = repeats or count == 1 or blocks or _fields.is_permanent_id(label)
         named = count < len(codes) and (words or coded)
         fit = named or (repeats and words) or _fields.is_ticker(label)
-    elif rival:
+    elif has_ticker:
         fit = False
     elif repeats:
         fit = separates and (words or 3 * count <= len(codes))
     elif words and not layout.header.present:
         fit = count == 1 or blocks
     else:
-        fit = (not words and blocks and count > 1) or _takes_turns(layout, codes, rows, column)
+        fit = (not words and blocks and count > 1) or _has_level_shifts(layout, codes, rows, column)
     complete = all(layout.sample[column]) or _fields.is_ticker(label)
     return (separates, complete, -_fields.rank(label)) if fit else None
 
@@ -148,7 +150,7 @@ def _joint_key(layout: Layout, codes: dict[int, np.ndarray], moments: np.ndarray
     left.sort(key=lambda n: _fields.rank(layout.header.labels[n]))
     keys: list[int] = []
     while moments.max() + 1 < len(moments):
-        joined = {n: _combined(moments, codes[n]) for n in left}
+        joined = {n: _pair_codes(moments, codes[n]) for n in left}
         best = max(joined, key=lambda n: joined[n].max(), default=None)
         if best is None or joined[best].max() == moments.max():
             return []
@@ -162,7 +164,7 @@ def tickers_of(
 ) -> tuple[np.ndarray, list[str]]:
     """Each row's series, or -1 where it names none, and the series' names as they first appear."""
     rows = layout.rows[dated]
-    codes = functools.reduce(_combined, (_codes(layout, rows, n) for n in keys))
+    codes = functools.reduce(_pair_codes, (_codes(layout, rows, n) for n in keys))
     firsts = rows[np.unique(codes, return_index=True)[1]]
     parts = [layout.grid.take(firsts, [n]).to_pylist() for n in keys]
     if len(keys) > 1 and _fields.is_permanent_id(layout.header.labels[keys[-1]]):
@@ -217,7 +219,7 @@ class Choice:
     columns: list[int]
     names: list[str | None]
     notes: list[Note] = field(default_factory=list)
-    by_field: bool = False  # the prices were picked among fields, so ``field`` had its say
+    by_field: bool = False  # the prices were picked among fields, so ``field`` applies
 
 
 def price_columns(layout: Layout, taken: list[int], series: int, wanted: str | None) -> Choice:
@@ -227,27 +229,31 @@ def price_columns(layout: Layout, taken: list[int], series: int, wanted: str | N
     """
     columns = [n for n in layout.columns if n not in taken]
     if not layout.header.present:
-        return _unheaded(layout, columns, bool(series), wanted)
+        return _without_header(layout, columns, bool(series), wanted)
     labels, tickers = layout.header.labels, layout.header.tickers
-    fields = {n: labels[n] for n in columns if labels[n] and not _is_other(layout, n)}
+    fields = {n: labels[n] for n in columns if labels[n] and not _is_annotation(layout, n)}
     if not fields:
         raise InputError(_NO_PRICES)
     if wanted in _fields.LETTERS and wanted not in labels:
         wanted = _fields.LETTERS[wanted]
     named = wanted and _fields.folded(wanted) in map(_fields.folded, fields.values())
-    meanings = [f"{label} paid" if _is_yield(layout, n) else label for n, label in fields.items()]
+    meanings = [
+        f"{label} paid" if _is_dividend_series(layout, n) else label for n, label in fields.items()
+    ]
     if tickers:
         choice = _by_asset(layout, {n: (tickers[n], label) for n, label in fields.items()}, wanted)
     elif series or named or _fields.are_fields(meanings):
         figures = {n: label for n, label in fields.items() if not _is_code(layout, n, series)}
         choice = _one_asset(layout, fields if wanted or not figures else figures, wanted)
-    elif compound := _compound(dict(zip(fields, meanings, strict=True)), wanted):
-        return _by_asset(layout, compound, wanted)
+    elif compound := _split_headings(dict(zip(fields, meanings, strict=True)), wanted):
+        if len(compound) == len(fields):
+            return _by_asset(layout, compound, wanted)
+        choice = _one_asset(layout, {n: name for n, (_, name) in compound.items()}, wanted)
     else:
         choice = _wide(layout, fields)
     left = sorted(n for n in set(columns) - set(choice.columns) if any(layout.sample[n]))
     if choice.by_field:  # the note on the price covers the asset's other known fields
-        left = [n for n in left if _may_matter(layout, n, bool(series))]
+        left = [n for n in left if _needs_note(layout, n, bool(series))]
     if left:
         names = listed(dict.fromkeys(labels[n] or f"column {n + 1}" for n in left), 4)
         why = "as not the price" if choice.by_field else "as not prices or with no heading"
@@ -255,7 +261,7 @@ def price_columns(layout: Layout, taken: list[int], series: int, wanted: str | N
     return choice
 
 
-def _may_matter(layout: Layout, column: int, long: bool) -> bool:
+def _needs_note(layout: Layout, column: int, long: bool) -> bool:
     """Whether a column beside an asset's price has unknown figures, or words that change."""
     if _fields.kind(layout.header.labels[column]) in _fields.FIELDS:
         return _fields.kind(layout.header.labels[column]) in ("price", "value")
@@ -263,7 +269,7 @@ def _may_matter(layout: Layout, column: int, long: bool) -> bool:
     return any(map(is_number, cells)) or (not long and len(cells) > 1)
 
 
-def _is_yield(layout: Layout, column: int) -> bool:
+def _is_dividend_series(layout: Layout, column: int) -> bool:
     """Whether a column of dividends is a series, with a figure in most rows, and not events."""
     if not layout.header.labels[column].lower().endswith("dividends"):
         return False
@@ -282,11 +288,11 @@ def _one_asset(layout: Layout, fields: dict[int, str], wanted: str | None) -> Ch
     (first, label), *others = fields.items()
     if not others and wanted and _fields.kind(label) in ("price", "value"):
         return Choice([first], [None], by_field=_fields.folded(wanted) == _fields.folded(label))
-    chosen, notes = _pick(layout, fields, wanted)
+    chosen, notes = _price_column(layout, fields, wanted)
     return Choice([chosen], [None], notes, by_field=True)
 
 
-def _is_other(layout: Layout, column: int) -> bool:
+def _is_annotation(layout: Layout, column: int) -> bool:
     """Whether a column holds remarks, row numbers or parts of the date."""
     label, cells = layout.header.labels[column], layout.sample[column]
     if any(not cell.isdigit() and is_number(cell) for cell in cells):
@@ -309,10 +315,12 @@ def _has_numbers(layout: Layout, column: int) -> bool:
     return pc.sum(pc.match_substring_regex(cells, "^-?[0-9]+[.,][0-9]+$")).as_py() > 2
 
 
-def _pick(layout: Layout, fields: dict[int, str], wanted: str | None) -> tuple[int, list[Note]]:
+def _price_column(
+    layout: Layout, fields: dict[int, str], wanted: str | None
+) -> tuple[int, list[Note]]:
     """The one column of an asset's fields that is its price."""
     if wanted:
-        chosen = _named(fields, wanted)
+        chosen = _requested_column(fields, wanted)
     else:
         filled = {n: f for n, f in fields.items() if set(layout.sample[n]) - MISSING} or fields
         best = _fields.best_price(list(filled.values()))
@@ -337,7 +345,7 @@ def _pick(layout: Layout, fields: dict[int, str], wanted: str | None) -> tuple[i
     ]
 
 
-def _named(fields: dict[int, str], wanted: str) -> int:
+def _requested_column(fields: dict[int, str], wanted: str) -> int:
     kind = _fields.kind(wanted)
     kinds = {n: _fields.kind(label) for n, label in fields.items()}
     matches = [n for n, label in fields.items() if _fields.folded(label) == _fields.folded(wanted)]
@@ -359,23 +367,33 @@ def _by_asset(layout: Layout, parts: dict[int, tuple[str, str]], wanted: str | N
     assets: dict[str, dict[int, str]] = defaultdict(dict)
     for column, (asset, label) in parts.items():
         assets[asset][column] = label
-    picks = [_pick(layout, fields, wanted) for fields in assets.values()]
+    picks = [_price_column(layout, fields, wanted) for fields in assets.values()]
     notes = list(dict.fromkeys(note for _, said in picks for note in said))
     return Choice([column for column, _ in picks], list(assets), notes, by_field=True)
 
 
-def _compound(labels: dict[int, str], wanted: str | None) -> dict[int, tuple[str, str]] | None:
-    """Headings such as "AAPL.Close" or "Volume_AAPL", split, if every one is of that form."""
+def _split_headings(
+    labels: dict[int, str], wanted: str | None
+) -> dict[int, tuple[str, str]] | None:
+    """Headings such as "AAPL.Close" or "Volume_AAPL", split into the asset and the field.
+
+    Every heading must be of that form, unless those that are give several prices of one asset.
+    """
     parts = {}
     for column, label in labels.items():
         label = " ".join(_fields.two_levels(label) or [label])[:200].rstrip(")")
         cuts = [(label[: m.start()], label[m.end() :]) for m in re.finditer(r"[-_. :(]+", label)]
         cuts += [(after, before) for before, after in cuts]
         splits = [cut for cut in cuts if cut[0] and _fields.kind(cut[1]) in _fields.FIELDS]
-        if not splits:
+        if splits:
+            parts[column] = max(splits, key=lambda split: len(split[1]))
+        elif len(labels) > 100:
             return None
-        parts[column] = max(splits, key=lambda split: len(split[1]))
     assets = {asset for asset, _ in parts.values()}
+    if len(parts) < len(labels):
+        names = [parts[n][1] if n in parts else label for n, label in labels.items()]
+        prices = sum(_fields.kind(name) in _fields.PRICE_FIELDS for _, name in parts.values())
+        return parts if len(assets) == 1 and prices > 1 and _fields.are_fields(names) else None
     priced = {asset for asset, name in parts.values() if _fields.kind(name) in _fields.PRICES}
     own = defaultdict(list)
     for asset, name in parts.values():
@@ -387,7 +405,7 @@ def _compound(labels: dict[int, str], wanted: str | None) -> dict[int, tuple[str
 def _wide(layout: Layout, labels: dict[int, str]) -> Choice:
     def is_price(column: int, label: str) -> bool:
         other = _fields.kind(label) == "other" and not _fields.may_be_ticker(label)
-        return (not other or _is_yield(layout, column)) and not _is_volume(label)
+        return (not other or _is_dividend_series(layout, column)) and not _is_volume(label)
 
     prices = [n for n, label in labels.items() if is_price(n, label)]
     if not prices:
@@ -397,10 +415,19 @@ def _wide(layout: Layout, labels: dict[int, str]) -> Choice:
             f"{listed(labels[n] for n in prices[:4])} look like one asset's open, high, low and "
             f"close. Name the price with {setting('field')}."
         )
-    return Choice(prices, [labels[n] for n in prices])
+    choice = Choice(prices, [labels[n] for n in prices])
+    fields = [labels[n] for n in prices if _fields.kind(labels[n]) in _fields.PRICE_FIELDS]
+    tickers = all(map(_fields.may_be_ticker, fields)) and not {"BID", "ASK"} <= set(fields)
+    if len(fields) > 1 and not tickers:
+        text = (
+            f"read {listed(fields, 4)} as separate series. If they are prices of one asset, "
+            f"choose one with {setting('field')}"
+        )
+        choice.notes.append(Note(text, "fields_as_series"))
+    return choice
 
 
-def _unheaded(layout: Layout, columns: list[int], long: bool, wanted: str | None) -> Choice:
+def _without_header(layout: Layout, columns: list[int], long: bool, wanted: str | None) -> Choice:
     """With no header, columns go by their number in the file."""
     columns = [n for n in columns if any(map(is_number, layout.sample[n]))]
     numbers = [
@@ -420,11 +447,11 @@ def _numbered(layout: Layout, columns: list[int], long: bool, wanted: str | None
     bars = high_and_low(layout, columns, flat=(1, 2))
     if bars == (1, 2) and not (wanted or "").isdigit():
         fields = dict(zip(columns, ("open", "high", "low", "close"), strict=False))
-        chosen, _ = _pick(layout, fields, wanted)
+        chosen, _ = _price_column(layout, fields, wanted)
         note = f"no header, so took column {chosen + 1}, the {fields[chosen]}, as the price"
         return Choice([chosen], [None], [Note(note, "price_field")], by_field=True)
     if wanted and len(columns) > 1:
-        return Choice([_named(fields, wanted)], [None], by_field=True)
+        return Choice([_requested_column(fields, wanted)], [None], by_field=True)
     if len(columns) == 1:
         return Choice(columns, [None])
     halves = layout.grid.delimiter == "," and not layout.dated and len(columns) == 2
@@ -443,7 +470,7 @@ def _numbered(layout: Layout, columns: list[int], long: bool, wanted: str | None
     return Choice(columns, [None] * len(columns), [Note(note, "no_header")])
 
 
-def _rough(layout: Layout, columns: list[int], rows: np.ndarray) -> np.ndarray:
+def _rough_numbers(layout: Layout, columns: list[int], rows: np.ndarray) -> np.ndarray:
     """Some rows' cells as numbers, well enough to compare them; NaN where they are none."""
 
     def value(cell: str) -> float:
@@ -460,7 +487,7 @@ def high_and_low(
 
     Gives ``flat`` if the four are equal throughout, as in a market with one trade a bar.
     """
-    values = _rough(layout, columns[:4], layout.rows[:: max(1, len(layout.rows) // 100)])
+    values = _rough_numbers(layout, columns[:4], layout.rows[:: max(1, len(layout.rows) // 100)])
     values = values[:, np.isfinite(values).all(axis=0)] if len(values) == 4 else values[:0, :0]
     if values.shape[1] < 2:
         return None
@@ -480,7 +507,7 @@ def high_and_low(
 
 
 def looks_like_volume(layout: Layout, column: int) -> bool:
-    """Whether a column is whole numbers that are huge or leap from row to row."""
+    """Whether a column is whole numbers that are huge, or vary widely from row to row."""
     cells = layout.grid.take(layout.rows[:200], [column]).to_pylist()
     digits = [re.sub(r"\.0*$|[, ]", "", cell) for cell in cells if cell not in MISSING]
     if len(digits) < 2 or not all(re.fullmatch("[0-9]{1,18}", cell) for cell in digits):

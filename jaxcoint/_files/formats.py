@@ -1,17 +1,11 @@
 """Stage 2: tell a file's format from its content, and give the cells of each of its sheets."""
 
-import datetime
-import functools
 import io
 import json
 import re
-import unicodedata
 import warnings
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
-from xml.parsers import expat
 
 import numpy as np
 import pandas as pd
@@ -19,16 +13,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxcoint._base.messages import InputError, Note
-from jaxcoint._base.text import counted, quoted, suggest
+from jaxcoint._base.text import quoted
 from jaxcoint._data import fields as _fields
 from jaxcoint._data.align import dates_of_periods
+from jaxcoint._data.dates import is_date
 from jaxcoint._files import sources
-from jaxcoint._files.grid import TEXT, Grid, decode, split, unwrapped
-from jaxcoint._files.write import FORMAT_VERSION, VERSION_KEY, zoned_text
+from jaxcoint._files.grid import TEXT, Grid, decode, split
+from jaxcoint._files.workbooks import sheets_of
+from jaxcoint._files.write import FORMAT_VERSION, VERSION_KEY, shortened_times
 
-EVERY_SHEET = "*"  # no sheet may have this in its name
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01\x00")
-_SPARE_CELLS = 2_000_000  # a sheet's rectangle may have so many, and 50 more for each value
+_AFTER_LEAP_SECONDS = (  # a leap second came just before each of these months
+    "1972-07 1973-01 1974-01 1975-01 1976-01 1977-01 1978-01 1979-01 1980-01 1981-07 1982-07 "
+    "1983-07 1985-07 1988-01 1990-01 1991-01 1992-07 1993-07 1994-07 1996-01 1997-07 1999-01 "
+    "2006-01 2009-01 2012-07 2015-07 2017-01"
+)
 _BATCH = 1 << 22  # cells of a Parquet file that are unpacked at a time
 
 
@@ -37,19 +36,19 @@ def grids_of(content: bytes | str, options: sources.Options, notes: list[Note]) 
     if isinstance(content, str):
         return {"": split(content)}
     if content.startswith(b"PAR1"):
-        with _damaged("Parquet file"):
+        with _refusing_damage("Parquet file"):
             return {"": _parquet(content)}
     if _STATA.match(content):
-        with _damaged("Stata file"):
+        with _refusing_damage("Stata file"):
             return {"": _stata(content)}
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        with _damaged("workbook"):
-            return _workbook(content, options.sheet)
+        with _refusing_damage("workbook"):
+            return sheets_of(content, options.sheet, notes)
     return {"": split(decode(content, options.encoding, notes))}
 
 
 @contextmanager
-def _damaged(what: str) -> Iterator[None]:
+def _refusing_damage(what: str) -> Iterator[None]:
     try:
         yield
     except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
@@ -58,153 +57,6 @@ def _damaged(what: str) -> Iterator[None]:
         raise InputError(
             f"It is a damaged or locked {what} ({quoted(error)}). Save or download it again."
         ) from error
-
-
-def _workbook(content: bytes, wanted: str | None) -> dict[str, Grid]:
-    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
-
-    _check_extent(content)
-    with CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
-        sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-        if wanted in (None, EVERY_SHEET):
-            names = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
-        else:
-            names = [sheet.name for sheet in sheets if sheet.name.casefold() == wanted.casefold()]
-            if not names:
-                hint = suggest(wanted, [sheet.name for sheet in sheets])
-                raise InputError(f"It has no sheet {quoted(wanted)}.{hint}")
-        return {name: _sheet(book.get_sheet_by_name(name)) for name in names}
-
-
-def _check_extent(content: bytes) -> None:
-    """Measure the sheets before they are read, since the reader aborts where memory runs out.
-
-    It lays out a sheet's whole rectangle, and copies a shared text into every cell that has it.
-    What a sheet declares of its own size may be false either way, so its cells are counted.
-    """
-    if not content.startswith(b"PK"):
-        return
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        members = sorted(
-            archive.infolist(), key=lambda one: "sharedstrings" not in one.filename.lower()
-        )
-        texts: list[int] = []
-        for member in members:
-            with archive.open(member) as file:
-                if re.search(rb"<(\w+:)?(worksheet|sst|document-content)\b", file.read(1 << 16)):
-                    file.seek(0)
-                    if member.file_size > 1 << 27 or not _is_plainly_small(file.read(), texts):
-                        file.seek(0)
-                        _Extent(texts).measure(file)
-
-
-def _is_plainly_small(xml: bytes, texts: list[int]) -> bool:
-    """A quick and generous bound, for a sheet whose cells are all written in the usual way."""
-    columns = re.findall(rb'<c r="([A-Z]{1,3})[0-9]{1,7}"', xml)
-    tags = xml.count(b"<c") - xml.count(b"<col") - xml.count(b"<con") - xml.count(b"<cf")
-    if not columns or len(columns) != tags or b":c " in xml or b":c>" in xml:
-        return False
-    height = max(map(int, re.findall(rb'<c r="[A-Z]+([0-9]+)', xml)))
-    area = height * max(_column_number(letters.decode()) for letters in set(columns))
-    text = max(texts, default=0) * len(columns)
-    return area <= _SPARE_CELLS and text <= sources.MAX_BYTES // 4
-
-
-class _Extent:
-    """Follows the cells of an xlsx or ODS sheet through its XML, and keeps none of them."""
-
-    def __init__(self, texts: list[int]) -> None:
-        self.texts = texts  # the length of each shared text
-        self.row = self.column = self.filled = self.size = 0
-        self.rows = self.columns = 0  # to the furthest cell that has a value
-        self.shared = False  # whether the cell's value is the number of a shared text
-        self.parser = expat.ParserCreate()
-        self.parser.StartElementHandler = self._start
-
-    def measure(self, file: Any) -> None:
-        self.parser.buffer_text = True
-        self.parser.ParseFile(file)
-        self._check()
-
-    def _start(self, tag: str, facts: dict[str, str]) -> None:
-        tag = tag.rpartition(":")[2]
-        self.parser.CharacterDataHandler = None
-        if tag == "c":
-            self.shared = facts.get("t") == "s"
-            if place := facts.get("r"):
-                letters = place.rstrip("0123456789")
-                self.row, self.column = int(place[len(letters) :]), _column_number(letters)
-            else:
-                self.column += 1
-        elif tag in ("v", "is"):
-            self._fill()
-            if self.shared:
-                self.parser.CharacterDataHandler = self._copy
-        elif tag in ("row", "table-row"):
-            alike = int(facts.get("table:number-rows-repeated", 1))
-            self.row, self.column = int(facts.get("r", self.row + alike)), 0
-        elif tag in ("table-cell", "covered-table-cell"):
-            self.column += int(facts.get("table:number-columns-repeated", 1))
-            if "office:value-type" in facts:
-                self._fill()
-        elif tag == "table":
-            self._check()
-            self.row = self.rows = self.columns = self.filled = 0
-        elif tag == "si":
-            self.texts.append(0)
-        elif tag == "t" and not self.row and self.texts:
-            self.parser.CharacterDataHandler = self._lengthen
-
-    def _fill(self) -> None:
-        self.filled += 1
-        if self.row > self.rows:
-            self.rows = self.row
-        if self.column > self.columns:
-            self.columns = self.column
-
-    def _lengthen(self, text: str) -> None:
-        self.texts[-1] += len(text)
-
-    def _copy(self, number: str) -> None:
-        if number.isdecimal() and int(number) < len(self.texts):
-            self.size += self.texts[int(number)]
-
-    def _check(self) -> None:
-        sources.check_size(self.size, sources.MAX_BYTES // 4, "bytes of text in a sheet")
-        sources.check_size(self.filled, sources.MAX_CELLS // 4, "cells in a sheet")
-        if self.rows * self.columns > min(sources.MAX_CELLS // 4, _SPARE_CELLS + 50 * self.filled):
-            raise InputError(
-                f"A sheet reaches to cell {_column_letters(self.columns)}{self.rows}, but has only "
-                f"{counted(self.filled, 'value')}. Delete far-off cells, or save it as CSV."
-            )
-
-
-@functools.lru_cache(maxsize=1 << 14)
-def _column_number(letters: str) -> int:
-    return sum((ord(letter) - 64) * 26**power for power, letter in enumerate(letters.upper()[::-1]))
-
-
-def _column_letters(number: int) -> str:
-    rest, last = divmod(number - 1, 26)
-    return (_column_letters(rest) if rest else "") + chr(65 + last)
-
-
-def _sheet(sheet: Any) -> Grid:
-    rows = sheet.to_python()
-    cells = [cell for row in rows for cell in row]
-    native = np.fromiter((type(cell) in (float, int) for cell in cells), bool, len(cells))
-    lines = np.arange(len(rows)) + 1 + (sheet.start or (0, 0))[0]
-    widths = np.array([len(row) for row in rows], int)
-    grid = Grid.of(pa.array(map(_text, cells), TEXT, size=len(cells)), widths, lines, native=native)
-    return unwrapped(grid)
-
-
-def _text(cell: Any) -> str:
-    if isinstance(cell, float):
-        return str(int(cell)) if cell.is_integer() and abs(cell) < 1e19 else repr(cell)
-    if isinstance(cell, datetime.datetime) and cell.microsecond in (999_000, 1_000):
-        cell = pd.Timestamp(cell).round("s")  # a time is stored as a rounded fraction of a day
-    return unicodedata.normalize("NFC", str(cell))
 
 
 def _parquet(content: bytes) -> Grid:
@@ -219,14 +71,14 @@ def _parquet(content: bytes) -> Grid:
     sources.check_size(
         max(unpacked, 8 * file.metadata.num_rows * len(schema)), sources.MAX_BYTES, "bytes a file"
     )
-    # A few bytes can repeat a long text in every row, so text is measured before it is spelled out.
+    # A few bytes can repeat a long text in every row, so text is measured before it is decoded.
     prefixed = {
         c.path_in_schema
         for c in chunks
         if any("DELTA" in name and "BYTE" in name for name in c.encodings)
     }
     texts = {chunk.path_in_schema for chunk in chunks if chunk.physical_type == "BYTE_ARRAY"}
-    fields = [field for field in schema if _is_plain(field.type)]
+    fields = [field for field in schema if _is_scalar(field.type)]
     names = [field.name for field in fields]
     file = pq.ParquetFile(
         pa.BufferReader(content), read_dictionary=list(texts & set(names) - prefixed)
@@ -238,17 +90,15 @@ def _parquet(content: bytes) -> Grid:
         batch_size, columns=None if len(names) == len(schema) else names
     ):
         for field, column, done in zip(fields, batch.columns, parts, strict=True):
-            sources.check_size(size + _spelled_size(column), sources.MAX_BYTES, "bytes a file")
+            sources.check_size(size + _decoded_size(column), sources.MAX_BYTES, "bytes a file")
             done.append(_column_text(field, column))
             size += done[-1].nbytes
     columns = [pa.concat_arrays([pa.array([], TEXT), *done]) for done in parts]
     numeric = [_is_numeric(field.type) and not _period_unit(field) for field in fields]
     if counted_index := _range_index(schema, len(columns[0])):
-        names, columns, numeric = (
-            [counted_index[0], *names],
-            [counted_index[1], *columns],
-            [True, *numeric],
-        )
+        names.insert(0, counted_index[0])
+        columns.insert(0, counted_index[1])
+        numeric.insert(0, True)
     return _typed_grid(_parquet_header(names), columns, numeric)
 
 
@@ -267,13 +117,13 @@ def _check_version(metadata: dict[bytes, bytes]) -> None:
         )
 
 
-def _is_plain(kind: pa.DataType) -> bool:
+def _is_scalar(kind: pa.DataType) -> bool:
     """Lists, structures and raw bytes are neither prices nor dates, and are never unpacked."""
     kind = getattr(kind, "storage_type", kind)
     return not (pa.types.is_nested(kind) or str(kind).startswith("fixed_size_binary"))
 
 
-def _spelled_size(column: pa.Array) -> int:
+def _decoded_size(column: pa.Array) -> int:
     if not pa.types.is_dictionary(column.type) or _is_numeric(column.type.value_type):
         return column.nbytes
     return pc.sum(pc.binary_length(column.dictionary).take(column.indices)).as_py() or 0
@@ -319,8 +169,8 @@ def _column_text(field: pa.Field, column: pa.Array) -> pa.Array:
         with warnings.catch_warnings(action="ignore"):  # pandas is retiring business days
             periods = pd.PeriodIndex.from_ordinals(ordinals, freq=re.sub("^A", "Y", unit))
             column = pa.array(dates_of_periods(periods))
-    elif pa.types.is_timestamp(column.type) and column.type.tz:
-        column = zoned_text(column)
+    elif pa.types.is_timestamp(column.type):
+        column = shortened_times(column)
     elif pa.types.is_floating(column.type):
         column = column.cast(pa.float64())
         if _fields.kind(field.name) == "date" or field.name == "t":
@@ -334,24 +184,21 @@ def _column_text(field: pa.Field, column: pa.Array) -> pa.Array:
 
 def _stata(content: bytes) -> Grid:
     """Stata's dates and periods come as dates, and its labelled numbers as their labels."""
-    with warnings.catch_warnings(action="ignore"):  # of leap seconds and encodings
+    with warnings.catch_warnings(action="ignore"):  # about encodings and repeated labels
         try:
-            frame = pd.read_stata(io.BytesIO(content))
+            frame = _stata_frame(content, labels=True)
         except ValueError:  # two values share a label
-            frame = pd.read_stata(io.BytesIO(content), convert_categoricals=False)
+            frame = _stata_frame(content, labels=False)
     sources.check_size(frame.size, sources.MAX_CELLS, "cells")
     columns, numeric, size = [], [], 0
     for _, column in frame.items():
         if column.dtype.kind in "fiuM":  # a float is written as short as its own precision allows
             array = pa.array(column, from_pandas=True)
-            whole = (
-                column.dtype.kind == "f"
-                and (column.dropna() % 1 == 0).all()
-                and column.abs().max() < 1e18
-            )
-            columns.append(
-                (array.cast(pa.int64(), safe=False) if whole else array).cast(TEXT).fill_null("")
-            )
+            if column.dtype.kind == "M":
+                array = shortened_times(array)
+            elif (column.dropna() % 1 == 0).all() and column.abs().max() < 1e18:
+                array = array.cast(pa.int64(), safe=False)
+            columns.append(array.cast(TEXT).fill_null(""))
         else:
             cells = ["" if pd.isna(cell) else str(cell) for cell in column]
             size += sum(map(len, cells))
@@ -359,3 +206,34 @@ def _stata(content: bytes) -> Grid:
             columns.append(pa.array(cells, TEXT))
         numeric.append(column.dtype.kind in "fiu")
     return _typed_grid([list(map(str, frame.columns))], columns, numeric)
+
+
+def _stata_frame(content: bytes, labels: bool) -> pd.DataFrame:
+    """The table, with each column of dates converted by the format that it declares.
+
+    pandas does not convert %tC, %tb or left-aligned formats such as %-td, and has no public way to
+    give the formats.
+    """
+    with pd.read_stata(io.BytesIO(content), convert_categoricals=labels, iterator=True) as reader:
+        names = list(reader.variable_labels())
+        formats = {
+            name: f.replace("%-", "%") for name, f in zip(names, reader._fmtlist, strict=True)
+        }
+        reader._fmtlist = [f.replace("%tC", "%tc") for f in formats.values()]
+        frame = reader.read()
+    for name in (name for name, declared in formats.items() if declared[:3] in ("%tc", "%tC")):
+        if formats[name].startswith("%tC"):  # it counts leap seconds
+            ends = np.array(_AFTER_LEAP_SECONDS.split(), "datetime64[s]")
+            ends += np.arange(1, len(ends) + 1)
+            frame[name] -= pd.to_timedelta(ends.searchsorted(frame[name], "right"), "s")
+        if (frame[name].dropna().dt.floor("D") == "1960-01-01").all():  # only a time of day
+            frame[name] = frame[name].dt.strftime("%H:%M:%S.%f")
+    business = [name for name, declared in formats.items() if declared.startswith("%tb")]
+    frame = frame.drop(columns=business)
+    if business and not any(is_date(str(cell)) for cell in frame[:20].to_numpy(object).flat):
+        raise InputError(
+            f"{quoted(business[0])} counts the days of a business calendar "
+            f"({quoted(formats[business[0]])}), which is not in the file. In Stata, add ordinary "
+            "dates with dofb(), and give them the format %td."
+        )
+    return frame

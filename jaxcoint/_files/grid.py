@@ -16,10 +16,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxcoint._base.messages import InputError, Note, option
+from jaxcoint._base.text import half_width
 from jaxcoint._data.dates import is_date, is_numeric_date
 from jaxcoint._files import sources
 
 TEXT = pa.large_string()
+PERCENTAGE = 2  # in ``Grid.native``, where 0 is text and 1 is any other number
+_FULL_WIDTH_FIGURE = r"^\PL*[０-９]|^\PL*[！-～]\PL*$"  # but not a name, such as 日経２２５
 _BLANKS = " \t\r\n\v\f\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 
 
@@ -39,7 +42,7 @@ class Grid:
     starts: np.ndarray
     widths: np.ndarray
     lines: np.ndarray  # each row's number in the file, from 1
-    native: np.ndarray | None = None  # which cells the file stored as numbers, not as text
+    native: np.ndarray | None = None  # nonzero where the file stored a number, not text
     delimiter: str | None = None
     unfinished: bool = False  # the last line has no line break
     across: bool = False  # its rows were the file's columns
@@ -48,13 +51,17 @@ class Grid:
     def of(cls, cells: pa.Array, widths: np.ndarray, lines: np.ndarray, **facts: Any) -> "Grid":
         sources.check_size(len(cells), sources.MAX_CELLS, "cells")
         text = np.frombuffer(cells.buffers()[2] or b"", np.int8)  # far quicker to search than cells
-        if text.min(initial=127) <= ord(" "):  # so are the bytes beyond ASCII
+        if text.min(initial=127) <= ord(" "):  # as int8, bytes beyond ASCII are negative
             cells = pc.utf8_trim(cells, _BLANKS)
         if (ord("=") in text or ord("'") in text) and _any_start(cells, '="', "'"):
             # These are the two ways to make a spreadsheet keep a cell as text.
             cells = pc.replace_substring_regex(cells, r"""^="(.*)"$|^'([-+=@0-9].*)$""", r"\1\2")
         if ord("#") in text and _any_start(cells, "#N/A "):  # Bloomberg adds the reason
             cells = pc.replace_substring_regex(cells, "^#N/A .*", "#N/A")
+        if np.int8(-17) in text:  # 0xEF, the first byte of a full-width character
+            wide = pc.match_substring_regex(cells, _FULL_WIDTH_FIGURE)
+            narrow = pa.array(map(half_width, cells.filter(wide).to_pylist()), TEXT)
+            cells = pc.replace_with_mask(cells, wide, narrow)
         starts = np.cumsum(widths, dtype=np.int64) - widths
         offsets = np.frombuffer(cells.buffers()[1] or bytes(8), np.int64)[cells.offset :]
         used = offsets[starts + widths] > offsets[starts]
@@ -100,11 +107,11 @@ class Grid:
         return self.cells.take(pa.array(positions, mask=absent)).fill_null("")
 
     def take_native(self, rows: np.ndarray, columns: Any) -> np.ndarray:
-        """For the cells that ``take`` gives, whether the file stored them as numbers."""
+        """``native`` for the cells that ``take`` gives."""
         if self.native is None:
             return np.zeros(len(rows) * len(columns), bool)
         positions, absent = self._positions(rows, columns)
-        return self.native[np.where(absent, 0, positions)] & ~absent
+        return self.native[np.where(absent, 0, positions)] * ~absent
 
     def _positions(self, rows: np.ndarray, columns: Any) -> tuple[np.ndarray, np.ndarray]:
         columns = np.asarray(columns, np.int64)[:, None]
@@ -145,7 +152,7 @@ def decode(content: bytes, encoding: str | None, notes: list[Note]) -> str:
         return content.decode(known or "utf-8")
     except UnicodeError as error:
         if known:
-            raise InputError(f"It is not {known} text throughout. {_name_it()}") from error
+            raise InputError(f"It is not {known} text throughout. {_encoding_hint()}") from error
         if b"\0" in content:
             raise InputError(f"It is not a text file. {_NOT_A_TABLE}") from error
         if re.search(rb"[\0-\x7f]\xc3[\x80-\xbf][\0-\x7f]", content):  # an accent in UTF-8
@@ -156,13 +163,13 @@ def decode(content: bytes, encoding: str | None, notes: list[Note]) -> str:
     except UnicodeError:
         text = None
     if text is None or re.search(r"[^\x00-\x7f]{4}", text):  # no Western word looks like that
-        raise InputError(f"It is neither UTF-8 nor Western European text. {_name_it()}")
+        raise InputError(f"It is neither UTF-8 nor Western European text. {_encoding_hint()}")
     said = f"not UTF-8, so read as Windows-1252 (if names look wrong, use {option('encoding')})"
     notes.append(Note(said, "encoding_guessed"))
     return text
 
 
-def _name_it() -> str:
+def _encoding_hint() -> str:
     pages = "cp1250, cp1251, shift_jis or gbk"
     return f"Name its encoding with {sources.setting('encoding')}, such as {pages}."
 
@@ -213,7 +220,7 @@ def _delimiter(text: str) -> str:
     spots = [len(text) * step // 24 for step in range(24)]
     starts = sorted({text.rfind("\n", 0, spot) + 1 for spot in spots})
     lines = [text[start : start + 500].partition("\n")[0] for start in starts]
-    scores = {delimiter: _score(lines, delimiter) for delimiter in "\t;|,"}
+    scores = {delimiter: _score(lines, delimiter) for delimiter in "\t;|,，"}
     best = max(scores, key=scores.__getitem__)
     if 2 * scores[best][1] < len(lines) and _score(lines, " ")[0] > 2 * scores[best][0]:
         return " "
@@ -227,8 +234,8 @@ def _score(lines: list[str], delimiter: str) -> tuple[int, int]:
     readers = (csv.reader([line], delimiter=delimiter, skipinitialspace=True) for line in lines)
     rows = [row for reader in readers for row in reader if len(row) > 1]
     dated = sum(
-        any(is_date(cell) or is_numeric_date(cell, False) for cell in map(str.strip, row))
-        for row in rows
+        any(is_date(cell) or is_numeric_date(cell, False) for cell in cells)
+        for cells in ([half_width(cell).strip() for cell in row] for row in rows)
     )
     return dated, len(rows) if dated else max(Counter(map(len, rows)).values(), default=0)
 

@@ -57,7 +57,7 @@ class Layout:
 
 
 def resembles_date(cell: str) -> bool:
-    """Whether a cell that is no valid date was surely meant as one."""
+    """Whether a cell that is not a valid date looks like a mistyped or damaged one."""
     return bool(
         re.match(r"\d{4}|\d+[-/. ]\w+[-/. ]+\d|\w+\.? \d\d?,? \d{4}|###|\d[.,]\d+E\+", cell)
     )
@@ -78,7 +78,7 @@ def layouts_of(grid: Grid) -> list[Layout]:
     dated = [
         n
         for n, cells in enumerate(sample)
-        if n == date or _holds_dates(cells) or _heads_alike(header, n, date)
+        if n == date or _holds_dates(cells) or _same_date_heading(header, n, date)
     ]
     layout = Layout(
         grid, rows, date, [n for n in range(len(sample)) if n not in dated], header, sample
@@ -102,7 +102,9 @@ def _with_parts(layout: Layout) -> Layout:
     elif not set(parts) & set(_fields.PART_MONTHS):
         beside = [n for n in (layout.date + 1, layout.date - 1) if n in fit]
         beside = [n for n in beside if _fields.kind(layout.header.labels[n]) != "ticker"]
-        if cycles := [n for n in beside if _cycles(layout.grid, layout.rows[:60], layout.date, n)]:
+        if cycles := [
+            n for n in beside if _is_month_or_quarter(layout.grid, layout.rows[:60], layout.date, n)
+        ]:
             parts["period"] = cycles[0]
             months = layout.grid.take(layout.rows[:4], cycles[:1]).to_pylist()
             if cycles[0] + 1 in fit and len(set(months)) < len(months):
@@ -111,7 +113,7 @@ def _with_parts(layout: Layout) -> Layout:
     return replace(layout, parts=parts, columns=columns)
 
 
-def _cycles(grid: Grid, rows: np.ndarray, year: int, column: int) -> bool:
+def _is_month_or_quarter(grid: Grid, rows: np.ndarray, year: int, column: int) -> bool:
     """Whether a column steps through the months or quarters of the years in another."""
     years, cells = (grid.take(rows, [n]) for n in (year, column))
     if not all(map(is_part, cells.to_pylist())):
@@ -129,7 +131,7 @@ def _holds_dates(cells: tuple[str, ...]) -> bool:
     return 2 * sum(map(is_date, present)) > len(present)
 
 
-def _heads_alike(header: Header, column: int, date: int) -> bool:
+def _same_date_heading(header: Header, column: int, date: int) -> bool:
     labels = header.labels
     return labels[column] == labels[date] and _fields.kind(labels[date]) == "date"
 
@@ -176,10 +178,12 @@ def _numeric_dates(grid: Grid, sample: list[tuple[str, ...]]) -> dict[int, list[
             if (
                 is_calendar(run)
                 or _are_day_counts(run)
-                or (run and _cycles(grid, middle, n, n + 1))
+                or (run and _is_month_or_quarter(grid, middle, n, n + 1))
             ):
                 found[n] = dates
-            elif not kinds & set(_fields.FIELDS) and _are_long_stamps(cells, n < 2, bool(labels)):
+            elif not kinds & set(_fields.FIELDS) and _are_numeric_timestamps(
+                cells, n < 2, bool(labels)
+            ):
                 found[n] = [cell for cell in cells if is_numeric_date(cell, False)]
     times = [n for n in found if any(_fields.is_time(row[n]) for row in top)]
     return {n: dates for n, dates in found.items() if dates and n not in times} or found
@@ -194,7 +198,7 @@ def _are_day_counts(cells: list[str]) -> bool:
     return bool(regular and (steps > 0).all() and (abs(steps - usual) <= 3).mean() > 0.9)
 
 
-def _are_long_stamps(cells: tuple[str, ...], leading: bool, named: bool) -> bool:
+def _are_numeric_timestamps(cells: tuple[str, ...], leading: bool, named: bool) -> bool:
     """Whether numbers are dates run together or Unix times, and not sums of money that grow."""
     dates = [cell for cell in cells if is_numeric_date(cell, False)]
     if len(dates) < (1 if leading else 4) or len(dates) < 0.8 * sum(map(is_number, cells)):
@@ -230,7 +234,7 @@ def _undated(grid: Grid) -> Layout:
     first += first < len(top) and _is_numbered_header(top[first], top[first + 1 : first + 6])
     rows = np.arange(first, len(grid))
     if len(rows) < 2:
-        raise NoTableError(_no_dates(grid, top))
+        raise NoTableError(_no_dates_message(grid, top))
     sample = grid.sample(rows)
     cells = [cell for cell in grid.take(rows[:200], [0]).to_pylist() if is_number(cell)]
     steps = np.diff([float(c) for c in cells if re.fullmatch(r"[0-9]{1,9}(\.[0-9]*)?", c)])
@@ -256,7 +260,7 @@ def _undated(grid: Grid) -> Layout:
         words = set(sample[n]) - MISSING if not layout.mostly(n, is_number) else set()
         unknown = len(words) > 1 and not _fields.is_remark(label)
         if timed or unknown or (n == 0 and label.upper() in ("DATE", "TIME", "YEAR")):
-            raise NoTableError(_no_dates(grid, top))
+            raise NoTableError(_no_dates_message(grid, top))
     return layout
 
 
@@ -267,7 +271,7 @@ def _is_numbered_header(row: list[str], below: list[list[str]]) -> bool:
     return len(set(names)) == len(names) > 1 and all(map(str.isdigit, names)) and decimals
 
 
-def _no_dates(grid: Grid, top: list[list[str]]) -> str:
+def _no_dates_message(grid: Grid, top: list[list[str]]) -> str:
     if len(grid) == 1:
         return f"It has one row ({quoted(','.join(top[0]))}) and no dated prices. Check the file."
     middle = len(grid) // 2
@@ -284,7 +288,7 @@ def _no_dates(grid: Grid, top: list[list[str]]) -> str:
 
 
 def _first_row(grid: Grid, date: int) -> int:
-    """The first row of data, or the first of the rows just above it that were meant as such."""
+    """The first row of data, including any rows just above it that have a damaged date."""
     cells = grid.take(np.arange(min(len(grid), _MAX_PREAMBLE)), [date]).to_pylist()
     dated = is_date if any(map(is_date, cells[-3:] + cells[len(cells) // 2 :][:3])) else _is_stamp
 
@@ -326,7 +330,7 @@ def _side_by_side(layout: Layout, dated: list[int], numeric: list[int]) -> list[
     for column in dated[1:]:
         dates = [cell for cell in layout.sample[column] if cell]
         own = not one_asset and 2 * len(set(dates)) > len(dates) and max(named, default=0) > column
-        if (own or _heads_alike(layout.header, column, dated[0])) and any(
+        if (own or _same_date_heading(layout.header, column, dated[0])) and any(
             starts[-1] < n < column for n in named
         ):
             starts.append(column)
@@ -350,7 +354,7 @@ def header_of(grid: Grid, first: int, date: int, numeric: list[int], width: int)
         rows[-1], widths[-1] = ["", *rows[-1]], widths[-1] + 1
     columns = numeric or [n for n in range(width) if n != date]
     if found := _two_rows(rows, date, columns):
-        labels, tickers = _merged(rows[found[0]], rows[found[1]], date)
+        labels, tickers = _fill_merged_cells(rows[found[0]], rows[found[1]], date)
         labels[date] = next((row[date] for row in rows[::-1] if _is_date_word(row[date])), "")
         used = 2 + sum(not any(row[n] for n in columns) for row in rows[max(found) + 1 :])
         return Header(labels, tickers, max(widths[n] for n in found), first - used)
@@ -359,11 +363,11 @@ def header_of(grid: Grid, first: int, date: int, numeric: list[int], width: int)
         return Header([""] * width, skipped=first)
     if grid.delimiter == " " and widths[chosen] != min(width, grid.widths[first:].max()):
         raise InputError("Its headings and its columns differ in number. Save it with commas.")
-    labels = _told_apart(rows[chosen], rows[max(0, chosen - 5) : chosen], columns)
+    labels = _disambiguated(rows[chosen], rows[max(0, chosen - 5) : chosen], columns)
     return Header(labels, None, widths[chosen], first - 1)
 
 
-def _told_apart(labels: list[str], above: list[list[str]], columns: list[int]) -> list[str]:
+def _disambiguated(labels: list[str], above: list[list[str]], columns: list[int]) -> list[str]:
     """Headings that repeat, with the words above them, where a heading runs over several rows."""
     counts = Counter(labels[n] for n in columns)
     twins = [
@@ -396,7 +400,7 @@ def _lacks_corner(grid: Grid, first: int) -> bool:
     return not (titled or dated or split_decimals)
 
 
-def _merged(one: list[str], other: list[str], date: int) -> tuple[list[str], list[str]]:
+def _fill_merged_cells(one: list[str], other: list[str], date: int) -> tuple[list[str], list[str]]:
     """Two header rows with their merged cells spread out. Those have text in one column only."""
     used = [bool(a or b) for a, b in zip(one, other, strict=False)]
 
@@ -415,13 +419,17 @@ def _two_rows(rows: list[list[str]], date: int, columns: list[int]) -> tuple[int
     """The row of fields and the row of tickers next to it, if there are both."""
     for fields in reversed(range(max(0, len(rows) - 4), len(rows))):
         for tickers in (fields + 1, fields - 1):
-            if 0 <= tickers < len(rows) and _fit(rows[fields], rows[tickers], date, columns):
+            if 0 <= tickers < len(rows) and _are_fields_and_tickers(
+                rows[fields], rows[tickers], date, columns
+            ):
                 return fields, tickers
     return None
 
 
-def _fit(field_row: list[str], ticker_row: list[str], date: int, columns: list[int]) -> bool:
-    spread = _merged(field_row, ticker_row, date)
+def _are_fields_and_tickers(
+    field_row: list[str], ticker_row: list[str], date: int, columns: list[int]
+) -> bool:
+    spread = _fill_merged_cells(field_row, ticker_row, date)
     pairs = [(spread[0][n], spread[1][n]) for n in columns if spread[0][n] or spread[1][n]]
     if not pairs or not all(map(all, pairs)) or len(set(pairs)) < len(pairs):
         return False

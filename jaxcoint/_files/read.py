@@ -1,8 +1,9 @@
 """``read_prices``: take each file through the stages, and join the series on their dates."""
 
 import os
+import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import IO, Any, Literal
@@ -12,23 +13,28 @@ import pandas as pd
 import pyarrow as pa
 
 from jaxcoint._base.messages import InputError, Note, codes, option
+from jaxcoint._base.options import flag
 from jaxcoint._base.text import counted, listed, quoted
 from jaxcoint._data.align import Clash, by_period, common_clock, is_daily, union
-from jaxcoint._data.fields import PRICES, kind
+from jaxcoint._data.fields import FIELDS, PRICES, kind
+from jaxcoint._data.tables import MAX_DATES
 from jaxcoint._files import sources
-from jaxcoint._files.formats import EVERY_SHEET, grids_of
+from jaxcoint._files.formats import grids_of
 from jaxcoint._files.grid import Grid
 from jaxcoint._files.layout import Layout, NoTableError, layouts_of
+from jaxcoint._files.numbers import is_number
 from jaxcoint._files.reshape import dates_down, rows_where, stacked_tables
 from jaxcoint._files.series import Piece, extract, two_prices
 from jaxcoint._files.sources import Options, Source, setting, sources_of
+from jaxcoint._files.workbooks import EVERY_SHEET
 
+_DATE_OR_COUNTER = re.compile(r"(?<!\d)((19|20)\d\d+|\d\d?)(?!\d)|[\W_]")
 _NO_MEMORY = "There is not enough memory to read it. Use fewer series or a shorter period."
 
 
 @dataclass(frozen=True, eq=False)
 class Loaded:
-    """What could be read, and what could not. Each message is fit to raise or to print."""
+    """What could be read, and what could not. Each message can be raised or printed."""
 
     frame: pd.DataFrame
     notes: list[Note]
@@ -107,8 +113,7 @@ def read_prices(
     0 2020-01-13  1550.6    18.0
     1 2020-01-14  1544.6    17.7
     """
-    if not isinstance(skip_bad, bool):
-        raise InputError(f"skip_bad must be True or False, not {quoted(skip_bad)}.")
+    skip_bad = flag("skip_bad", skip_bad)
     loaded = load(
         *paths,
         field=field,
@@ -148,34 +153,37 @@ def load(*paths: Any, **options: Any) -> Loaded:
     used: set[str] = set()  # the headings of ``where`` that some file has
     workbooks = False
     for source in sources:
+        said: list[Note] = []
         try:
-            found, workbook = _read(source, settled, used)
+            found, workbook = _read(source, settled, used, said)
         except InputError as error:
-            unread[source.label] = f"{source.label}: {error}"
+            causes = [f"It {note}." for note in said if note.code == "formulas_without_values"]
+            unread[source.label] = " ".join([f"{source.label}:", *causes[:1], str(error)])
         except MemoryError:
             unread[source.label] = f"{source.label}: {_NO_MEMORY}"
         else:
             pieces += found
             workbooks |= workbook
     pa.default_memory_pool().release_unused()
-    unread |= _undated_misfits(pieces) | _on_another_clock(pieces)
+    unread |= _unmatched_undated(pieces) | _unmatched_zones(pieces)
     pieces = [piece for piece in pieces if piece.label not in unread]
     if not pieces:
         raise InputError(next(iter(unread.values())))
-    _check_honoured(settled, pieces, workbooks, used)
+    _check_options_used(settled, pieces, workbooks, used)
     frame, problems, joining = combine(pieces, settled.duplicates)
     if len(problems) == frame.shape[1]:
         raise InputError(next(iter(problems.values())))
-    notes = [*notes, *_gathered(pieces), *joining]
+    notes = [*notes, *_merged_notes(pieces), *joining]
     return Loaded(_with_notes(frame, notes), notes, problems, unread)
 
 
-def _read(source: Source, options: Options, used: set[str]) -> tuple[list[Piece], bool]:
+def _read(
+    source: Source, options: Options, used: set[str], notes: list[Note]
+) -> tuple[list[Piece], bool]:
     """One file's pieces, and whether it has sheets or tables to choose from."""
-    notes: list[Note] = []
     grids = grids_of(source.read(), options, notes)
     if "" in grids:
-        grids = _stacked(grids[""], options.sheet, notes)
+        grids = _numbered_tables(grids[""], options.sheet, notes)
 
     def layouts(grid: Grid, said: list[Note]) -> list[Layout]:
         (first, *others), summaries = stacked_tables(grid)
@@ -186,7 +194,8 @@ def _read(source: Source, options: Options, used: set[str]) -> tuple[list[Piece]
 
     sheets = _price_sheets(grids, options.sheet, layouts, notes)
     if len(grids) > len(sheets):
-        text = f"read the sheet{'s' * (len(sheets) > 1)} {listed(sheets, 3)}"
+        skipped = listed([name for name in grids if name not in sheets], 3)
+        text = f"read {listed(sheets, 3)}, and skipped {skipped}, with no table of prices"
         notes.append(Note(text, "sheet_chosen"))
     if any(len(found) > 1 for found in sheets.values()):
         text = "has several columns of dates, and each dates the prices to its right"
@@ -206,7 +215,7 @@ def _read(source: Source, options: Options, used: set[str]) -> tuple[list[Piece]
     return pieces, "" not in grids
 
 
-def _stacked(grid: Grid, wanted: str | None, notes: list[Note]) -> dict[str, Grid]:
+def _numbered_tables(grid: Grid, wanted: str | None, notes: list[Note]) -> dict[str, Grid]:
     """The tables of a text file, which go by their numbers as if they were sheets."""
     tables, said = stacked_tables(grid)
     notes += said
@@ -236,8 +245,8 @@ def _price_sheets(
     sheets, said = {}, defaultdict[str, list[Note]](list)
     for name, grid in grids.items():
         with suppress(NoTableError):
-            first, *_ = found = layouts(grid, said[name])
-            if not first.dated or len(set(first.sample[first.date])) > 1:  # a summary has one date
+            found = layouts(grid, said[name])
+            if not (found[0].dated and _is_overview(found[0], grids)):
                 sheets[name] = found
     sheets = {name: found for name, found in sheets.items() if found[0].dated} or sheets
     if not sheets:
@@ -251,7 +260,26 @@ def _price_sheets(
     return sheets
 
 
-def _check_honoured(options: Options, pieces: list[Piece], workbooks: bool, used: set[str]) -> None:
+def _is_overview(layout: Layout, sheets: Collection[str]) -> bool:
+    """Whether a dated table is a summary or a list of contents, and no history of prices.
+
+    A summary has one date. Contents have a row a name, and the names are those of the sheets, or
+    else there are no numbers but small counts.
+    """
+    sample = layout.sample
+    cells = [cell for n in layout.columns for cell in sample[n]]
+    counts_only = all(cell.isdigit() and len(cell) < 4 for cell in filter(is_number, cells))
+    return len(set(sample[layout.date])) == 1 or any(
+        len(set(sample[n])) == len(sample[n])
+        and not layout.mostly(n, is_number)
+        and (layout.mostly(n, sheets.__contains__) or (counts_only and n < layout.date))
+        for n in layout.columns
+    )
+
+
+def _check_options_used(
+    options: Options, pieces: list[Piece], workbooks: bool, used: set[str]
+) -> None:
     if options.sheet and not workbooks:
         raise InputError(f"{setting('sheet')} was given, but no file is a workbook. Leave it out.")
     for heading in options.where.keys() - used:
@@ -269,7 +297,7 @@ def _check_honoured(options: Options, pieces: list[Piece], workbooks: bool, used
             piece.notes.append(Note(text, "field_ignored"))
 
 
-def _gathered(pieces: list[Piece]) -> list[Note]:
+def _merged_notes(pieces: list[Piece]) -> list[Note]:
     """Each note once, with the files that it is about."""
     files: dict[Note, dict[str, None]] = defaultdict(dict)
     for piece in pieces:
@@ -283,8 +311,8 @@ def _gathered(pieces: list[Piece]) -> list[Note]:
     return notes
 
 
-def _undated_misfits(pieces: list[Piece]) -> dict[str, str]:
-    """Rows with no dates can meet only as many rows with none. Gives the other files, and why."""
+def _unmatched_undated(pieces: list[Piece]) -> dict[str, str]:
+    """The undated files that cannot be joined, and why: all must be undated and equally long."""
     bare = [piece for piece in pieces if isinstance(piece.index, pd.RangeIndex)]
     if dated := [piece for piece in pieces if not isinstance(piece.index, pd.RangeIndex)]:
         why = f"has no dates, so it cannot be matched with {dated[0].label}. Give it dates."
@@ -300,8 +328,8 @@ def _undated_misfits(pieces: list[Piece]) -> dict[str, str]:
     }
 
 
-def _on_another_clock(pieces: list[Piece]) -> dict[str, str]:
-    """Times with a zone cannot meet times with none. Gives the files of the rarer kind, and why."""
+def _unmatched_zones(pieces: list[Piece]) -> dict[str, str]:
+    """Zoned and naive times cannot be joined. Gives the files of the rarer kind, and why."""
     pieces = [piece for piece in pieces if isinstance(piece.index, pd.DatetimeIndex)]
     naive, zoned = ([p for p in pieces if (p.index.tz is None) == none] for none in (True, False))
     if not naive or not zoned:
@@ -331,10 +359,11 @@ def combine(
         indexes, notes = common_clock(indexes, firsts)
     for piece, index in zip(pieces, indexes, strict=True):
         piece.index = index
-    _rename_namesakes(pieces)
+    _rename_shared_headings(pieces)
     _rename_same_stems(pieces)
     index = union(indexes).unique().rename("date" if dated else "row")
     counts = Counter(name for piece in pieces for name in piece.names)
+    sources.check_size(len(index), MAX_DATES, "dates")
     sources.check_size(len(counts), sources.MAX_SERIES, "series")
     sources.check_size(len(counts) * len(index), sources.MAX_CELLS, "cells")
     problems = {
@@ -342,6 +371,7 @@ def combine(
         for piece in reversed(pieces)
         for n, problem in piece.problems.items()
     }
+    notes += _check_percent_units(pieces, problems)
     if len(pieces) == 1 and len(counts) == len(pieces[0].names):
         values = pieces[0].values
     else:
@@ -357,10 +387,30 @@ def combine(
     return frame, {name: problems[name] for name in counts if name in problems}, notes
 
 
-def _rename_namesakes(pieces: list[Piece]) -> None:
-    """A heading that files share, with other prices, is no name: use the files'.
+def _check_percent_units(pieces: list[Piece], problems: dict[str, str]) -> list[Note]:
+    """4.5% is 4.5 in text and 0.045 in a workbook. A series may not mix them; two get a note."""
+    percent = {piece.names[n]: piece.label for piece in pieces for n in sorted(piece.percent)}
+    fractions = {piece.names[n]: piece.label for piece in pieces for n in sorted(piece.fractions)}
+    for name in percent.keys() & fractions.keys():
+        problems.setdefault(
+            name,
+            f"{quoted(name)} is in per cent in {percent[name]}, and in fractions in "
+            f"{fractions[name]}. Save both in one format.",
+        )
+    one, other = ([name for name in unit if name not in problems] for unit in (percent, fractions))
+    if not (one and other):
+        return []
+    text = (
+        f"The units differ by a factor of 100: 4.5% is 4.5 in {listed(one, 3)}, and 0.045 in "
+        f"{listed(other, 3)}. Save all in one format before you read a slope between them."
+    )
+    return [Note(text, "mixed_units", [*one, *other])]
 
-    That goes for a file's only heading, and for all those of a file that has one such as Close.
+
+def _rename_shared_headings(pieces: list[Piece]) -> None:
+    """Name series by their files where a heading does not identify them.
+
+    That can be a file's only heading, or any heading of a file that has one such as Close.
     """
     groups = defaultdict(list)
     for piece in pieces:
@@ -370,18 +420,36 @@ def _rename_namesakes(pieces: list[Piece]) -> None:
             for n, name in enumerate(piece.names):
                 groups[name].append((piece, n))
     for name, group in groups.items():
-        if len({piece.label for piece, _ in group}) == 1:
+        if _identifies_one_series(name, group, len(pieces)):
             continue
-        prices = pd.concat([pd.Series(piece.values[:, n], piece.index) for piece, n in group])
-        dates = prices.groupby(level=0)
-        if 2 * (dates.nunique() > 1).sum() > (dates.count() > 1).sum():  # more than a revision
-            for piece, n in group:
-                if len(piece.names) == 1:
-                    piece.names, piece.named_by = [piece.stem], "file"
-                else:
-                    piece.names[n] = piece.stem if _is_price(name) else f"{piece.stem} {name}"
-                text = f"named by the file, since {quoted(name)} heads other prices too"
-                piece.notes.append(Note(text, "named_by_file"))
+        for piece, n in group:
+            if len(piece.names) == 1:
+                piece.names, piece.named_by = [piece.stem], "file"
+            else:
+                piece.names[n] = piece.stem if _is_price(name) else f"{piece.stem} {name}"
+            text = f"named by the file, since {quoted(name)} does not identify a series"
+            piece.notes.append(Note(text, "named_by_file"))
+
+
+def _identifies_one_series(name: str, columns: list[tuple[Piece, int]], total: int) -> bool:
+    """Whether the columns with this heading, of ``total`` pieces, are parts of one series.
+
+    Shared dates decide. With none, a heading that all the files share needs file names that
+    contain it, or that differ only in a date or a counter.
+    """
+    if len(name) < 3 and name.isdigit():  # pandas heads a series with no name 0
+        return False
+    if len({piece.label for piece, _ in columns}) == 1:
+        return True
+    prices = pd.concat([pd.Series(piece.values[:, n], piece.index) for piece, n in columns])
+    dates = prices.groupby(level=0)
+    if shared := (dates.count() > 1).sum():
+        return 2 * (dates.nunique() > 1).sum() <= shared  # a few may have been revised
+    stems = {piece.stem.casefold() for piece, _ in columns}
+    numbered = len({_DATE_OR_COUNTER.sub("", stem) for stem in stems}) == 1
+    word = re.compile(rf"(?<![a-z]){re.escape(name.casefold())}(?![a-z])")
+    of_some_files = len(columns) < total and kind(name) not in FIELDS
+    return numbered or all(map(word.search, stems)) or of_some_files
 
 
 def _is_price(heading: str) -> bool:

@@ -55,7 +55,7 @@ def _is_data(grid: Grid, rows: np.ndarray) -> np.ndarray:
 
 
 def rows_where(grid: Grid, where: Mapping[str, Sequence[str]], used: set[str]) -> Grid:
-    """The rows with one of the given values under each heading that it has, which join ``used``."""
+    """The rows with one of the given values under each heading. Adds those found to ``used``."""
     for heading, wanted in where.items():
         top = (map(_fields.folded, grid.row(row)) for row in range(min(len(grid), _TOP)))
         key = _fields.folded(heading)
@@ -79,7 +79,7 @@ def dates_down(grid: Grid, notes: list[Note]) -> Grid:
     side = [grid.row(len(grid) * n // 4)[0] for n in (1, 2, 3) if len(grid)]
     if all(is_date(cell) and not may_be_period(cell) for cell in side):
         return grid
-    for reshape in (_transposed, _unrolled):
+    for reshape in (_transposed, _from_year_grid):
         for row in range(min(len(grid) - 1, _TOP)):
             if (found := reshape(grid, row, notes)) is not None:
                 grid = found
@@ -102,7 +102,7 @@ def _transposed(grid: Grid, row: int, notes: list[Note]) -> Grid | None:
     others = [n for n in range(len(heads)) if n not in dated]
     sample = grid.sample(rows[filled]) if filled.any() else []
     figures = [n for n, cells in enumerate(sample) if any(map(is_number, cells))]
-    if not set(figures) & set(dated) or _runs_down(grid, rows[filled], heads, others[:2]):
+    if not set(figures) & set(dated) or _has_dates_down(grid, rows[filled], heads, others[:2]):
         return None
     notes.append(Note("has its dates along the top, so each row is a series", "dates_across"))
     if not filled.all():
@@ -113,7 +113,7 @@ def _transposed(grid: Grid, row: int, notes: list[Note]) -> Grid | None:
     )
     rows = rows[filled]
     names = _row_names(grid, rows, [n for n in others if n < dated[0] or n not in figures], heads)
-    cells = _unflagged(grid.take(rows, dated), notes)
+    cells = _without_flags(grid.take(rows, dated), notes)
     order = np.arange(len(cells)).reshape(len(dated), -1).T.ravel()
     body = pa.concat_arrays([pa.array([heads[n] for n in dated], TEXT), cells.take(order)])
     native = np.append(np.zeros(len(dated), bool), grid.take_native(rows, dated)[order])
@@ -164,7 +164,7 @@ def _dates_among(heads: list[str]) -> list[int]:
     return dated if plain or is_calendar(cells) else []
 
 
-def _runs_down(grid: Grid, rows: np.ndarray, heads: list[str], columns: list[int]) -> bool:
+def _has_dates_down(grid: Grid, rows: np.ndarray, heads: list[str], columns: list[int]) -> bool:
     """Whether there are dates down the side too, as where the series are contracts by expiry."""
     for n in columns:
         cells = grid.take(rows[:60], [n]).to_pylist()
@@ -176,7 +176,7 @@ def _runs_down(grid: Grid, rows: np.ndarray, heads: list[str], columns: list[int
 
 
 def _row_names(grid: Grid, rows: np.ndarray, columns: list[int], heads: list[str]) -> list[str]:
-    """Each row's name: the best label that is its own, or else those that together make it so."""
+    """Each row's name: the best label that is unique, or else several that are unique together."""
     labels: dict[tuple[float, str], list[str]] = {}  # by place and heading
     for n in columns:
         cells, parts = grid.take(rows, [n]).to_pylist(), heads[n].split("\\")[0].split(",")
@@ -188,11 +188,11 @@ def _row_names(grid: Grid, rows: np.ndarray, columns: list[int], heads: list[str
     if not labels:
         return [f"row {grid.lines[row]}" for row in rows]
 
-    def merit(key: tuple[float, str]) -> tuple[int, bool, int]:
+    def preference(key: tuple[float, str]) -> tuple[int, bool, int]:
         return -len(set(labels[key])), all(map(is_number, labels[key])), _fields.rank(key[1])
 
-    chosen = [min(labels, key=merit)]
-    for key in sorted(labels, key=merit):
+    chosen = [min(labels, key=preference)]
+    for key in sorted(labels, key=preference):
         before, after = (
             len(set(zip(*(labels[k] for k in keys), strict=True)))
             for keys in (chosen, [*chosen, key])
@@ -201,7 +201,7 @@ def _row_names(grid: Grid, rows: np.ndarray, columns: list[int], heads: list[str
     return [" ".join(parts) for parts in zip(*(labels[key] for key in sorted(chosen)), strict=True)]
 
 
-def _unrolled(grid: Grid, row: int, notes: list[Note]) -> Grid | None:
+def _from_year_grid(grid: Grid, row: int, notes: list[Note]) -> Grid | None:
     """A row for each cell below ``row``, if that names the twelve months or the four quarters."""
     heads = grid.row(row)
     parts = {n: part for n, cell in enumerate(heads[:40]) if (part := part_of(2000, cell))}
@@ -234,7 +234,7 @@ def _unrolled(grid: Grid, row: int, notes: list[Note]) -> Grid | None:
     )
     unit = "month" if length == 1 else "quarter"
     notes.append(Note(f"has a row a year and a column a {unit}, read as one series", "year_grid"))
-    cells = _unflagged(grid.take(rows, list(parts)), notes)
+    cells = _without_flags(grid.take(rows, list(parts)), notes)
     order = np.arange(len(cells)).reshape(len(parts), -1).T.ravel()
     order = order[flags(pc.not_equal(cells, ""))[order]]
     part, source = np.divmod(order, len(rows))
@@ -249,7 +249,7 @@ def _unrolled(grid: Grid, row: int, notes: list[Note]) -> Grid | None:
     ]
     native = None
     if grid.native is not None:
-        native = np.zeros(len(columns) * len(order), bool)
+        native = np.zeros(len(columns) * len(order), np.int8)
         native[len(native) - len(order) :] = grid.take_native(rows, list(parts))[order]
     header = ["date", *(heads[n] for n in keys), "Value" if keys else _series_id(grid, row)]
     lines = np.append(grid.lines[row], grid.lines[rows[source]])
@@ -282,10 +282,10 @@ def _series_id(grid: Grid, header: int) -> str:
 
 def _note_left_out(labels: list[str], notes: list[Note]) -> None:
     if labels:
-        notes.append(Note(f"left out {listed(labels, 4)}, as no period", "columns_left_out"))
+        notes.append(Note(f"left out {listed(labels, 4)}, as not periods", "columns_left_out"))
 
 
-def _unflagged(cells: pa.Array, notes: list[Note]) -> pa.Array:
+def _without_flags(cells: pa.Array, notes: list[Note]) -> pa.Array:
     flagged = cells.filter(pc.match_substring_regex(cells, _FLAGGED))
     if not len(flagged):
         return cells

@@ -24,7 +24,6 @@ from jaxcoint._data.align import (
     on_the_half_hour,
 )
 from jaxcoint._data.dates import Stamps, in_zone, parse_dates
-from jaxcoint._data.fields import is_ticker
 from jaxcoint._data.periods import UNITS, joined_labels
 from jaxcoint._files import sources
 from jaxcoint._files.columns import (
@@ -35,9 +34,9 @@ from jaxcoint._files.columns import (
     time_column,
     where_hint,
 )
-from jaxcoint._files.grid import TEXT, flags
+from jaxcoint._files.grid import PERCENTAGE, TEXT, flags
 from jaxcoint._files.layout import Layout, resembles_date
-from jaxcoint._files.numbers import MISSING, file_mark, is_number, read_numbers
+from jaxcoint._files.numbers import MISSING, file_mark, is_number, mixed_percentages, read_numbers
 from jaxcoint._files.sources import setting
 
 _SENTINELS = (-99.99, -999, -999.9, -999.99, -9999, -99999)  # what archives write for no value
@@ -59,6 +58,8 @@ class Piece:
     by_field: bool
     problems: dict[int, str] = field(default_factory=dict)  # by column
     notes: list[Note] = field(default_factory=list)
+    percent: set[int] = field(default_factory=set)  # the columns in which 4.5% is 4.5
+    fractions: set[int] = field(default_factory=set)  # and those in which it is 0.045
 
 
 def two_prices(name: str, clash: Clash, cure: str | None = None) -> str:
@@ -81,7 +82,7 @@ def extract(layout: Layout, label: str, stem: str, options: sources.Options) -> 
     names: list[str] = []
     series = np.zeros(len(dated), np.int64)
     if keys:
-        series, names = tickers_of(layout, keys, dated & ~_cut_off(layout, dated), notes)
+        series, names = tickers_of(layout, keys, dated & ~_truncated_last_row(layout, dated), notes)
     taken = keys if time is None else [time, *keys]
     choice = price_columns(layout, taken, len(names), options.field)
     usable, said = usable_rows(layout, dated, choice.columns)
@@ -190,7 +191,7 @@ def _names(choice: Choice, stem: str) -> list[str]:
 
 def _named_by(layout: Layout, choice: Choice, ticker: int | None) -> NamedBy:
     if ticker is not None:
-        return "ticker" if is_ticker(layout.header.labels[ticker]) else "heading"
+        return "ticker" if _fields.is_ticker(layout.header.labels[ticker]) else "heading"
     return "ticker" if layout.header.tickers else "heading" if any(choice.names) else "file"
 
 
@@ -222,7 +223,12 @@ def _read_values(
         if options.missing:
             cells = pc.if_else(pc.is_in(cells, pa.array(options.missing, TEXT)), "", cells)
         owners = (series + np.arange(len(columns))[:, None]).ravel()
-        found = read_numbers(cells, native, owners, mark, options.decimal)
+        found = read_numbers(cells, native > 0, owners, mark, options.decimal)
+        if found.percent or PERCENTAGE in native:
+            signed, shown = flags(pc.match_substring(cells, "%")), native == PERCENTAGE
+            piece.percent.update(start + np.unique(owners[signed]))
+            piece.fractions.update(start + np.unique(owners[shown]))
+            found.faults.update(mixed_percentages(found.values, signed, shown, owners))
         piece.values[:, start : start + step] = found.values.reshape(len(columns), -1).T
         for number, fault in found.faults.items():
             row = fault.position % len(rows)
@@ -231,13 +237,16 @@ def _read_values(
                 f"{quoted(cells[fault.position].as_py(), 30)} {place(piece.index[row])} "
                 f"({grid.where(rows[row])}), {fault.what}"
             )
-        if found.percent:
-            piece.notes.append(Note("dropped the per cent signs, so 4.5% is 4.5", "percent_signs"))
-    _mend_marks(piece, layout, choice, options.missing)
+    if piece.percent:
+        piece.notes.append(Note("dropped the per cent signs, so 4.5% is 4.5", "percent_signs"))
+    if piece.fractions:
+        text = "read the cells shown as percentages as fractions, so 4.5% is 0.045"
+        piece.notes.append(Note(text, "percent_cells"))
+    _handle_sentinels(piece, layout, choice, options.missing)
 
 
-def _mend_marks(piece: Piece, layout: Layout, choice: Choice, missing: list[str]) -> None:
-    """Deal with numbers that are marks: of no value, or in CRSP's files of no trade."""
+def _handle_sentinels(piece: Piece, layout: Layout, choice: Choice, missing: list[str]) -> None:
+    """Handle numeric codes for a missing value, and CRSP's minus for a day with no trade."""
     values = piece.values
     marks = [float(mark) for mark in missing if re.fullmatch(r"-?[0-9]+\.?[0-9]*", mark)]
     if marks:
@@ -277,7 +286,7 @@ def _one_row_a_date(piece: Piece, series: np.ndarray | None, keep: str | None) -
 
 
 def _pivot(piece: Piece, series: np.ndarray, keep: str | None) -> tuple[int, dict[int, Clash]]:
-    """Spread a long table out. Gives the rows left after repeats, and the series that clash."""
+    """Pivot a long table. Gives the number of distinct rows, and the series that clash."""
     moments, piece.index = pd.factorize(piece.index, sort=True)
     width = len(piece.names)
     sources.check_size(len(piece.index) * width, sources.MAX_CELLS, "cells")
@@ -348,7 +357,7 @@ def index_of(
         offsets = np.nan_to_num(stamps.offset) + (local.to_numpy() - stamps.local) / np.timedelta64(
             1, "s"
         )
-        early = _early_bars(local, offsets, series, options, placed=bool(in_utc and timezone))
+        early = _bars_of_next_day(local, offsets, series, options, placed=bool(in_utc and timezone))
         if early.any():
             text = (
                 MOVED_ON if not options.evening_bars else "dated its evening bars on the next day"
@@ -369,7 +378,7 @@ def index_of(
     return _localized(stamps, zoned, timezone), []
 
 
-def _early_bars(
+def _bars_of_next_day(
     times: pd.DatetimeIndex,
     offsets: np.ndarray,
     series: np.ndarray,
@@ -425,7 +434,7 @@ def usable_rows(
     if layout.header.skipped > 0:
         text = f"skipped {counted(layout.header.skipped, 'row')} of titles above the prices"
         notes.append(Note(text, "titles_skipped"))
-    if _cut_off(layout, dated)[-1]:
+    if _truncated_last_row(layout, dated)[-1]:
         text = f"dropped {layout.grid.where(layout.rows[-1])}, where the file breaks off"
         notes.append(Note(text, "cut_short"))
         usable[-1] = False
@@ -441,7 +450,7 @@ def _check_undated(layout: Layout, dated: np.ndarray, prices: list[int]) -> list
     for row in layout.rows[~dated]:
         cells = grid.row(row, len(layout.sample))
         values = [cells[n] for n in prices if cells[n] not in MISSING]
-        reason = _reason(layout, int(row), cells[layout.date], values, row > last)
+        reason = _reason_to_drop(layout, int(row), cells[layout.date], values, row > last)
         if reason:
             reasons[reason] += 1
             example.setdefault(reason, row)
@@ -460,7 +469,9 @@ def _check_undated(layout: Layout, dated: np.ndarray, prices: list[int]) -> list
     ]
 
 
-def _reason(layout: Layout, row: int, date: str, values: list[str], below: bool) -> str | None:
+def _reason_to_drop(
+    layout: Layout, row: int, date: str, values: list[str], below: bool
+) -> str | None:
     if not values:
         return "with neither date nor price" if date else None
     grid = layout.grid
@@ -485,7 +496,7 @@ def _reason(layout: Layout, row: int, date: str, values: list[str], below: bool)
 
 
 def _check_widths(layout: Layout, rows: np.ndarray, prices: list[int]) -> list[Note]:
-    """Refuse rows whose cells may have slipped into the next column, and note short ones."""
+    """Refuse rows whose cells may have shifted into the next column, and note short ones."""
     grid = layout.grid
     if not grid.delimiter:
         return []
@@ -522,7 +533,7 @@ def _has_split_number(cells: list[str], layout: Layout) -> bool:
     )
 
 
-def _cut_off(layout: Layout, dated: np.ndarray) -> np.ndarray:
+def _truncated_last_row(layout: Layout, dated: np.ndarray) -> np.ndarray:
     """A mask of the last row, if the file stops in the middle of it, as a broken download does."""
     widths, cut = layout.grid.widths[layout.rows], np.zeros(len(dated), bool)
     if layout.grid.unfinished and len(widths) > 2 and dated[:-1].any():

@@ -18,12 +18,14 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
+from jaxcoint._base.atomic import expanded
 from jaxcoint._base.messages import InputError, Note, either, option
 from jaxcoint._base.text import listed, printable, quoted, shown, suggest
+from jaxcoint._data import tables
 
 MAX_BYTES = 2**30  # of one file, unpacked
 MAX_CELLS = 200_000_000  # of one file, and of the joined table
-MAX_SERIES = 100_000
+MAX_SERIES = tables.MAX_SERIES
 
 CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
@@ -98,7 +100,7 @@ def _conditions(given: Any) -> dict[str, list[str]]:
 
 
 def setting(name: str, value: str | None = None) -> str:
-    """An option for a message. In Python its flag follows, since a file's cure is the same."""
+    """An option for a message. In Python, the keyword and then the flag."""
     flag = "--" + name.replace("_", "-") + (f" {value}" if value else "")
     return either(f"{name}={repr(value) if value else ''} ({flag})", flag)
 
@@ -130,21 +132,21 @@ class Source:
             if isinstance(self.place, Path):
                 check_size(self.place.stat().st_size, MAX_BYTES, "bytes a file")
                 with self.place.open("rb") as file:
-                    content = _limited(file)
+                    content = _read_within_limit(file)
             else:
-                content = _limited(self.place)
+                content = _read_within_limit(self.place)
             return content if isinstance(content, str) else _unpacked(content)
         except InputError:
             raise
-        except (OSError, ValueError, EOFError, RuntimeError, *_DAMAGE) as error:
+        except (OSError, ValueError, EOFError, RuntimeError, *_ARCHIVE_ERRORS) as error:
             reason = getattr(error, "strerror", None) or error
             raise InputError(f"It cannot be read ({printable(reason)}). Check the file.") from error
 
 
-_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError)
+_ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 
 
-def _limited(file: Any) -> Any:
+def _read_within_limit(file: Any) -> Any:
     pieces, size = [], 0
     while piece := file.read(1 << 22):
         pieces.append(piece)
@@ -157,7 +159,7 @@ def _unpacked(content: bytes) -> bytes:
     for magic, opener in _OPENERS.items():
         if content.startswith(magic):
             with opener(io.BytesIO(content)) as file:
-                return _limited(file)
+                return _read_within_limit(file)
     if not content.startswith(b"PK\x03\x04"):
         return content
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -213,7 +215,7 @@ def _expand(item: Any, notes: list[Note], number: int) -> list[Source]:
         return [Source(printable(name), _stem(name), item)]
     if not isinstance(item, str | os.PathLike):
         raise InputError(f"Expected a path or an open file, not {type(item).__name__}.")
-    path = Path(os.path.expanduser(item))  # noqa: PTH111 (pathlib's raises on "~nobody")
+    path = expanded(item)
     try:
         found = _matches(str(item), path)
         files = [file for one in found for file in (_folder(one, notes) if one.is_dir() else [one])]
@@ -228,14 +230,14 @@ def _matches(given: str, path: Path) -> list[Path]:
     if given and (os.path.exists(path) if pattern else path.exists()):  # noqa: PTH110 (never raises)
         return [path]
     if not pattern or "://" in given:
-        raise _absent(given, path)
+        raise _not_found(given, path)
     found = sorted(glob.glob(str(path)))  # noqa: PTH207 (pathlib's takes no absolute pattern)
     if not found:
         raise InputError(f"No file matches {quoted(given, 200)}. Check the folder and the pattern.")
     return [path for path in map(Path, found) if not path.name.startswith("~$")]
 
 
-def _absent(given: str, path: Path) -> InputError:
+def _not_found(given: str, path: Path) -> InputError:
     if "://" in given:
         return InputError(f"{quoted(given, 200)} is an address. Download it and name the file.")
     near = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []

@@ -110,8 +110,11 @@ def _escape_formulas(text: pa.Array) -> pa.Array:
 def _for_csv(column: pa.Array) -> pa.Array:
     if pa.types.is_dictionary(column.type):
         return _escape_formulas(column.dictionary).take(column.indices)
-    if not pa.types.is_timestamp(column.type):
-        return column
+    return shortened_times(column) if pa.types.is_timestamp(column.type) else column
+
+
+def shortened_times(column: pa.Array) -> pa.Array:
+    """Times in a type that casts to text without a needless midnight or fraction of a second."""
     zone, times = column.type.tz, column.cast(pa.timestamp(column.type.unit))
 
     def whole(unit: str) -> bool:

@@ -411,3 +411,38 @@ def test_stata_with_a_year_and_labelled_countries(read):
 def test_years_that_parquet_stores_as_a_range(read):
     frame = periods("Y")
     assert_same(read(frame.set_axis(pd.RangeIndex(1987, 2017, name="year")).to_parquet()), frame)
+
+
+def stata(formats, **columns):
+    """A file whose first columns, of doubles, are given these display formats."""
+    pd.DataFrame(columns).to_stata(file := io.BytesIO(), write_index=False, version=118)
+    content = file.getvalue()
+    for declared in formats:
+        content = content.replace(b"%10.0g\0\0\0\0", declared.encode().ljust(10, b"\0"), 1)
+    return content
+
+
+def test_stata_times_that_count_leap_seconds(read):
+    times = pd.DatetimeIndex(["1971-06-01 09:30", "2010-01-04 09:30", "2016-12-31 23:59:59"])
+    times = times.append(pd.DatetimeIndex(["2017-01-01"]))
+    elapsed = ((times - pd.Timestamp("1960")).total_seconds() + np.array([0, 24, 26, 27])) * 1000
+    assert list(read(stata(["%tC"], t=elapsed, A=1.5)).index) == list(times)
+
+
+@pytest.mark.parametrize(("declared", "first"), [("%-td", "1965-05-04"), ("%-tm", "2122-07-01")])
+def test_stata_dates_that_are_aligned_left(read, declared, first):
+    frame = read(stata([declared], t=np.arange(1950.0, 2010), A=1.5))
+    assert frame.index[0] == pd.Timestamp(first)
+
+
+def test_stata_business_days_are_not_guessed(read):
+    days = np.arange(1950.0, 2010)
+    with pytest.raises(InputError, match=r"'t' counts the days of a business calendar.*dofb"):
+        read(stata(["%tbnyse"], t=days, A=1.5))
+    frame = read(stata(["%tbnyse", "%td"], t=days, day=days + 16316, A=1.5))
+    assert (list(frame), frame.index[0]) == (["A"], pd.Timestamp("2010-01-04"))
+
+
+def test_stata_times_of_day_beside_their_date(read):
+    frame = read(stata(["%td", "%tcHH:MM"], date=18266.0, time=np.arange(9, 13) * 3.6e6, A=1.5))
+    assert list(frame.index) == list(pd.date_range("2010-01-04 09:00", periods=4, freq="h"))

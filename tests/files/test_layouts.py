@@ -71,6 +71,8 @@ TWO_SERIES = {
     "spaces": f"date  A  B / {D}  1.5  30 / {E}  2.5  40",
     "declared separator": f"sep=; / date;A;B / {D};1,5;30 / {E};2,5;40",
     "whole lines quoted": f'"date,A,B" / "{D},1.5,30" / "{E},2.5,40"',
+    "full-width": "date,A,B / ２０２０／１／１３,１．５,３０ / ２０２０年１月１４日,2．5,４0",
+    "full-width commas": "date，A，B / ２０２０－０１－１３，１．５，30 / 2020-01-14，2.5，４０",
     "padded": f' date , A , "B" / {D} , 1.5 , "30" / {E}\xa0,2.5 ,40',
 }
 
@@ -98,6 +100,14 @@ def test_two_series(read, plain, text):
         (f"Date,Ticker,Open,Close / {D},X,1,1.5 / {E},X,2,2.5", "X"),
         ("<TICKER>,<DATE>,<TIME>,<CLOSE> / X,20200113,000000,1.5 / X,20200114,000000,2.5", "X"),
         ("Year,Month,Day,X / 2020,1,13,1.5 / 2020,1,14,2.5", "X"),
+        (f"Dates,PX_LAST,PX_BID,PX_ASK,PE_RATIO / {D},1.5,1,2,17 / {E},2.5,2,3,18", "p"),
+        (f"Dates,PX_LAST,PX_BID,PX_ASK / {D},1.5,1,2 / {E},2.5,2,3", "p"),
+        (f"Date,Bid Price,AskPx,Last,a,b,c / {D},1,2,1.5,7,8,9 / {E},2,3,2.5,7,8,9", "p"),
+        (f"Date,CF_BID,CF_LAST,CF_ASK,EPS / {D},1,1.5,2,17 / {E},2,2.5,3,18", "p"),
+        (f"Date,1. open,4. close,PE / {D},1,1.5,17 / {E},2,2.5,18", "p"),
+        (f",0 / {D},1.5 / {E},2.5", "p"),
+        (f"Date,Close_1,Volume_1 / {D},1.5,7 / {E},2.5,8", "p"),
+        (f"日付,日経２２５ / {D},１．５ / {E},2.5", "日経２２５"),
         (f"date,US 10Y Note / {D},1.5 / {E},2.5", "US 10Y Note"),
     ],
 )
@@ -200,3 +210,18 @@ def test_two_prices_for_one_date(read, text):
         read(text)
     assert read(text, duplicates="first")["A"].item() == 1
     assert read(text, duplicates="last")["A"].item() == 2
+
+
+@pytest.mark.parametrize(
+    ("names", "noted"),
+    [
+        ("Large,Mid,Value", False),
+        ("LOW,OPEN,KO", False),
+        ("Gold Close,Gold Price Index,Oil", False),
+        ("TRDPRC_1,BID,ASK", True),
+        ("Bid,Ask,Spread", True),
+    ],
+)
+def test_fields_with_no_price_among_them_stay_series(read, names, noted):
+    frame = read(f"date,{names} / {D},1.5,2.5,3.5 / {E},1.6,2.6,3.6")
+    assert (",".join(frame), frame.attrs["note_codes"]) == (names, ["fields_as_series"] * noted)

@@ -217,3 +217,21 @@ def test_a_far_off_cell_is_refused_before_the_sheet_is_laid_out(read):
     book.save(buffer := io.BytesIO())
     with pytest.raises(InputError, match="XFD5000"):
         read(buffer.getvalue())
+
+
+@pytest.mark.parametrize(
+    ("header", "stems", "names"),
+    [
+        ("Level,Note", ["tin", "zinc"], ["tin", "zinc"]),
+        ("CF_LAST,CF_BID", ["tin", "zinc"], ["tin", "zinc"]),
+        ("Level,Note", ["7203", "6758"], ["7203", "6758"]),
+        ("0,Note", ["1", "2"], ["1", "2"]),
+        ("KO,Note", ["prices_2019", "prices_2020"], ["KO"]),
+        ("KO,Note", ["ko_old", "ko_new"], ["KO"]),
+        ("KO,PEP", ["old", "new"], ["KO", "PEP"]),
+    ],
+)
+def test_a_heading_that_files_share_with_no_date_in_common(save, header, stems, names):
+    days = zip((D, E), stems, strict=True)
+    files = [save(f"date,{header} / {day},1.5,7", f"{stem}.csv") for day, stem in days]
+    assert list(read_prices(*files)) == names

@@ -44,8 +44,8 @@ def checked_wait(wait: Any) -> int:
     return whole_number("wait", wait, 0, MAX_WAIT)
 
 
-def checked_cost(cost: Any) -> float:
-    wanted = f"a share of the money traded from 0 to {MAX_COST}, such as 0.0005 for 5 bp"
+def checked_cost(cost: Any, whose: str = "") -> float:
+    wanted = f"a share of the money traded{whose} from 0 to {MAX_COST}, such as 0.0005 for 5 bp"
     return _number("cost", cost, 0, MAX_COST, wanted)
 
 
@@ -69,21 +69,25 @@ def _run_pairs(rule: Rule, state: State, quotes: Quote) -> tuple[State, Step]:
     return jax.vmap(run_rule, in_axes=-1, out_axes=-1)(rule, state, quotes)
 
 
-def trade_pairs(rule: Rule, state: State, quotes: Quote) -> tuple[State, Step]:
+def trade_pairs(
+    rule: Rule, state: State, quotes: Quote, room: tuple[int, int] = (0, 0)
+) -> tuple[State, Step]:
     """``run_rule`` for each pair, from NumPy arrays to NumPy arrays.
 
     ``quotes.prices`` is (dates, 2, pairs). The other fields of ``quotes`` broadcast to (dates,
-    pairs), ``rule.cost`` to (2, pairs), and the other fields of ``rule`` to (pairs,).
+    pairs), ``rule.cost`` to (2, pairs), and the other fields of ``rule`` to (pairs,). Calls whose
+    (dates, pairs) are within one ``room`` share one compiled program.
     """
     dates, _, pairs = np.shape(quotes.prices)
-    more_dates, more_pairs = padded(dates, 8) - dates, padded(pairs) - pairs
+    more_dates = padded(max(dates, room[0]), 8) - dates
+    more_pairs = padded(max(pairs, room[1])) - pairs
 
     def widened(values: np.ndarray) -> np.ndarray:
         return np.pad(values, [(0, 0)] * (np.ndim(values) - 1) + [(0, more_pairs)])
 
     def column(name: str, kind: type) -> np.ndarray:
         shape = (dates, 2, pairs) if name == "prices" else (dates, pairs)
-        values = np.broadcast_to(np.asarray(getattr(quotes, name), kind), shape)
+        values: Any = np.broadcast_to(np.asarray(getattr(quotes, name), kind), shape)
         widths = [(0, more_dates)] + [(0, 0)] * (len(shape) - 1)
         return np.pad(values, widths, constant_values=_NEVER if name == "time" else 0)
 

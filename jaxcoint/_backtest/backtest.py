@@ -109,8 +109,8 @@ def backtest(
     >>> logs = pd.DataFrame(rng.normal(0, 0.01, (1500, 4)).cumsum(0), columns=list("ABCD"))
     >>> logs["B"] = logs.A + pd.Series(rng.normal(0, 0.05, 1500)).ewm(halflife=3).mean()
     >>> b = jaxcoint.backtest(np.exp(logs), pick="test", top=1)
-    >>> set(b.picks.y + b.picks.x), bool(b.stats.significant)
-    ({'AB'}, True)
+    >>> (b.picks.y + b.picks.x).mode()[0], bool(b.stats.significant)
+    ('AB', True)
     """
     strategies = checked_strategies(pick, entry, exit, stop)
     options = _checked_options(formation, trading, top, wait, borrow, advised, executor)

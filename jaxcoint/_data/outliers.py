@@ -1,0 +1,290 @@
+"""The one rule for outliers: a verdict must not rest on a handful of dates.
+
+An *excursion* is a stretch of dates in which a series leaves its level far faster than a random
+walk could, and comes back as no walk would. A bad tick, a run of them, a squeeze that fades and a
+bubble that bursts are all excursions. A jump that lasts is none, unless the sample begins or ends
+too near it to tell.
+
+A feature tests its series as given and ``without_outliers``. If the two differ it keeps the second,
+and says so with ``outlier_notes``. Arrays are (…, series, time), with no NaN. Sizes are in usual
+steps, which are robust standard deviations.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcoint._base.messages import Note
+from jaxcoint._base.text import place, quoted, when
+
+JUMP = 6.0
+"""An excursion leaves by a step of this size."""
+RUN_UP, RUN_UP_DATES = 12.0, 6
+"""Or by this much over so many dates, which is five standard deviations of a walk."""
+RETURN = 3.0
+"""It covers half of the way back at so many standard deviations of a walk, and the rest at any."""
+ORDINARY = 2.0
+"""It is over once it is this near to where it began."""
+SLOPE = 0.3
+"""Or once it comes back by less than this a date."""
+LONGEST = 64
+"""The most dates in an excursion. It is also at most a quarter of the sample."""
+HANDFUL = 5
+"""So few dates beyond a jump, at an end of the sample, do not show that it lasts."""
+GLARING = 20.0
+"""An excursion of this height is named even if it changes nothing."""
+_BLOCK, _BLOCKS = 32, 5
+"""The usual step at a date is the median of that in so many blocks of so many steps around it."""
+_NEIGHBOURS = 12
+"""The steps on each side of an excursion that show whether it lies in a volatile period."""
+_PASSES = 6
+"""One excursion can mask another, so the search is repeated without those found."""
+_VALUES_AT_ONCE = 200_000
+_SHOWN = 5
+
+
+def find_outliers(values: np.ndarray) -> np.ndarray:
+    """A mask like ``values``: the dates of each excursion, in the series that strayed most.
+
+    Each series is judged by the part of its steps that the others do not explain, so a tick that
+    is small beside the price but large beside the spread is found. A move that leaves the relation
+    between the levels undisturbed, such as a common crash, is no outlier.
+    """
+    found = np.zeros(values.shape, bool)
+    if values.size and values.shape[-1] > 2 * HANDFUL:
+        batch, marks = (a.reshape(-1, *values.shape[-2:]) for a in (values, found))
+        few = max(_VALUES_AT_ONCE // batch[0].size, 1)
+        with np.errstate(all="ignore"):
+            for at in range(0, len(batch), few):
+                marks[at : at + few] = _outliers(batch[at : at + few])
+    return found
+
+
+def without_outliers(values: np.ndarray, outliers: np.ndarray) -> np.ndarray:
+    """The values with every series held at its last sound price on the outliers' dates."""
+    return _carried(values, outliers.any(-2))
+
+
+def outlier_notes(
+    outliers: np.ndarray,
+    values: np.ndarray,
+    index: pd.Index,
+    names: Sequence[Any],
+    log: bool,
+    outcome: str | None,
+    *,
+    verdict_rests: bool = False,
+) -> Iterator[Note]:
+    """``bad_tick``, which names the outliers of (series, time), and ``rests_on_outliers``.
+
+    ``outcome`` is a sentence on what they change. If it is None they change little, and are named
+    only if one is glaring or is the last price. The second note means that there is no trade: the
+    test passes only with the outliers, as ``verdict_rests`` says, or the last price is one.
+    """
+    if not outliers.any():
+        return
+    found, last = described(outliers, values, index, names, log), outliers[:, -1].any()
+    if not (outcome or last or found[0][0] > GLARING):
+        return
+    subjects = [name for name, own in zip(names, outliers, strict=True) if own.any()]
+    yield bad_tick(found, outcome or "They change the result little, and were left in.", subjects)
+    if verdict_rests or last:
+        reason = (
+            "The evidence of a tie comes from those outliers, and does not survive without them."
+            if verdict_rests
+            else "The last price is an outlier, and it is too early to tell an error from a break."
+        )
+        yield Note(f"{reason} Do not trade on this result.", "rests_on_outliers", subjects)
+
+
+def described(
+    outliers: np.ndarray, values: np.ndarray, index: pd.Index, names: Sequence[Any], log: bool
+) -> list[tuple[float, str]]:
+    """The height of each excursion of (series, time), and words for it. The highest is first."""
+    sound = without_outliers(values, outliers)
+    strayed, found = np.abs(values - sound) / _unit(sound), []
+    edges = np.diff(outliers, prepend=False, append=False)
+    for (n, first), (_, stop) in np.argwhere(edges).reshape(-1, 2, 2):
+        peak = first + strayed[n, first:stop].argmax()
+        price = np.exp(values[n, peak]) if log else values[n, peak]
+        words = f"{quoted(names[n])} is {price:g} {place(index[peak])}"
+        if stop - first > 1:
+            words += f" (an excursion from {when(index[first])} to {when(index[stop - 1])})"
+        found.append((float(strayed[n, peak]), words))
+    return sorted(found, reverse=True)
+
+
+def bad_tick(found: Sequence[tuple[float, str]], outcome: str, subjects: Iterable[Any]) -> Note:
+    """The note on some ``described`` excursions."""
+    shown = "; ".join(words for _, words in found[:_SHOWN])
+    more = f"; and {len(found) - _SHOWN:,} more" if len(found) > _SHOWN else ""
+    text = f"Outliers, perhaps bad ticks: {shown}{more}. {outcome} Check the data."
+    return Note(text, "bad_tick", subjects)
+
+
+def usual_step(steps: np.ndarray) -> np.ndarray:
+    """(…, 1): a standard deviation from the upper quartile of the sizes that are not 0."""
+    sizes = np.sort(np.abs(steps)).reshape(-1, steps.shape[-1])
+    at = steps.shape[-1] - 1 - (sizes > 0).sum(1) // 4
+    return sizes[np.arange(len(sizes)), at].reshape(*steps.shape[:-1], 1) / 1.15
+
+
+def hedges(centred: np.ndarray, weights: Any = 1.0) -> np.ndarray:
+    """Row j gives the residual of series j on the others, with a weighted mean square of 1."""
+    covariance = (centred * weights) @ centred.mT / centred.shape[-1]
+    ridge = 1e-12 * np.trace(covariance, axis1=-2, axis2=-1)[..., None, None] + 1e-100
+    precision = np.linalg.inv(covariance + ridge * np.eye(centred.shape[-2]))
+    return precision / np.sqrt(np.diagonal(precision, axis1=-2, axis2=-1))[..., None]
+
+
+def remainder(path: np.ndarray) -> np.ndarray:
+    """How far a path is from 0: not at all where one step took it to within a walk's reach."""
+    left, reach = np.abs(path), RETURN * np.sqrt(np.arange(path.shape[-1]) + 1)
+    left[..., 1:] *= left[..., 1:] > np.minimum(left[..., :-1] / 5, reach[1:])
+    return left
+
+
+def came_back(path: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """Whether each (…, dates) path, having risen from 0, fell fast to near 0 by ``end``."""
+    within = np.arange(path.shape[-1]) <= end[..., None]
+    peak, fast = np.where(within, path, 0).max(-1), np.zeros(end.shape, bool)
+    for span in (1, 2, 3, 4, 6, 8, 12, 16, 24, 32):
+        if span <= end.max(initial=0):
+            fall = ((path[..., :-span] - path[..., span:]) * within[..., span:]).max(-1)
+            fast |= fall > np.maximum(RETURN * span**0.5, peak / 2)
+    return fast & (np.abs(np.take_along_axis(path, end[..., None], -1)[..., 0]) <= peak / 3)
+
+
+def _outliers(values: np.ndarray) -> np.ndarray:
+    """``find_outliers`` of (batch, series, time)."""
+    found = np.zeros(values.shape, bool)
+    dates, rows, left = found[:, 0].copy(), np.arange(len(values)), values
+    for _ in range(_PASSES):
+        new = _excursions(_unexplained_steps(left)) & ~dates[rows]
+        rows, new = rows[new.any(1)], new[new.any(1)]
+        if not len(rows):
+            break
+        dates[rows] |= new
+        left = _carried(values[rows], dates[rows])
+    if len(rows := np.flatnonzero(dates.any(1))):
+        found[rows] = _attributed(values[rows], dates[rows])
+    return found
+
+
+def _carried(values: np.ndarray, dates: np.ndarray) -> np.ndarray:
+    source = np.maximum.accumulate(np.where(dates, -1, np.arange(dates.shape[-1])), axis=-1)
+    source = np.where(source < 0, dates.argmin(-1)[..., None], source)
+    return np.take_along_axis(values, source[..., None, :], axis=-1)
+
+
+def _unit(values: np.ndarray) -> np.ndarray:
+    """Each series' usual step, or 1 if it never moves."""
+    unit = usual_step(np.diff(values))
+    return np.where(unit > 0, unit, 1)
+
+
+def _unexplained_steps(values: np.ndarray) -> np.ndarray:
+    """The residuals of robust regressions of each series' steps on the others'. 0 on a holiday."""
+    residuals = steps = np.diff(values) / _unit(values)
+    moved = (steps != 0).any(-2, keepdims=True)
+    for _ in range(2):
+        weights = moved / np.maximum((residuals**2).max(-2, keepdims=True) / RETURN**2, 1) ** 2
+        weights /= weights.mean(-1, keepdims=True) + 1e-300
+        centred = steps - steps @ weights.mT / steps.shape[-1]
+        residuals = hedges(centred, weights) @ centred
+    return residuals * moved
+
+
+def _usual_steps(steps: np.ndarray) -> np.ndarray:
+    """The usual step around each. It is infinite where the series stands still."""
+    length = steps.shape[-1]
+    blocks = max(length // _BLOCK, 1)
+    width, near = length // blocks, min(_BLOCKS, blocks)
+    spare = length - blocks * width
+    own = usual_step(steps[..., spare:].reshape(*steps.shape[:-1], blocks, width))[..., 0]
+    around = np.clip(np.arange(blocks) - near // 2, 0, blocks - near)[:, None] + np.arange(near)
+    usual = np.sort(own[..., around])[..., near // 2]
+    return np.repeat(
+        np.where(usual > 0, usual, np.inf), [width + spare] + [width] * (blocks - 1), axis=-1
+    )
+
+
+def _excess(z: np.ndarray) -> np.ndarray:
+    """The factor, up to 3, by which standardised moves are larger than chance allows."""
+    return np.clip(usual_step(z) / 1.25, 1, 3)
+
+
+def _departures(z: np.ndarray) -> np.ndarray:
+    """(2, …): the moves that start and that end with each step, as shares of their limits."""
+    found, span = np.stack([np.abs(z) / JUMP] * 2), RUN_UP_DATES
+    path = np.cumsum(np.clip(z, -JUMP, JUMP), axis=-1)
+    moves = path[..., span - 1 :].copy()
+    moves[..., 1:] -= path[..., :-span]
+    if (np.abs(moves) > RUN_UP).any():
+        moves /= RUN_UP * _excess(moves / span**0.5)  # steps with momentum go further
+        for side, own in zip(found, (np.s_[..., : 1 - span], np.s_[..., span - 1 :]), strict=True):
+            np.maximum(side[own], np.abs(moves) * (z[own] * np.sign(moves) > 1), out=side[own])
+    return found
+
+
+def _excursions(steps: np.ndarray) -> np.ndarray:
+    """(batch, time): follow each departure forwards, and backwards, to see if it comes back."""
+    (count, _, length), usual = steps.shape, _usual_steps(steps)
+    found, z = np.zeros((count, length + 1), bool), steps / usual
+    departures = _departures(z)
+    seeds = np.unravel_index(np.flatnonzero(departures > 1), departures.shape)
+    backwards, row, series, start = seeds
+    if not len(row):
+        return found
+    way, ahead = 1 - 2 * backwards, np.arange(np.clip(length // 4, RUN_UP_DATES + 1, LONGEST))
+    unit = (usual[seeds[1:]] * np.sign(steps[seeds[1:]]))[:, None]
+
+    def along(source: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        at = start[:, None] + way[:, None] * offsets
+        inside = (at >= 0) & (at < length)
+        return source[row[:, None], series[:, None], at * inside] * inside
+
+    path = np.cumsum(along(steps, ahead), axis=1) / unit
+    away = np.logical_or.accumulate(path > np.where(ahead, RUN_UP, JUMP), axis=1)
+    size = np.where(away, np.maximum(remainder(path), ORDINARY) + SLOPE * ahead, np.inf).argmin(1)
+    near = np.arange(1, _NEIGHBOURS + 1)
+    local = _excess(along(z, np.hstack([0 * size[:, None] - near, size[:, None] + near])))
+    wild, back = departures[seeds] > local[:, 0], came_back(path / local, size)
+    # The sample may end just after a jump, or on the way back. Its build-up then goes too.
+    beyond = np.where(backwards, start + 1, length - start)
+    returning = (size == beyond - 1) & (path.max(1) - path[:, -1] > RETURN * np.sqrt(beyond))
+    if (edge := ~back & ((beyond <= HANDFUL) | returning)).any():
+        gain = np.cumsum(along(steps, -ahead), axis=1) / unit - SLOPE * ahead
+        build_up = edge * (gain - RETURN * (ahead > 0)).argmax(1)
+        start, size = start - way * build_up, np.where(edge, beyond + build_up, size)
+    size = size * (wild & (back | edge))
+    anchor = start + backwards
+    which, offset = np.nonzero(np.arange(size.max()) < size[:, None])
+    dates = anchor[which] + way[which] * (offset + 1)
+    # The dates between two spikes look like an excursion from the first: the shorter one counts.
+    shortest, cost = np.full(found.shape, np.inf), size + HANDFUL * edge
+    np.minimum.at(shortest, (row[which], dates), cost[which])
+    sound = (shortest[row, anchor] >= cost)[which]
+    found[row[which][sound], dates[sound]] = True
+    return found
+
+
+def _attributed(values: np.ndarray, dates: np.ndarray) -> np.ndarray:
+    """Give each run of dates to the series that strayed most, unless all moved together."""
+    sound = _carried(values, dates)
+    unit = _unit(sound)
+    row, date = np.nonzero(dates)
+    opens = (date == 0) | ~dates[row, date - 1]
+    firsts, run = np.flatnonzero(opens), np.cumsum(opens) - 1
+    strayed = ((values - sound) / unit)[row, :, date]
+    legs = np.maximum.reduceat(np.abs(strayed), firsts)
+    levels = (sound - sound.mean(-1, keepdims=True)) / unit
+    relations = hedges(levels)
+    relations /= _unit(relations @ levels)
+    spreads = np.maximum.reduceat(np.abs(relations[row] @ strayed[..., None])[..., 0], firsts)
+    together = spreads.max(1) < np.minimum(legs.min(1) / 2, RUN_UP)
+    found = np.zeros(values.shape, bool)
+    found[row, legs.argmax(1)[run], date] = ~together[run] | (values.shape[1] == 1)
+    return found

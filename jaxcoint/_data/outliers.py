@@ -234,7 +234,8 @@ def _excursions(steps: np.ndarray) -> np.ndarray:
     (count, _, length), usual = steps.shape, _usual_steps(steps)
     found, z = np.zeros((count, length + 1), bool), steps / usual
     departures = _departures(z)
-    seeds = np.unravel_index(np.flatnonzero(departures > 1), departures.shape)
+    wildest = departures >= np.maximum(departures.max(-2, keepdims=True), 1)
+    seeds = np.unravel_index(np.flatnonzero(wildest), departures.shape)
     backwards, row, series, start = seeds
     if not len(row):
         return found

@@ -39,10 +39,15 @@ def read_panel(reading: Reading) -> tuple[pd.DataFrame, dict[str, str], list[Not
     return frame, problems, unread + loaded.notes
 
 
-def read_series(reading: Reading, y: str | None, x: list[str]) -> tuple[pd.DataFrame, list[Note]]:
-    """The series to test, y first, and the notes."""
+def read_series(
+    reading: Reading, y: str | None, x: list[str], alone: bool = False
+) -> tuple[pd.DataFrame, list[Note]]:
+    """The series to test, y first, and the notes. With ``alone``, the files may hold only y."""
     loaded = _load(reading)
     usable, notes = _usable(loaded, reading, x if y is None else [y, *x], bool(y and x))
+    if alone and not x and len(usable) == 1:
+        _check_named(usable, {"--y": [] if y is None else [y]})
+        return _selected(loaded, usable, reading), notes
     unused = [note for note in notes if note.code == "columns_left_out"]
     if len(usable) < 2 and unused:
         raise InputError(

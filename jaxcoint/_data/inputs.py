@@ -15,6 +15,7 @@ from jaxcoint._data.tables import REPEATS, Joined, Table, join, tables_of
 
 MIN_OBSERVATIONS = 20
 MAX_REGRESSORS = 5
+_REGRESSORS = range(1, MAX_REGRESSORS + 1)
 ROUNDING = 256 * float(np.finfo(np.float64).eps)  # 5.7e-14 of the prices' size
 _NONPOSITIVE_COUNT, _NONPOSITIVE_SHARE = 3, 0.02  # the most that are treated as missing
 
@@ -99,11 +100,22 @@ def label_of(name: object, log: bool) -> str:
     return f"log {name}" if log else str(name)
 
 
-def prepare_pair(y: Any, x: Any, *, shortest: int = MIN_OBSERVATIONS, log: bool = False) -> Pair:
-    """Align ``y`` with one or several ``x``, on at least ``shortest`` shared dates."""
+def prepare_pair(
+    y: Any,
+    x: Any,
+    *,
+    shortest: int = MIN_OBSERVATIONS,
+    log: bool = False,
+    regressors: range = _REGRESSORS,
+) -> Pair:
+    """Align ``y`` with ``x``, on at least ``shortest`` shared dates.
+
+    The number of series in ``x`` must be in ``regressors``. If 0 is, ``x`` may be None.
+    """
     log = flag("log", log)
-    left, right = tables_of(y, "y"), tables_of(x, "x")
-    names = _pair_names(*([name for t in side for name in t.names] for side in (left, right)))
+    left, right = tables_of(y, "y"), [] if x is None and 0 in regressors else tables_of(x, "x")
+    y_names, x_names = ([name for t in side for name in t.names] for side in (left, right))
+    names = _pair_names(y_names, x_names, regressors)
     shared = _shared(left + right, names, shortest, len(names) if log else 0)
     values = shared.values[:, 0].copy(), shared.values[:, 1:].copy(order="C")
     return Pair(
@@ -227,16 +239,16 @@ def _cure_for_logs() -> str:
     )
 
 
-def _pair_names(y_names: list[Any], x_names: list[Any]) -> list[str]:
+def _pair_names(y_names: list[Any], x_names: list[Any], regressors: range) -> list[str]:
     if len(y_names) != 1:
         raise InputError(f"y must be one series, and has {len(y_names):,} columns. Pass one.")
-    if not 1 <= len(x_names) <= MAX_REGRESSORS:
+    if len(x_names) not in regressors:
         system = either("jaxcoint.johansen", "'jaxcoint system'")
         raise InputError(
-            f"x has {len(x_names):,} columns, and may have 1 to {MAX_REGRESSORS}. "
+            f"x has {len(x_names):,} columns, and may have {regressors[0]} to {regressors[-1]}. "
             + (
                 f"For more series, use {system}."
-                if MAX_REGRESSORS < len(x_names) < MIN_OBSERVATIONS
+                if regressors[-1] < len(x_names) < MIN_OBSERVATIONS
                 else "Pass a row a date and a column a series."
             )
         )

@@ -33,3 +33,11 @@ def test_the_seasonal_pattern_is_least_squares_in_differences():
     design = np.column_stack([np.diff(np.eye(7)[season], axis=0), np.ones(len(season) - 1)])
     expected = np.diff(values) @ np.linalg.pinv(design)[:7].T
     np.testing.assert_allclose(seasonal_pattern(values, season, 7), expected, atol=1e-12)
+
+
+def test_a_caller_may_allow_no_regressors_or_more():
+    y = np.arange(30.0)
+    assert prepare_pair(y, None, regressors=range(21)).x.shape == (30, 0)
+    assert prepare_pair(y, np.ones((30, 20)), regressors=range(21)).x.shape == (30, 20)
+    with pytest.raises(InputError, match="21 columns, and may have 0 to 20"):
+        prepare_pair(y, np.ones((30, 21)), regressors=range(21))

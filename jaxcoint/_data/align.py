@@ -59,8 +59,8 @@ def common_clock(
 ) -> tuple[list[pd.DatetimeIndex], list[Note]]:
     """The indexes on one clock, so that equal labels mean the same observation, and notes.
 
-    Daily series meet on the calendar date, unless their exact times match at least as well.
-    Other series meet on the instant.
+    Daily series are matched on the calendar date, unless their exact times do as well.
+    Other series are matched on the instant.
     """
     if all(index.dtype == indexes[0].dtype and index.equals(indexes[0]) for index in indexes):
         return list(indexes), []
@@ -84,12 +84,12 @@ def common_clock(
     if any(daily) and not all(daily):
         fine, coarse = names[daily.index(False)], names[daily.index(True)]
         text = (
-            f"{quoted(fine)} has several times a day and {quoted(coarse)} has one. They meet only "
+            f"{quoted(fine)} has several times a day and {quoted(coarse)} has one. They match only "
             "at equal times: resample the first to compare daily closes."
         )
         notes.append(Note(text, "mixed_frequencies", [fine, coarse]))
     if len({str(index.tz) for index in indexes}) > 1:
-        text = "The series have different time zones, and meet on the instant, in UTC."
+        text = "The series have different time zones, and are matched on the instant, in UTC."
         notes.append(Note(text, "time_zones"))
         return [index.tz_convert("UTC") for index in indexes], notes
     return list(indexes), notes
@@ -107,7 +107,7 @@ def _distinct(indexes: Sequence[pd.DatetimeIndex]) -> int:
 def _on_calendar_dates(
     indexes: Sequence[pd.DatetimeIndex], dates: list[pd.DatetimeIndex], names: Sequence[Any]
 ) -> tuple[list[pd.DatetimeIndex], list[Note]]:
-    text = "The series have different times of day or zones, and meet on the calendar date."
+    text = "The series have different times of day or zones, and are matched by date."
     notes, doubts = [Note(text, "calendar_dates")], []
     for n, (index, name) in enumerate(zip(indexes, names, strict=True)):
         times = index.dropna()
@@ -288,7 +288,7 @@ def _mixed_note(examples: dict[str, int], values: np.ndarray, names: Sequence[An
     (one, n), (other, m), *_ = examples.items()
     shared = int((~np.isnan(values[:, [n, m]])).all(axis=1).sum())
     text = (
-        f"{quoted(names[n])} is {one} and {quoted(names[m])} is {other}, so they meet only where "
+        f"{quoted(names[n])} is {one} and {quoted(names[m])} is {other}, so they match only where "
         f"their dates are equal: on {counted(shared, 'date')}. To compare them period by period, "
         "first bring them to one frequency."
     )

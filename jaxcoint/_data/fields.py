@@ -20,7 +20,7 @@ _WORDS = {
     "最高 最高价 高値 고가",
     "low": "low adjlow tief plusbas minimo minima najnizszy prcld prclm bidlo "
     "最低 最低价 安値 저가",
-    "quote": "bid ask offer mid vwap prevclose previousclose",
+    "quote": "bid ask offer mid vwap prevclose previousclose geld geldkurs brief briefkurs",
     "volume": "volume vol volumen volumes wolumen umsatz stuck stucke turnover tickvol tickvolume "
     "realvolume adjvolume quotevolume totalvolume sharestraded openint openinterest "
     "trades numberoftrades cshtrd cshtrm 成交量 交易量 成交额 出来高 거래량",
@@ -57,18 +57,26 @@ PRICES = ("adjusted", "close", "last", "settle", "price", "value")  # best first
 FIELDS = (*PRICES, "open", "high", "low", "quote", "volume", "other")
 PRICE_FIELDS = (*PRICES[:-1], "open", "high", "low", "quote")
 """The fields that move with an asset's price, and so are cointegrated with it."""
-_KIND = {  # "Bid Price" and PX_BID are a bid
-    heading: kind
-    for word, kind in _KIND.items()
-    if kind in (*PRICE_FIELDS, "volume")
-    for heading in (f"px{word}", f"{word}px", f"price{word}", f"{word}price")
-} | _KIND
 
 
 def folded(label: object) -> str:
     """A heading without case, accents, spaces or punctuation."""
     text = unicodedata.normalize("NFKD", str(label).casefold())
     return unicodedata.normalize("NFC", re.sub(r"[\W_]+", "", text))
+
+
+def with_price_word(label: str) -> list[str]:
+    """The folded headings that mean the same field: "Bid Price" and PX_BID are a bid."""
+    word = folded(label)
+    return [f"px{word}", f"{word}px", f"price{word}", f"{word}price"]
+
+
+_KIND |= {
+    heading: meaning
+    for word, meaning in _KIND.items()
+    if meaning in (*PRICE_FIELDS, "volume")
+    for heading in with_price_word(word)
+}
 
 
 def kind(label: object) -> str | None:

@@ -187,7 +187,7 @@ def tickers_of(
     if any(_fields.kind(name) == "volume" for name in names[:20]) and _fields.are_fields(names):
         choice = where_hint(layout.header.labels[keys[0]], names[_fields.best_price(names) or 0])
         raise InputError(f"Its rows hold the fields {listed(names)}. Choose one, as with {choice}.")
-    notes += _case_notes(names)
+    notes += _similar_ticker_notes(names)
     return series, names
 
 
@@ -198,13 +198,14 @@ def where_hint(heading: str, value: str) -> str:
     return either(f"where={{{heading!r}: {value!r}}} ({flag})", flag)
 
 
-def _case_notes(names: list[str]) -> list[Note]:
-    """Case can tell two listings apart, as with BCpC and BCPC, so it is pointed out and kept."""
+def _similar_ticker_notes(names: list[str]) -> list[Note]:
+    """Tickers that differ only in case or punctuation stay apart, as BCpC and BCPC must."""
     spellings: dict[str, str] = {}
     for name in names:
-        if spellings.setdefault(name.casefold(), name) != name:
-            text = f"kept {quoted(spellings[name.casefold()])} and {quoted(name)} apart"
-            return [Note(text, "tickers_differ_in_case")]
+        if (other := spellings.setdefault(_fields.folded(name), name)) != name:
+            by_case = other.casefold() == name.casefold()
+            code = "tickers_differ_in_case" if by_case else "similar_tickers"
+            return [Note(f"kept {quoted(other)} and {quoted(name)} apart", code)]
     return []
 
 
@@ -349,6 +350,7 @@ def _requested_column(fields: dict[int, str], wanted: str) -> int:
     kind = _fields.kind(wanted)
     kinds = {n: _fields.kind(label) for n, label in fields.items()}
     matches = [n for n, label in fields.items() if _fields.folded(label) == _fields.folded(wanted)]
+    matches += [n for n in fields if _fields.folded(fields[n]) in _fields.with_price_word(wanted)]
     if kind not in (None, "quote", "other"):
         matches += [n for n in fields if kinds[n] == kind]
     if kind == "close":
@@ -372,6 +374,15 @@ def _by_asset(layout: Layout, parts: dict[int, tuple[str, str]], wanted: str | N
     return Choice([column for column, _ in picks], list(assets), notes, by_field=True)
 
 
+def _asset_and_field(label: str) -> tuple[str, str] | None:
+    """The two parts of a heading that starts or ends with the name of a field."""
+    label = " ".join(_fields.two_levels(label) or [label])[:200].rstrip(")")
+    cuts = [(label[: m.start()], label[m.end() :]) for m in re.finditer(r"[-_. :(]+", label)]
+    cuts += [(after, before) for before, after in cuts]
+    splits = [cut for cut in cuts if cut[0] and _fields.kind(cut[1]) in _fields.FIELDS]
+    return max(splits, key=lambda split: len(split[1]), default=None)
+
+
 def _split_headings(
     labels: dict[int, str], wanted: str | None
 ) -> dict[int, tuple[str, str]] | None:
@@ -381,12 +392,8 @@ def _split_headings(
     """
     parts = {}
     for column, label in labels.items():
-        label = " ".join(_fields.two_levels(label) or [label])[:200].rstrip(")")
-        cuts = [(label[: m.start()], label[m.end() :]) for m in re.finditer(r"[-_. :(]+", label)]
-        cuts += [(after, before) for before, after in cuts]
-        splits = [cut for cut in cuts if cut[0] and _fields.kind(cut[1]) in _fields.FIELDS]
-        if splits:
-            parts[column] = max(splits, key=lambda split: len(split[1]))
+        if split := _asset_and_field(label):
+            parts[column] = split
         elif len(labels) > 100:
             return None
     assets = {asset for asset, _ in parts.values()}
@@ -415,16 +422,25 @@ def _wide(layout: Layout, labels: dict[int, str]) -> Choice:
             f"{listed(labels[n] for n in prices[:4])} look like one asset's open, high, low and "
             f"close. Name the price with {setting('field')}."
         )
-    choice = Choice(prices, [labels[n] for n in prices])
-    fields = [labels[n] for n in prices if _fields.kind(labels[n]) in _fields.PRICE_FIELDS]
-    tickers = all(map(_fields.may_be_ticker, fields)) and not {"BID", "ASK"} <= set(fields)
-    if len(fields) > 1 and not tickers:
-        text = (
-            f"read {listed(fields, 4)} as separate series. If they are prices of one asset, "
-            f"choose one with {setting('field')}"
-        )
-        choice.notes.append(Note(text, "fields_as_series"))
-    return choice
+    names = [labels[n] for n in prices]
+    return Choice(prices, list(names), _shared_asset_notes(names))
+
+
+def _shared_asset_notes(names: list[str]) -> list[Note]:
+    """A note if some series are headed as prices of one asset, such as its bid and its ask."""
+    assets = defaultdict(list)
+    for name in names:
+        asset, part = (not _fields.kind(name) and _asset_and_field(name)) or ("", name)
+        if _fields.kind(part) in _fields.PRICE_FIELDS:
+            assets[asset].append(name)
+    for own in assets.values():
+        if len(own) > 1 and ("ASK" in own or not all(map(_fields.may_be_ticker, own))):
+            text = (
+                f"read {listed(own, 4)} as separate series. If they are prices of one asset, "
+                f"choose one with {setting('field')}"
+            )
+            return [Note(text, "fields_as_series")]
+    return []
 
 
 def _without_header(layout: Layout, columns: list[int], long: bool, wanted: str | None) -> Choice:

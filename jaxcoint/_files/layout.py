@@ -16,11 +16,11 @@ from jaxcoint._data.periods import is_calendar, is_part, joined_labels, may_be_p
 from jaxcoint._files.grid import Grid
 from jaxcoint._files.numbers import CURRENCIES, MISSING, is_number
 
-_MAX_PREAMBLE = 1000
+MAX_PREAMBLE = 1000
 _UNIT = re.compile(
     rf"[(\[]?(in )?({CURRENCIES}|[-–$€£%]|percent|units?|shares)[)\]]?", re.IGNORECASE
 )
-_MAX_ROWS = 100
+_HEADER_ROWS = 100
 
 
 class NoTableError(InputError):
@@ -289,7 +289,7 @@ def _no_dates_message(grid: Grid, top: list[list[str]]) -> str:
 
 def _first_row(grid: Grid, date: int) -> int:
     """The first row of data, including any rows just above it that have a damaged date."""
-    cells = grid.take(np.arange(min(len(grid), _MAX_PREAMBLE)), [date]).to_pylist()
+    cells = grid.take(np.arange(min(len(grid), MAX_PREAMBLE)), [date]).to_pylist()
     dated = is_date if any(map(is_date, cells[-3:] + cells[len(cells) // 2 :][:3])) else _is_stamp
 
     def has_number(row: int) -> bool:
@@ -347,7 +347,7 @@ def _side_by_side(layout: Layout, dated: list[int], numeric: list[int]) -> list[
 
 def header_of(grid: Grid, first: int, date: int, numeric: list[int], width: int) -> Header:
     """The headings of the table whose data start at row ``first``."""
-    above = range(max(0, first - _MAX_ROWS), first)
+    above = range(max(0, first - _HEADER_ROWS), first)
     rows = [_fields.spelled_out(list(map(_tidy, grid.row(row, width)))) for row in above]
     widths = [int(grid.widths[row]) for row in above]
     if rows and date == 0 and width - 1 in numeric and _lacks_corner(grid, first):

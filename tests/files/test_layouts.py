@@ -134,6 +134,7 @@ def test_tickers_that_share_no_date_stay_apart(read, plain):
 def test_field_chooses_another_column(read):
     text = f"Date,Open,Close/Last,Volume / {D},1,1.5,7"
     assert read(text, field="OPEN").iloc[0, 0] == 1
+    assert read(f"Date,PX_LAST,PX_ASK,PX_BID / {D},2,3,1", field="bid").iloc[0, 0] == 1
     assert read(text, field="close").attrs["notes"] == ["p.csv: took 'Close/Last' as the price."]
 
 
@@ -220,8 +221,15 @@ def test_two_prices_for_one_date(read, text):
         ("Gold Close,Gold Price Index,Oil", False),
         ("TRDPRC_1,BID,ASK", True),
         ("Bid,Ask,Spread", True),
+        ("YLD_MID,YLD_BID,DUR", True),
     ],
 )
 def test_fields_with_no_price_among_them_stay_series(read, names, noted):
     frame = read(f"date,{names} / {D},1.5,2.5,3.5 / {E},1.6,2.6,3.6")
     assert (",".join(frame), frame.attrs["note_codes"]) == (names, ["fields_as_series"] * noted)
+
+
+@pytest.mark.parametrize("other", ["BRK-B", "ＢＲＫ.Ｂ"])
+def test_tickers_that_are_spelled_almost_alike_are_noted(read, other):
+    frame = read(f"date,ticker,price / {D},BRK.B,1.5 / {E},{other},2.5")
+    assert (list(frame), frame.attrs["note_codes"]) == (["BRK.B", other], ["similar_tickers"])

@@ -69,7 +69,7 @@ def main() -> None:
             "planted ties": {p: described(studies(config, few, ties, pick=p)) for p in walks},
             "bounce, no costs": {
                 f"wait {wait}": described(
-                    studies(config, walks["distance"], bounce, pick="distance", wait=wait, cost=0)
+                    studies(config, config["bouncing"], bounce, pick="distance", wait=wait, cost=0)
                 )
                 for wait in (0, 1)
             },

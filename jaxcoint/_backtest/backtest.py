@@ -15,7 +15,7 @@ from jaxcoint._backtest.rule import checked_borrow, checked_wait
 from jaxcoint._backtest.strategies import Options, checked_strategies, settings_of
 from jaxcoint._backtest.study import Outcome, walk_forward
 from jaxcoint._base.messages import InputError, option
-from jaxcoint._base.options import flag, whole_number
+from jaxcoint._base.options import flag, whole_number, within_limit
 from jaxcoint._data.inputs import MIN_OBSERVATIONS
 from jaxcoint._display.progress import progress_reporter
 from jaxcoint._screen.executors import check_executor
@@ -23,6 +23,8 @@ from jaxcoint._screen.executors import check_executor
 MAX_PLACEBOS = 9_999
 MAX_PICKS = 100_000
 MAX_WINDOW_DATES = 1_000_000
+MAX_RETURNS = 5_000_000
+"""Dates times settings."""
 
 Pick = Literal["forecast", "test", "spells", "distance"] | Callable[[pd.DataFrame], Any]
 
@@ -119,6 +121,8 @@ def backtest(
         raise InputError("progress must be None, True, False or a function of (done, total).")
     market = checked_market(prices, pairs, groups, cost)
     n_windows = checked_window_count(market, options.formation, options.trading)
+    settings = settings_of(strategies)
+    within_limit(len(settings) * len(market.index), MAX_RETURNS, "dates over all the settings")
     total, done = n_windows * len(strategies) * (1 + placebo), itertools.count(1)
     per_year = dates_a_year(market)
 
@@ -138,7 +142,6 @@ def backtest(
             returns = [outcome.daily.net for outcome in study(market.placebo(random), True)]
             best[n] = sharpe_ratios(np.stack(returns), per_year).max()
 
-    settings = settings_of(strategies)
     table = settings.join(figures_of(outcomes, per_year, best, seed).set_axis(settings.index))
     costs = market.cost[market.plan.order]
     recorded = options._asdict() | {"cost": None if np.ptp(costs) else float(costs[0])}

@@ -141,7 +141,8 @@ def _refuse_nonpositive(prices: np.ndarray, index: pd.Index, names: pd.Index) ->
     raise InputError(
         f"The price of {quoted(names[first])} is {prices[row, first]:g} {place(index[row])}."
         f"{others} A backtest needs positive prices that can be traded, and not logarithms, "
-        f"returns, yields or spot quotes. If zeros stand for missing prices, {marks}."
+        f"returns, yields or spot quotes. Leave such a series out, as {option('groups')} or "
+        f"{option('pairs')} can. If zeros stand for missing prices, {marks}."
     )
 
 

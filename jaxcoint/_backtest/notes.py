@@ -1,22 +1,25 @@
 """The doubts on a backtest: its prices, and where its profit came from."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from jaxcoint._backtest.market import Market
 from jaxcoint._backtest.performance import LEVEL
 from jaxcoint._backtest.study import Outcome
 from jaxcoint._base.messages import Note, option
 from jaxcoint._base.text import counted, listed, place, quoted
-from jaxcoint._data.diagnostics import find_spikes
+from jaxcoint._data.outliers import LONGEST, bad_tick, find_outliers
 from jaxcoint.kernels._trading import LONGEST_HALT, Reason
 
 _FEW_DATES, _FEWEST_DATES = 0.01, 3
 _MATERIAL = 0.1
-"""Suspect ticks get a note if they move the gross profit by this share of it."""
-_SHOWN = 3
+"""Trades at suspect prices get a note if they make or lose this share of the gross result."""
+_AROUND = 2 * LONGEST
+"""The dates on each side of a pair's trades that show whether a price was an outlier."""
 
 SURVIVORS = Note(
     "If these series were chosen because they exist today, the result is flattered: a pair whose "
@@ -54,6 +57,13 @@ def outcome_notes(outcome: Outcome, market: Market, windows: int) -> Iterator[No
             "and a fresh one near their end.",
             "empty_windows",
         )
+    if (ruined := np.flatnonzero(outcome.daily.net.cumsum() <= -1)).size:
+        date = market.index[ruined[0] - len(outcome.daily.net)]
+        yield Note(
+            f"The whole capital was lost {place(date)}. The later figures suppose that it was "
+            "replaced.",
+            "capital_lost",
+        )
     yield from _no_price(outcome, market)
     yield from _few_dates(outcome, market)
     yield from _suspect_ticks(outcome, market)
@@ -90,33 +100,29 @@ def _few_dates(outcome: Outcome, market: Market) -> Iterator[Note]:
 
 
 def _suspect_ticks(outcome: Outcome, market: Market) -> Iterator[Note]:
-    """On what the positions earned on the way into suspect prices and out of them."""
-    ledger, gross = outcome.ledger, outcome.daily.gross.sum()
-    held = np.unique([ledger["y"], ledger["x"]])
-    if not len(held):
+    """On the trades that were filled at an outlier. Only this note sees later prices.
+
+    A false price between a trade's two fills earns nothing in the end, so it does not count.
+    """
+    ledger, total = outcome.ledger, outcome.daily.gross.sum()
+    fills = np.stack([ledger["opened"], ledger["closed"] % len(market.index)], axis=1)
+    made, ticks = np.zeros(len(fills)), Counter[tuple[int, int]]()
+    for legs, own in pd.DataFrame(ledger).groupby(["y", "x"]).indices.items():
+        first = max(fills[own].min() - _AROUND, 0)
+        prices = market.prices[first : fills[own].max() + _AROUND, legs].T
+        shared, suspect = ~np.isnan(prices).any(0), np.zeros(prices.shape, bool)
+        suspect[:, shared] = find_outliers(np.log(prices[:, shared]))
+        for leg, trade, end in np.argwhere(suspect[:, fills[own] - first]):
+            made[own[trade]] = gross = ledger["gross"][own[trade]]
+            ticks[legs[leg], fills[own[trade], end]] += abs(gross)
+    if abs(made.sum()) <= _MATERIAL * abs(total):
         return
-    prices, dates = market.last_prices[:, held], len(outcome.daily.gross)
-    spikes, suspect = find_spikes(np.log(prices).T), np.zeros(prices.shape, bool)
-    suspect[spikes.at, spikes.series] = True
-    if not suspect.any():
-        return
-    prices, suspect = prices[-dates:], suspect[-dates:]
-    earned = outcome.weights(market)[:-1, held] * (prices[1:] / prices[:-1] - 1)
-    earned = np.where(suspect[1:] | suspect[:-1], np.nan_to_num(earned), 0)
-    if abs(earned.sum()) <= _MATERIAL * abs(gross):
-        return
-    each = earned.sum(0) * np.sign(earned.sum())
-    worst = [n for n in np.argsort(-each)[:_SHOWN] if each[n] > 0]
-    rows = np.abs(earned).argmax(0)
-    rows += ~suspect[rows, np.arange(len(held))]
-    ticks = "; ".join(
-        f"{quoted(market.names[held[n]])} is {prices[rows[n], n]:g} "
-        f"{place(market.index[rows[n] - dates])}"
-        for n in worst
+    names, found = market.names, []
+    for (column, row), size in ticks.most_common():
+        price = f"{market.prices[row, column]:g} {place(market.index[row])}"
+        found.append((size, f"{quoted(names[column])} is {price}"))
+    effect = (
+        f"Trades that were filled at such prices made {made.sum():+.2%} of the capital, in a gross "
+        f"result of {total:+.2%}."
     )
-    yield Note(
-        f"Possible bad ticks made {earned.sum():+.2%} of the capital, in a gross result of "
-        f"{gross:+.2%}: {ticks}. Check them, since nobody could trade at a false price.",
-        "bad_tick",
-        market.names[held[worst]],
-    )
+    yield bad_tick(found, effect, dict.fromkeys(names[column] for column, _ in ticks))

@@ -19,6 +19,8 @@ MAX_COST, MAX_BORROW = 0.1, 10.0
 DATES_A_YEAR = 252
 """For prices that have no dates."""
 _MICROSECONDS_A_YEAR = 365.25 * 86_400e6
+_LONG_RUN = 4096
+"""Over more dates than this, padding a few pairs to many would take too much memory."""
 _NEVER = np.iinfo(np.int64).min
 
 
@@ -80,7 +82,8 @@ def trade_pairs(
     """
     dates, _, pairs = np.shape(quotes.prices)
     more_dates = padded(max(dates, room[0]), 8) - dates
-    more_pairs = padded(max(pairs, room[1])) - pairs
+    fewest = 32 if dates + more_dates <= _LONG_RUN else 1
+    more_pairs = padded(max(pairs, room[1]), fewest) - pairs
 
     def widened(values: np.ndarray) -> np.ndarray:
         return np.pad(values, [(0, 0)] * (np.ndim(values) - 1) + [(0, more_pairs)])
@@ -98,7 +101,7 @@ def trade_pairs(
     kinds = np.int64, float, float, float, bool, bool
     given = Rule(*map(setting, Rule._fields)), state, Quote(*map(column, Quote._fields, kinds))
     with float64():
-        state, steps = compiled(_run_pairs)(*jax.tree.map(widened, given))
+        state, steps = compiled(_run_pairs, "high")(*jax.tree.map(widened, given))
     return (
         jax.tree.map(lambda a: np.array(a)[..., :pairs], state),
         jax.tree.map(lambda a: np.asarray(a)[:dates, ..., :pairs], steps),

@@ -60,10 +60,6 @@ def basis_points(cost: float) -> str:
     return "-" if math.isnan(cost) else f"{words.number(1e4 * cost, 3)} bp"
 
 
-def interval(stats: Any) -> str:
-    return f"{stats.sharpe_low:.2f} to {stats.sharpe_high:.2f}"
-
-
 def verdict(view: BacktestView) -> str:
     """One sentence: can the result be told from luck?"""
     stats = view.stats
@@ -100,7 +96,8 @@ def figure_rows(view: BacktestView) -> list[tuple[str, str]]:
         return []
     gross, at_close = signed(stats.gross_return), signed(stats.no_wait_return)
     bounce = f"{at_close} a year before costs; any excess is bounce, or too quick to trade"
-    sharpe = f"{stats.sharpe:.2f}, {1 - view.level:.0%} interval {interval(stats)}"
+    interval = f"{stats.sharpe_low:.2f} to {stats.sharpe_high:.2f}"
+    sharpe = f"{stats.sharpe:.2f}, {1 - view.level:.0%} interval {interval}"
     reasons = trades["reason"].value_counts()
     endings = and_list(
         f"{reasons[key]:,} {said}" for key, said in REASONS.items() if key in reasons

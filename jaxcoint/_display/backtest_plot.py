@@ -5,11 +5,12 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from jaxcoint._base.text import quoted
 from jaxcoint._display import canvas
 from jaxcoint._display.backtest import BacktestView, verdict
 from jaxcoint._display.canvas import BLUE, GREY, ORANGE, RED
 
-_MOST_SETTINGS = 16
+_MOST_SETTINGS = 8
 
 
 def plot_backtest(view: BacktestView, titled: bool = True) -> Figure:
@@ -58,14 +59,13 @@ def _draw_settings(axes: Axes, view: BacktestView) -> None:
     table = table.head(_MOST_SETTINGS)
     rows = -np.arange(len(table))
     colours = [BLUE if name == view.stats.name else GREY for name in table.index]
-    axes.axvline(0, color="black", linewidth=0.6)
+    axes.axvline(0, color=GREY, linewidth=0.6, linestyle="--")
     axes.hlines(rows, table["sharpe_low"], table["sharpe_high"], colours)
     axes.scatter(table["sharpe"], rows, s=18, c=colours)
-    axes.set_ylim(rows[-1] - 0.7, 0.7)
-    labels = [
-        canvas.short(name).encode("ascii", "backslashreplace").decode() for name in table.index
-    ]
-    axes.set_yticks(rows, labels, parse_math=False, usetex=False)
+    axes.set(ylim=(rows[-1] - 0.5, 0.8), yticks=[])
+    for row, name in zip(rows, table.index, strict=True):
+        label = axes.text(0.02, row + 0.15, "", transform=axes.get_yaxis_transform(), fontsize=8)
+        canvas.write(label, quoted(name, 40)[1:-1])
     canvas.dress(axes, f"Sharpe ratio, {1 - view.level:.0%} interval")
 
 

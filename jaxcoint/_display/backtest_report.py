@@ -17,7 +17,6 @@ from jaxcoint._display.backtest import (
     cells,
     comparison_columns,
     figure_rows,
-    interval,
     method_rows,
     per_cent,
     search_words,
@@ -36,7 +35,7 @@ def _windows(view: BacktestView) -> Columns:
     profits = view.trades.groupby("window")["profit"].sum()
     for window, picks in view.picks.groupby("window"):
         shown = picks.head(_MOST_PAIRS)
-        pairs = ", ".join(f"{y} / {x}" for y, x in zip(shown["y"], shown["x"], strict=True))
+        pairs = ", ".join(f"{y}/{x}" for y, x in zip(shown["y"], shown["x"], strict=True))
         pairs += f" and {len(picks) - len(shown):,} more" * (len(picks) > len(shown))
         figures = f"{counts.get(window, 0):,}", signed(profits.get(window, 0))
         rows.append([when(view.index[window * trading]), *figures, printable(pairs)])
@@ -76,7 +75,7 @@ def backtest_report(view: BacktestView, notes: Sequence[str]) -> str:
         tiles={
             "a year, after costs": signed(stats.annual_return),
             "a year, before costs": signed(stats.gross_return),
-            f"Sharpe ratio ({interval(stats)})": f"{stats.sharpe:.2f}",
+            f"Sharpe ratio, ± {stats.sharpe_high - stats.sharpe:.2f}": f"{stats.sharpe:.2f}",
             "largest drawdown": per_cent(stats.max_drawdown),
             "break-even cost": basis_points(stats.break_even_cost),
         },

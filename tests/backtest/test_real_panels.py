@@ -56,6 +56,12 @@ def test_a_profit_from_false_prices_is_flagged(market):
     assert "few_dates" in found
 
 
+def test_a_short_leg_that_loses_the_capital_is_flagged(market):
+    prices = market(ties=1)[["A", "B"]]
+    prices.iloc[190:, 0] *= np.minimum(1.2 ** np.arange(210), 30)
+    assert "capital_lost" in notes(run(prices))
+
+
 def test_copies_constants_and_empty_series_are_never_picked(market):
     prices = market(series=3).assign(COPY=lambda p: 2 * p.A, FLAT=1.0, EMPTY=np.nan)
     for pick in (

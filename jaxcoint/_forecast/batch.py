@@ -8,6 +8,8 @@ import numpy as np
 from jaxcoint._base.messages import InputError, option
 from jaxcoint._base.options import probability, whole_number
 from jaxcoint._data.inputs import MIN_OBSERVATIONS, is_constant
+from jaxcoint._data.outliers import find_outliers, without_outliers
+from jaxcoint._forecast.advice import direction
 from jaxcoint._forecast.posterior import Posterior, Regressors, Targets, half_width
 
 LONGEST_SAMPLE = 5000
@@ -15,6 +17,7 @@ LONGEST_SAMPLE = 5000
 MAX_HORIZON = 10_000
 _PRICES_AT_ONCE = 1 << 16
 _PAIRS_AT_ONCE = 1024
+_CHECKED = 0.4
 _FEW = 8
 """Transforms are shared among at least so many pairs, which fill one in so many of the cells."""
 _COLLINEAR = 1e-13
@@ -51,6 +54,12 @@ class Figures(NamedTuple):
     reverting_share: Any
     noise_share: Any
     half_life: Any
+    on_outlier: Any = 0.0
+    """1 where the last price is an outlier, which may be an error or a break."""
+
+    def direction(self, cost: Any = 0.0) -> Any:
+        """The advice: that of ``advice.direction``, but none on an outlier."""
+        return direction(self.move_after_wait, self.sd, cost) * (self.on_outlier != 1)
 
 
 def figures_of(posterior: Posterior, terms: Terms) -> Figures:
@@ -58,7 +67,22 @@ def figures_of(posterior: Posterior, terms: Terms) -> Figures:
     beta, move, sd = posterior.predict(horizon)
     missed = posterior.mean(posterior.moves(min(wait, horizon)))
     width = half_width(sd, coverage)
-    return Figures(beta, move, sd, move - width, move + width, move - missed, *posterior.shares())
+    shares, unchecked = posterior.shares(), np.zeros_like(move)
+    return Figures(beta, move, sd, move - width, move + width, move - missed, *shares, unchecked)
+
+
+def may_rest_on_outliers(figures: Figures) -> Any:
+    """Outliers come back, and so pass for reversion. Only a forecast that finds some is checked."""
+    return (figures.reverting_share + figures.noise_share > _CHECKED) | (figures.direction() != 0)
+
+
+def cleaned(levels: np.ndarray, outliers: np.ndarray) -> np.ndarray:
+    """(…, series, time) without its outliers, but for those that run to the last date.
+
+    The forecast must start from the last prices, whatever they are.
+    """
+    to_the_end = np.logical_and.accumulate(outliers.any(-2)[..., ::-1], axis=-1)[..., ::-1]
+    return without_outliers(levels, outliers & ~to_the_end[..., None, :])
 
 
 def forecast_at(
@@ -82,21 +106,37 @@ def forecast_at(
     shape, (y, x, dates) = y.shape, (np.ravel(part) for part in (y, x, dates))
     found = np.full((len(Figures._fields), len(y)), np.nan)
     for places, levels in _samples(values, y, x, dates % max(values.shape[1], 1), window):
-        steps = np.diff(levels)
-        distinct = np.vecdot(*steps) ** 2 < (1 - _COLLINEAR) * np.vecdot(steps, steps).prod(0)
-        usable = distinct & _moves(levels).all(0)
-        if usable.any():
-            steps = steps[:, usable, None]
-            posterior = Posterior(Targets(steps[0]), Regressors(steps[1][:, None]))
-            figures = figures_of(posterior, Terms(horizon, wait, coverage))
-            found[:, places[usable]] = [figure.ravel() for figure in figures]
+        found[:, places] = _checked(levels, Terms(horizon, wait, coverage))
     return Figures(*found.reshape(len(found), *shape))
+
+
+def _checked(levels: np.ndarray, terms: Terms) -> np.ndarray:
+    """``_side_by_side``, made anew without the outliers where these may matter."""
+    found = _side_by_side(levels, terms)
+    if len(rows := np.flatnonzero(may_rest_on_outliers(Figures(*found)))):
+        outliers = find_outliers(levels[rows])
+        rows, outliers = (part[outliers.any((1, 2))] for part in (rows, outliers))
+        again = _side_by_side(cleaned(levels[rows], outliers), terms)
+        found[:, rows] = np.where(np.isnan(again), found[:, rows], again)
+        found[-1, rows] = outliers[..., -1].any(1)
+    return found
+
+
+def _side_by_side(levels: np.ndarray, terms: Terms) -> np.ndarray:
+    """(figures, pairs), for prices (pairs, 2, time) with y first."""
+    found, steps = np.full((len(Figures._fields), len(levels)), np.nan), np.diff(levels)
+    products = np.vecdot(steps[:, 0], steps[:, 1])
+    distinct = products**2 < (1 - _COLLINEAR) * np.vecdot(steps, steps).prod(1)
+    if (usable := distinct & _moves(levels).all(1)).any():
+        posterior = Posterior(Targets(steps[usable, :1]), Regressors(steps[usable, None, 1:]))
+        found[:, usable] = [figure.ravel() for figure in figures_of(posterior, terms)]
+    return found
 
 
 def _samples(
     values: np.ndarray, y: np.ndarray, x: np.ndarray, dates: np.ndarray, window: int | None
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Batches of one length: their places among the forecasts, and prices (2, batch, time)."""
+    """Batches of one length: their places among the forecasts, and prices (batch, 2, time)."""
     pairs, which = np.unique([y, x], axis=1, return_inverse=True)
     which, few = which.ravel(), max(16 * _PRICES_AT_ONCE // max(values.shape[1], 1), 1)
     for at in range(0, pairs.shape[1] * bool(values.shape[1]), few):
@@ -112,7 +152,8 @@ def _samples(
         for length in np.unique(lengths[lengths >= MIN_OBSERVATIONS]):
             alike = np.flatnonzero(lengths == length)
             for part in np.array_split(alike, -(-len(alike) * length // _PRICES_AT_ONCE)):
-                yield places[part], shared[:, stop[part, None] + np.arange(-length, 0)]
+                columns = stop[part, None] + np.arange(-length, 0)
+                yield places[part], np.stack([leg[columns] for leg in shared], 1)
 
 
 def _moves(levels: np.ndarray) -> np.ndarray:
@@ -143,6 +184,7 @@ def forecast_pairs(
         elif len(dates) >= MIN_OBSERVATIONS:
             shared = values[np.ix_(np.append(ys, xs), dates[-LONGEST_SAMPLE:])]
             found[:, own] = _each_on_each(shared[: len(ys)], shared[len(ys) :], terms)[:, i, j]
+    apart |= may_rest_on_outliers(Figures(*found))
     found[:, apart] = forecast_at(values, y[apart], x[apart], -1, **terms._asdict())
     return Figures(*found), np.minimum(n_obs, LONGEST_SAMPLE), as_of
 

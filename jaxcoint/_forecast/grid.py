@@ -13,15 +13,18 @@ from typing import NamedTuple
 import numpy as np
 
 DRIFT_PERSISTENCE = 0.995
+LASTING = (0, 0.01, 0.1, 0.5, 1)
+"""The walk's share of what is not noise."""
+NOISE = (0, 0.3, 0.7, 0.97)
 _BANDS = 36
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Every half-life with every mix. The shares, each (mixes,), are of a step's variance."""
+    """Every half-life with every mix. Shares are of a step's variance, and each is (mixes,)."""
 
     half_life: np.ndarray
-    reverting: np.ndarray
+    lasting: np.ndarray
     noise: np.ndarray
     drift: np.ndarray
     """Comes on top of the walk, the reverting part and the noise, whose shares add up to 1."""
@@ -31,7 +34,11 @@ class Grid:
 
     @cached_property
     def walk(self) -> np.ndarray:
-        return np.maximum(1 - self.reverting - self.noise, 0)
+        return self.lasting * (1 - self.noise)
+
+    @cached_property
+    def reverting(self) -> np.ndarray:
+        return (1 - self.lasting) * (1 - self.noise)
 
     @cached_property
     def phi(self) -> np.ndarray:
@@ -54,19 +61,19 @@ class Grid:
         return (1 - self.rates**horizon) / (1 - self.rates)
 
 
-def make_grid(log_odds_of_walk: float = 3.3) -> Grid:
+def make_grid(log_odds_of_walk: float = 3.6) -> Grid:
     """The prior gives about nine chances in ten to a walk with no reverting part."""
     lasting, noise, drift = np.array(
         [
             (lasting, noise, drift)
-            for lasting in (1, 0.5, 0.1, 0.01, 0)  # of what is not noise
-            for noise in (0, 0.3, 0.7, 0.97)
+            for lasting in LASTING
+            for noise in NOISE
             for drift in ((0, 0.01) if lasting in (1, 0.01) else (0,))
         ]
     ).T
     return Grid(
         half_life=3.0 ** np.arange(5),
-        reverting=(1 - lasting) * (1 - noise),
+        lasting=lasting,
         noise=noise,
         drift=drift,
         log_prior=log_odds_of_walk * (lasting == 1) + 2 * (drift == 0),
@@ -95,12 +102,28 @@ def frequencies(steps: int) -> np.ndarray:
     return np.pi * np.arange(1, steps + 1) / (steps + 1)
 
 
+def _gains(grid: Grid, omega: np.ndarray) -> np.ndarray:
+    rates = grid.rates[..., None]
+    return 1 / (1 - 2 * rates * np.cos(omega) + rates**2)
+
+
+def _spectra(grid: Grid, omega: np.ndarray) -> np.ndarray:
+    """Each part's 2 Σ rᵏ⁻¹ cos kω, which its amplitude multiplies: (half-lives, 3, frequencies)."""
+    return (2 * (np.cos(omega) - grid.rates[..., None]) * _gains(grid, omega))[:, 0]
+
+
+def lasting_gain(grid: Grid, steps: int) -> np.ndarray:
+    """The share of the walk and the drift in each sine coefficient: their Wiener filter."""
+    spectra, drift = _spectra(grid, frequencies(steps)), grid.drift[:, None]
+    lasting = grid.walk[:, None] + drift * (1 + DRIFT_PERSISTENCE * spectra[:, 2:])
+    return lasting / (1 + drift + grid.amplitudes @ spectra)
+
+
 @lru_cache(maxsize=8)
 def filters(grid: Grid, steps: int) -> Filters:
-    omega, rates, amplitudes = frequencies(steps), grid.rates[..., None], grid.amplitudes
-    gain = 1 / (1 - 2 * rates * np.cos(omega) + rates**2)
-    spectrum = 1 + grid.drift[:, None] + amplitudes @ (2 * (np.cos(omega) - rates) * gain)[:, 0]
-    shapes = np.sqrt(2 / (steps + 1)) * np.sin(omega) * gain
+    omega, amplitudes = frequencies(steps), grid.amplitudes
+    spectrum = 1 + grid.drift[:, None] + amplitudes @ _spectra(grid, omega)
+    shapes = np.sqrt(2 / (steps + 1)) * np.sin(omega) * _gains(grid, omega)
     next_step = np.empty((*amplitudes.shape, steps))
     explained, variances = np.zeros((*amplitudes.shape, 3)), spectrum.copy()
     for first, sign in enumerate((1, -1)):

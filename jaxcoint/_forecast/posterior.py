@@ -7,6 +7,7 @@ Arrays end with the axes (batch, ys, xs): within a batch, every y is paired with
 that differ by grid point have (half-lives, mixes) before these.
 """
 
+import math
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ import numpy as np
 from jaxcoint._forecast.grid import GRID, Filters, Grid, error_variance, filters, frequencies
 from jaxcoint._forecast.recent import recent_changes, widening
 
-LIKELIHOOD_WEIGHT = 0.45
+LIKELIHOOD_WEIGHT = 0.4
 """Real spreads change their ways, so the past counts for less than the model would have it."""
 _PAIRS = (..., None, None, None)
 
@@ -28,7 +29,7 @@ class Prediction(NamedTuple):
     sd: np.ndarray
 
 
-def _fourier(steps: np.ndarray) -> np.ndarray:
+def fourier(steps: np.ndarray) -> np.ndarray:
     """Σ stepsₜ exp(iωt) at the basis' frequencies. Its imaginary part is the sine transform."""
     count = steps.shape[-1]
     transform = np.fft.rfft(steps, 2 * count + 2)[..., 1:-1].conj()
@@ -42,14 +43,15 @@ def _band_products(a: np.ndarray, b: np.ndarray, table: Filters) -> np.ndarray:
 
 def _weighted(bands: np.ndarray, table: Filters) -> np.ndarray:
     """From (half-lives or 1, bands, …) to each grid point's quadratic form."""
-    flat = table.precision @ bands.reshape(*bands.shape[:2], -1)
+    flat = table.precision @ bands.reshape(*bands.shape[:2], math.prod(bands.shape[2:]))
     return flat.reshape(*flat.shape[:2], *bands.shape[2:])
 
 
 def _next_steps(sines: np.ndarray, table: Filters) -> np.ndarray:
     """From (half-lives or 1, …, frequencies) to (half-lives, mixes, 3, …)."""
     lives, mixes, parts, count = table.next_step.shape
-    flat = table.next_step.reshape(lives, -1, count) @ sines.reshape(len(sines), -1, count).mT
+    rows = sines.reshape(len(sines), math.prod(sines.shape[1:-1]), count)
+    flat = table.next_step.reshape(lives, -1, count) @ rows.mT
     return flat.reshape(lives, mixes, parts, *sines.shape[1:-1])
 
 
@@ -70,7 +72,7 @@ class Targets:
 
     def __init__(self, steps: np.ndarray, grid: Grid = GRID) -> None:
         table = filters(grid, steps.shape[-1])
-        self.steps, self.sines = steps, _fourier(steps).imag.copy()
+        self.steps, self.sines = steps, fourier(steps).imag.copy()
         bands = np.moveaxis(np.add.reduceat(self.sines**2, table.edges[:-1], -1), -1, 0)
         self.squares = _weighted(bands[None], table)[..., None]
         self.next_steps = _next_steps(self.sines[None], table)[..., None]
@@ -90,7 +92,7 @@ class Regressors:
         self.scale = np.moveaxis(scale[..., 0], -1, 0)[:, :, None]
         echo = np.moveaxis(steps @ grid.phi ** np.arange(count)[::-1, None], -1, 0)
         self.echo = np.moveaxis(echo, -1, 0)[:, :, None, :, None]
-        transform = _fourier(steps)
+        transform = fourier(steps)
         self.sines = np.concatenate([transform.imag[None], _echo_sines(transform, echo, grid)])
         both = np.concatenate(np.broadcast_arrays(self.sines[:1], self.sines[1:]), -2)
         gram = _weighted(_band_products(both, both, self.table).swapaxes(0, 1), self.table)
@@ -126,13 +128,12 @@ class Posterior:
         squares = y.squares - np.einsum("i...,i...->...", self.coefficients, cross)
         squares = np.maximum(squares, 1e-15 * y.squares)
         freedom = self.count - self.k
-        self.variance = squares / (freedom - 2)
+        self.variance = squares * (self.count / freedom / (freedom - 2))  # with β's uncertainty
         self.log_likelihood = -(x.log_determinant + freedom * np.log(squares)) / 2
         score = LIKELIHOOD_WEIGHT * self.log_likelihood + self.grid.log_prior[_PAIRS]
         weights = np.exp(score - score.max((0, 1)))
         self.weights = weights / weights.sum((0, 1))
-        self.mixes = self.weights.sum(0)
-        self.walk_share = np.tensordot(self.grid.walk, self.mixes, 1)
+        self.walk_share = np.tensordot(self.grid.walk, self.weights.sum(0), 1)
         shift, self.volatility = recent_changes(y.steps, x.steps)
         self.hedge_shift = shift * self.walk_share
 

@@ -18,7 +18,7 @@ def recent_changes(y: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray
     are robust: the slope has Cauchy weights, and the volatility is a mean absolute step.
     """
     batch, xs, k, count = x.shape
-    slopes = (y @ x.reshape(batch, xs * k, count).mT).reshape(batch, -1, xs, k) / count
+    slopes = (y @ x.reshape(batch, xs * k, count).mT).reshape(*y.shape[:2], xs, k) / count
     total = np.mean(y**2, -1)[..., None]
     usual = np.sqrt(np.maximum(total - (slopes**2).sum(-1), 1e-15 * total))[..., None]
     y, x = y[:, :, None, -_RECENT:], x[..., -_RECENT:]

@@ -14,7 +14,6 @@ from jaxcoint._base.text import listed, when
 from jaxcoint._data.inputs import MIN_OBSERVATIONS, is_constant
 from jaxcoint._data.spread import hedge_ratio
 from jaxcoint._display.progress import progress_reporter
-from jaxcoint._forecast.advice import direction
 from jaxcoint._forecast.batch import Figures, Terms, checked_terms, forecast_pairs
 from jaxcoint._pair.scoring import Status
 from jaxcoint._screen import notes
@@ -26,6 +25,10 @@ from jaxcoint._screen.run import Screen
 _TILE = 128
 _RECENT = 5
 """A pair with no shared price in so many last rows has no forecast from today."""
+_ON_OUTLIER = (
+    "In some pairs the last price is an outlier, and it is too early to tell an error from a "
+    "break. Their direction is 0, whatever their move."
+)
 
 
 def screen_forecast(
@@ -138,12 +141,16 @@ class ForecastScreen(Screen):
         rows, on_series = _best(kept, self.top), self.series_notes()
         names = pd.Index(panel.names, tupleize_cols=False).array
         columns = {leg: names.take(rows[leg]) for leg in "yx"}
-        columns |= {name: rows[name] for name in (*Figures._fields, "direction")}
+        columns |= {name: rows[name] for name in (*Figures._fields[:-1], "direction")}
         columns |= {"hedge_ratio": self._hedge_ratios(rows), "n_obs": rows["n_obs"]}
         columns |= {"as_of": self.dates(rows["as_of"]), "status": self._statuses(rows)}
         marks = self.marks(rows, 0)
         columns["note_codes"] = notes.code_column(rows, marks, on_series, panel.names)
         table = pd.DataFrame(columns, copy=False)
+        if (suspect := rows["on_outlier"] == 1).any():
+            marked = "rests_on_outliers " + table.loc[suspect, "note_codes"]
+            table.loc[suspect, "note_codes"] = marked.str.strip()
+            on_series.append(Note(_ON_OUTLIER, "rests_on_outliers"))
         table.attrs = self._counts(counts, on_series)
         yield table
 
@@ -210,7 +217,7 @@ class ForecastJob:
             [Status.OK, Status.TOO_SHORT, Status.CONSTANT_Y, Status.CONSTANT_X],
             Status.COLLINEAR,
         )
-        side = direction(figures.move_after_wait, figures.sd) * current
+        side = figures.direction() * current
         strength = np.abs(figures.move_after_wait) / figures.sd
         rank = np.where(made, np.where(current, -strength, 1 / (1 + strength)), 2)
         rows = figures._asdict() | {"y": y, "x": x, "n_obs": n_obs, "as_of": as_of}

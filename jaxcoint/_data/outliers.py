@@ -37,7 +37,7 @@ GLARING = 20.0
 """An excursion of this height is named even if it changes nothing."""
 _BLOCK, _BLOCKS = 32, 5
 """The usual step at a date is the median of that in so many blocks of so many steps around it."""
-_NEIGHBOURS = 12
+_NEIGHBOURS = 24
 """The steps on each side of an excursion that show whether it lies in a volatile period."""
 _PASSES = 6
 """One excursion can mask another, so the search is repeated without those found."""
@@ -124,14 +124,17 @@ def bad_tick(found: Sequence[tuple[float, str]], outcome: str, subjects: Iterabl
     return Note(text, "bad_tick", subjects)
 
 
-def usual_step(steps: np.ndarray) -> np.ndarray:
-    """(…, 1): a standard deviation from the upper quartile of the sizes that are not 0."""
+def usual_step(steps: np.ndarray, part: int = 4) -> np.ndarray:
+    """(…, 1): a standard deviation from the upper quartile of the sizes that are not 0.
+
+    With ``part`` 2 their median takes the quartile's place.
+    """
     sizes = np.sort(np.abs(steps)).reshape(-1, steps.shape[-1])
-    at = steps.shape[-1] - 1 - (sizes > 0).sum(1) // 4
+    at = steps.shape[-1] - 1 - (sizes > 0).sum(1) // part
     return sizes[np.arange(len(sizes)), at].reshape(*steps.shape[:-1], 1) / 1.15
 
 
-def hedges(centred: np.ndarray, weights: Any = 1.0) -> np.ndarray:
+def _hedges(centred: np.ndarray, weights: Any = 1.0) -> np.ndarray:
     """Row j gives the residual of series j on the others, with a weighted mean square of 1."""
     covariance = (centred * weights) @ centred.mT / centred.shape[-1]
     ridge = 1e-12 * np.trace(covariance, axis1=-2, axis2=-1)[..., None, None] + 1e-100
@@ -139,22 +142,38 @@ def hedges(centred: np.ndarray, weights: Any = 1.0) -> np.ndarray:
     return precision / np.sqrt(np.diagonal(precision, axis1=-2, axis2=-1))[..., None]
 
 
-def remainder(path: np.ndarray) -> np.ndarray:
+def step_regressions(steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """``_hedges`` of standardised steps, with little weight on large ones, and the residuals."""
+    residuals, moved = steps, (steps != 0).any(-2, keepdims=True)
+    for _ in range(2):
+        weights = moved / np.maximum((residuals**2).max(-2, keepdims=True) / RETURN**2, 1) ** 2
+        weights /= weights.mean(-1, keepdims=True) + 1e-300
+        centred = steps - steps @ weights.mT / steps.shape[-1]
+        rows = _hedges(centred, weights)
+        residuals = rows @ centred
+    return rows, residuals
+
+
+def falls(path: np.ndarray, share: float) -> np.ndarray:
+    """Whether each (…, dates) path has yet fallen by a share of its peak, faster than a walk."""
+    least, fell = share * np.maximum.accumulate(path, axis=-1), np.zeros(path.shape, bool)
+    for span in (1, 2, 3, 4, 6, 8, 12, 16, 24, 32):
+        if span < path.shape[-1]:
+            fall = path[..., :-span] - path[..., span:]
+            fell[..., span:] |= fall > np.maximum(RETURN * span**0.5, least[..., span:])
+    return np.logical_or.accumulate(fell, axis=-1)
+
+
+def _remainder(path: np.ndarray) -> np.ndarray:
     """How far a path is from 0: not at all where one step took it to within a walk's reach."""
     left, reach = np.abs(path), RETURN * np.sqrt(np.arange(path.shape[-1]) + 1)
     left[..., 1:] *= left[..., 1:] > np.minimum(left[..., :-1] / 5, reach[1:])
     return left
 
 
-def came_back(path: np.ndarray, end: np.ndarray) -> np.ndarray:
-    """Whether each (…, dates) path, having risen from 0, fell fast to near 0 by ``end``."""
-    within = np.arange(path.shape[-1]) <= end[..., None]
-    peak, fast = np.where(within, path, 0).max(-1), np.zeros(end.shape, bool)
-    for span in (1, 2, 3, 4, 6, 8, 12, 16, 24, 32):
-        if span <= end.max(initial=0):
-            fall = ((path[..., :-span] - path[..., span:]) * within[..., span:]).max(-1)
-            fast |= fall > np.maximum(RETURN * span**0.5, peak / 2)
-    return fast & (np.abs(np.take_along_axis(path, end[..., None], -1)[..., 0]) <= peak / 3)
+def came_back(path: np.ndarray) -> np.ndarray:
+    """Whether each (…, dates) path, having risen from 0, has fallen fast and is near 0 again."""
+    return falls(path, 1 / 2) & (np.abs(path) <= np.maximum.accumulate(path, axis=-1) / 3)
 
 
 def _outliers(values: np.ndarray) -> np.ndarray:
@@ -186,15 +205,9 @@ def _unit(values: np.ndarray) -> np.ndarray:
 
 
 def _unexplained_steps(values: np.ndarray) -> np.ndarray:
-    """The residuals of robust regressions of each series' steps on the others'. 0 on a holiday."""
-    residuals = steps = np.diff(values) / _unit(values)
-    moved = (steps != 0).any(-2, keepdims=True)
-    for _ in range(2):
-        weights = moved / np.maximum((residuals**2).max(-2, keepdims=True) / RETURN**2, 1) ** 2
-        weights /= weights.mean(-1, keepdims=True) + 1e-300
-        centred = steps - steps @ weights.mT / steps.shape[-1]
-        residuals = hedges(centred, weights) @ centred
-    return residuals * moved
+    """What the other series' steps do not explain of each one's. 0 on a holiday."""
+    steps = np.diff(values) / _unit(values)
+    return step_regressions(steps)[1] * (steps != 0).any(-2, keepdims=True)
 
 
 def _usual_steps(steps: np.ndarray) -> np.ndarray:
@@ -212,8 +225,11 @@ def _usual_steps(steps: np.ndarray) -> np.ndarray:
 
 
 def _excess(z: np.ndarray) -> np.ndarray:
-    """The factor, up to 3, by which standardised moves are larger than chance allows."""
-    return np.clip(usual_step(z) / 1.25, 1, 3)
+    """The factor by which standardised moves are larger than chance allows, or 1.
+
+    It goes by their upper quartile, unless that is over three times their median.
+    """
+    return np.maximum(np.minimum(usual_step(z), 3 * usual_step(z, 2)) / 1.25, 1)
 
 
 def _departures(z: np.ndarray) -> np.ndarray:
@@ -249,18 +265,24 @@ def _excursions(steps: np.ndarray) -> np.ndarray:
 
     path = np.cumsum(along(steps, ahead), axis=1) / unit
     away = np.logical_or.accumulate(path > np.where(ahead, RUN_UP, JUMP), axis=1)
-    size = np.where(away, np.maximum(remainder(path), ORDINARY) + SLOPE * ahead, np.inf).argmin(1)
-    near = np.arange(1, _NEIGHBOURS + 1)
-    local = _excess(along(z, np.hstack([0 * size[:, None] - near, size[:, None] + near])))
-    wild, back = departures[seeds] > local[:, 0], came_back(path / local, size)
+    size = np.where(away, np.maximum(_remainder(path), ORDINARY) + SLOPE * ahead, np.inf).argmin(1)
     # The sample may end just after a jump, or on the way back. Its build-up then goes too.
-    beyond = np.where(backwards, start + 1, length - start)
+    beyond, each, turn = np.where(backwards, start + 1, length - start), np.arange(len(row)), size
     returning = (size == beyond - 1) & (path.max(1) - path[:, -1] > RETURN * np.sqrt(beyond))
-    if (edge := ~back & ((beyond <= HANDFUL) | returning)).any():
+    path = path[:, : size.max() + 1]
+    if (edge := (beyond <= HANDFUL) | returning).any():
+        edge &= ~came_back(path)[each, turn]
         gain = np.cumsum(along(steps, -ahead), axis=1) / unit - SLOPE * ahead
         build_up = edge * (gain - RETURN * (ahead > 0)).argmax(1)
         start, size = start - way * build_up, np.where(edge, beyond + build_up, size)
-    size = size * (wild & (back | edge))
+    # In a volatile period it must also stand out from the steps on either side, and from the noise
+    # within it, which second differences show whatever its shape.
+    near = np.arange(1, _NEIGHBOURS + 1)
+    sides = np.stack([along(z, -near), along(z, size[:, None] + near)])
+    local = _excess(sides * ((sides != 0).sum(-1, keepdims=True) > HANDFUL)).max(0)
+    within = np.diff(along(z, ahead)) * (ahead[1:] < (size * (size > 2 * HANDFUL))[:, None])
+    local = np.maximum(local, np.minimum(usual_step(within, 2), 3))
+    size = size * (departures[seeds] > local[:, 0]) * (edge | came_back(path / local)[each, turn])
     anchor = start + backwards
     which, offset = np.nonzero(np.arange(size.max()) < size[:, None])
     dates = anchor[which] + way[which] * (offset + 1)
@@ -282,7 +304,7 @@ def _attributed(values: np.ndarray, dates: np.ndarray) -> np.ndarray:
     strayed = ((values - sound) / unit)[row, :, date]
     legs = np.maximum.reduceat(np.abs(strayed), firsts)
     levels = (sound - sound.mean(-1, keepdims=True)) / unit
-    relations = hedges(levels)
+    relations = _hedges(levels)
     relations /= _unit(relations @ levels)
     spreads = np.maximum.reduceat(np.abs(relations[row] @ strayed[..., None])[..., 0], firsts)
     together = spreads.max(1) < np.minimum(legs.min(1) / 2, RUN_UP)

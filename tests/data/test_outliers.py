@@ -30,6 +30,13 @@ def test_gaussian_walks_and_lasting_jumps_have_none(length):
     assert find_outliers(values).any((1, 2)).mean() <= 0.02
 
 
+@pytest.mark.parametrize("length", [100, 250])
+def test_a_volatile_period_is_no_excursion(length):
+    steps = np.diff(walks(200, length=length + 1))
+    steps[..., 2 * length // 3 :] *= 3
+    assert find_outliers(steps.cumsum(-1)).any((1, 2)).mean() < 0.05
+
+
 @pytest.mark.parametrize("series", [1, 2, 6])
 @pytest.mark.parametrize(
     "rows", [[0], [1], [8], [150], [150, 154], [100, 140], [150, 151, 152, 153], [297], [299]]

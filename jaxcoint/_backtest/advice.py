@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxcoint._backtest.rule import round_trip
-from jaxcoint._forecast.advice import COVERAGE, HORIZON, direction
+from jaxcoint._forecast.advice import COVERAGE, HORIZON
 from jaxcoint._forecast.batch import Figures, forecast_at
 
 LOOKBACK = 504
@@ -32,7 +32,7 @@ def advice_at(
     options = {"window": LOOKBACK, "horizon": HORIZON, "wait": wait}
     found = forecast_at(values, place, len(used) + place, dates, coverage=COVERAGE, **options)
     worth = 1 if log else np.abs(packed[:, place, dates])
-    return found, direction(found.move_after_wait, found.sd, round_trip(cost * worth, found.beta))
+    return found, found.direction(round_trip(cost * worth, found.beta))
 
 
 def advised(

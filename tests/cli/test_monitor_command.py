@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import jaxcoint
-from jaxcoint._book import book_file
+from jaxcoint._book import lock
 from jaxcoint._cli.main import run
 
 FIGURES = ["p_cointegrated", "spread", "z_score", "alpha", "beta", "hedge_ratio", "half_life"]
@@ -96,7 +96,7 @@ def test_a_stretched_spread_gets_its_trade_and_the_threshold_is_remembered(book,
     prices.loc["2023-06-21", "ASH"] *= 1.04
     prices.to_csv("prices.csv")
     out = " ".join(cli(f"{RUN} --end 2023-06-21").out.split())
-    assert "stretched ASH OAK" in out and "sell 1 ASH and buy 2." in out
+    assert "stretched ASH OAK" in out and "expected to fall" in out and "sell 1 ASH (" in out
     rows("--end 2023-06-21 --z-threshold 0.001")
     assert set(rows(f"--end {WEEK}").change) == {"stretched"}
 
@@ -155,7 +155,7 @@ def test_a_price_too_large_to_use_holds_only_its_pair(cli, rows, prices):
     rows(f"--pairs pairs.csv --end {FIRST}")
     prices.loc["2023-06-22":, "ASH"] *= 1e200
     prices.to_csv("prices.csv")
-    assert rows(f"--end {WEEK}").time.to_dict() == {TIED: FIRST, BREAKING: WEEK}
+    assert rows(f"--end {WEEK}").time.to_dict() == {TIED: "2023-06-21", BREAKING: WEEK}
 
 
 def test_a_file_of_later_dates_alone_is_taken_with_notes(book, rows, prices):
@@ -221,7 +221,7 @@ def test_a_damaged_or_newer_book_is_refused(book, cli):
         assert "is damaged" in cli(RUN).err
         assert book.read_bytes() == content
     with zipfile.ZipFile(book, "w") as archive:
-        archive.writestr("book.json", json.dumps({"format": "jaxcoint.Book", "version": 2}))
+        archive.writestr("book.json", json.dumps({"format": "jaxcoint.Book", "version": 3}))
     assert "newer jaxcoint" in cli(RUN).err
 
 
@@ -240,7 +240,7 @@ def test_a_full_disk_loses_neither_the_book_nor_the_alarm(book, cli, monkeypatch
 def test_runs_at_once_take_turns_and_lose_no_pair(book, rows, capsys):
     lines = [f"{RUN} --y FIR --x {x} --end {WEEK}".split() for x in ("LIME", "OAK")]
     threads = [threading.Thread(target=run, args=[line]) for line in lines]
-    with book_file.locked("book", pytest.fail):
+    with lock.locked("book", pytest.fail):
         before = book.read_bytes()
         for thread in threads:
             thread.start()
@@ -259,3 +259,39 @@ def test_names_stay_text_in_the_terminal_and_on_the_page(cli, prices):
     page = Path("b.html").read_text()
     assert "<script" not in page and "&lt;script&gt;" in page and "{{ 7 * 7 }}" in page
     assert "\x1b" not in out + page
+
+
+def test_a_fault_sets_the_status_if_asked_and_a_break_comes_first(book, cli, prices):
+    asked = f"{RUN} --exit-on-fault --exit-on-break"
+    assert cli(f"{asked} --end {WEEK} --max-age 3").status == 0
+    prices.assign(ASH=prices.ASH[:WEEK])[:BROKEN].to_csv("prices.csv")
+    assert cli(f"{asked} --end {BROKEN}").status == 3
+    late = cli(f"{asked} --end {BROKEN}")
+    assert late.status == 4 and "are 73 days old, which is over --max-age 3" in late.notes
+    assert cli(f"{RUN} --end {BROKEN}").status == 0
+    assert cli(f"{asked} --max-age inf").status == 0
+
+
+@pytest.mark.parametrize("table", ["top.csv", "top.parquet"])
+def test_the_verdicts_of_a_screen_come_with_its_pairs(cli, rows, table):
+    screen = pd.DataFrame([TIED, BREAKING], columns=["y", "x"])
+    screen = screen.assign(cointegrated=[False, True], q_value=[0.75, 0.01])
+    screen.to_csv(table, index=False) if table.endswith("csv") else screen.to_parquet(table)
+    rows(f"--pairs {table} --log --end {FIRST}")
+    found = rows(f"--end {FIRST}")
+    assert (
+        found.discovery.to_dict() == found.cointegrated.to_dict() == {TIED: False, BREAKING: True}
+    )
+    assert (found.screen_q_value[TIED], found.note_codes[TIED]) == (0.75, ["no_discovery"])
+
+
+def test_a_break_and_a_new_tie_in_one_run_on_real_prices(cli, load):
+    load("stocks/sp500_wide.csv")[["SCHW", "STI"]].to_csv("prices.csv")
+    cli(f"{RUN} --log --end 2016-02-05")
+    first = Path("book").read_bytes()
+    days = pd.bdate_range("2016-02-08", "2016-03-04")
+    statuses = {cli(f"{RUN} --end {day:%F} --exit-on-break").status for day in days}
+    daily = cli("monitor --book book --history").out.partition("All events")[2]
+    Path("book").write_bytes(first)
+    weekly = cli(f"{RUN} --end 2016-03-04 --exit-on-break --history")
+    assert weekly.status == max(statuses) and weekly.out.partition("All events")[2] == daily

@@ -20,6 +20,7 @@ from jaxcoint._files.sources import sources_of
 from jaxcoint._files.write import check_table_path, write_table
 
 _ENDINGS = {"--plot": (".png", ".svg", ".pdf", ".jpg", ".jpeg"), "--report": (".html", ".htm")}
+_TABLES = ("--out", "--trades", "--weights")
 _DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 _STDIN, _STDOUT = 0, 1
 
@@ -65,7 +66,7 @@ def _identity(place: str | Path | int) -> Hashable:
 
 
 def _check_path(flag: str, path: str) -> None:
-    if flag == "--out":
+    if flag in _TABLES:
         check_table_path(path)
         return
     check_writable(path)

@@ -134,7 +134,10 @@ def _monitored(window: Window, picks: pd.DataFrame, legs: np.ndarray, options: O
 
 
 def _moves(window: Window, picks: pd.DataFrame, legs: np.ndarray, options: Options) -> Signals:
-    """The fall that each date's own forecast expects after the wait, in round trips."""
+    """The fall that each date's own forecast expects after the wait, in round trips.
+
+    A price that is an outlier opens nothing.
+    """
     logs = np.log(window.market.prices[window.start : window.stop, legs.ravel()]).T
     y, x = np.arange(legs.size).reshape(2, -1)
     dates = np.arange(options.formation, logs.shape[1])[:, None]
@@ -142,7 +145,7 @@ def _moves(window: Window, picks: pd.DataFrame, legs: np.ndarray, options: Optio
         logs, y, x, dates, window=options.formation, horizon=options.horizon, wait=options.wait
     )
     cost = np.maximum(round_trip(window.market.cost[legs], found.beta), _LEAST_ROUND_TRIP)
-    return Signals(-found.move_after_wait / cost, found.beta)
+    return Signals(-found.move_after_wait / cost, np.where(found.on_outlier, np.nan, found.beta))
 
 
 _NAMED = {

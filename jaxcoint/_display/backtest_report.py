@@ -4,10 +4,8 @@ import base64
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import jinja2
 import pandas as pd
 
-from jaxcoint import __version__
 from jaxcoint._base.text import printable, when
 from jaxcoint._display.backtest import (
     REASONS,
@@ -25,6 +23,7 @@ from jaxcoint._display.backtest import (
 )
 from jaxcoint._display.backtest_plot import plot_backtest
 from jaxcoint._display.canvas import rendered
+from jaxcoint._display.page import filled_page
 
 _MOST_TRADES, _MOST_PAIRS = 300, 20
 
@@ -61,15 +60,9 @@ def _largest_trades(view: BacktestView) -> Columns:
 
 def backtest_report(view: BacktestView, notes: Sequence[str]) -> str:
     """The summary and the plot, with each window's pairs and the largest trades."""
-    pages = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, "templates"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
     stats = view.stats
-    return pages.get_template("backtest.html").render(
+    return filled_page(
+        "backtest.html",
         verdict=verdict(view),
         search=search_words(view),
         tiles={
@@ -86,5 +79,4 @@ def backtest_report(view: BacktestView, notes: Sequence[str]) -> str:
         windows=_windows(view),
         trades=_largest_trades(view),
         n_trades=len(view.trades),
-        version=__version__,
     )

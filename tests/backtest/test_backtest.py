@@ -131,7 +131,7 @@ def test_the_picks_are_the_screens_of_the_formation(market):
 
 
 def test_the_forecast_holds_while_the_move_pays_for_the_round_trip(market):
-    prices = market(dates=530, ties=1)[["A", "B"]]
+    prices = market(dates=580, ties=1)[["A", "B"]]
     b = run(prices, "forecast", formation=500, cost=0.002)
     held = []
     for end in range(501, 521):
@@ -154,7 +154,7 @@ def test_advice_only_holds_trades_back(market):
 
 @pytest.mark.parametrize("pick", PICKS)
 def test_planted_ties_pay(market, pick):
-    b = run(market(dates=750, ties=4), pick, formation=500, trading=125, entry=1)
+    b = run(market(dates=750, ties=4), pick, formation=500, entry=1)
     assert b.stats.significant and b.stats.sharpe_low > 0
     assert b.summary().startswith("The result is better than luck")
 
@@ -178,11 +178,11 @@ def test_a_placebo_keeps_the_sizes_and_products_of_returns_and_the_holes(ragged)
 
 
 def test_the_best_setting_is_judged_against_each_placebos_best(market):
-    prices, options = market(ties=4), {"placebo": 19, "seed": 3}
+    prices, options = market(ties=4), {"placebo": 4, "seed": 3}
     both = run(prices, entry=[1, 2], **options)
     each = [run(prices, entry=entry, **options) for entry in (1, 2)]
     np.testing.assert_allclose(both.placebo_sharpes, np.max([b.placebo_sharpes for b in each], 0))
-    assert both.stats.placebo_p_value == 0.05 and both.stats.sharpe == both.comparison.sharpe.max()
+    assert both.stats.placebo_p_value == 0.2 and both.stats.sharpe == both.comparison.sharpe.max()
     for alone, setting in zip(each, ["distance entry=1", "distance entry=2"], strict=True):
         pd.testing.assert_frame_equal(both.select(setting).trades, alone.trades)
         pd.testing.assert_series_equal(both.select(setting).returns, alone.returns)

@@ -16,9 +16,9 @@ import jaxcoint
 from experiments.footprint import peak_bytes
 from experiments.harness import hardware, start
 from experiments.regimes.designs import MODELS, markov_regression, switching_pairs
-from jaxcoint._regimes.each import smooth
-from jaxcoint._regimes.regimes import checked_spec, fit_pairs
-from jaxcoint._regimes.result import Pairs
+from jaxcoint._base.runtime import map_in_threads
+from jaxcoint._regimes.estimate import Pairs
+from jaxcoint._regimes.regimes import fit_pairs
 
 PEERS = {"MarkovRegression": "c", "MarkovRegression, no constant": "n"}
 
@@ -49,6 +49,10 @@ def compilations(work: Callable[[], Any]) -> int:
     jax.monitoring.register_event_duration_secs_listener(listen)
     work()
     return sum(event.endswith("backend_compile_duration") for event in events)
+
+
+def with_filter(model: str, pairs: Pairs) -> list[np.ndarray]:
+    return map_in_threads(lambda fit: fit.filtered, fit_pairs(pairs, **MODELS[model]))
 
 
 def whole(model: str, y: np.ndarray, x: np.ndarray) -> np.ndarray:
@@ -89,8 +93,8 @@ def main() -> None:
     pairs = list(zip(drawn.y, drawn.x, strict=True))
     some = pairs[: config["peer_pairs"]]
     theirs = {name: seconds(partial(peer, some, c), 1) / len(some) for name, c in PEERS.items()}
-    works = {model: partial(fit_pairs, pairs, **MODELS[model]) for model in config["models"]}
-    works["each, without today"] = partial(smooth, pairs, checked_spec())
+    works = {model: partial(with_filter, model, pairs) for model in config["models"]}
+    works["each, without the filter"] = partial(fit_pairs, pairs)
     ours = {name: seconds(work, config["repeats"]) / len(pairs) for name, work in works.items()}
     times = {name: 1e3 * value for name, value in (theirs | ours).items()}
     numbers = {

@@ -63,6 +63,7 @@ NULLS: dict[str, Shocks] = {
     "volatility falls to a third": _stepped(1 / 3),
     "wandering volatility, t(5)": wandering,
     "drifts of 0.2": lambda rng, shape: rng.standard_normal(shape) + 0.2,
+    "drifts of 1": lambda rng, shape: rng.standard_normal(shape) + 1,
     "MA(1) at -0.3": _filtered([1, -0.3], [1]),
     "MA(1) at -0.5": _filtered([1, -0.5], [1]),
     "AR(1) at 0.5": _filtered([1], [1, -0.5]),

@@ -15,7 +15,7 @@ from experiments.harness import start
 from experiments.splitting import tail_quantiles
 from jaxcoint._calibration.spell_null import FORMAT_VERSION
 from jaxcoint.kernels import spells
-from jaxcoint.kernels.spells._prior import fingerprint
+from jaxcoint.kernels.spells._constants import fingerprint
 
 BATCH = 1000
 

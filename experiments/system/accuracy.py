@@ -21,7 +21,11 @@ from jaxcoint._system.inputs import prepare_system
 from jaxcoint._system.lags import choose_lags
 from jaxcoint._system.ranks import null_of_rank
 from jaxcoint.kernels.system._bootstrap import whitened
-from jaxcoint.kernels.system._regression import concentrated, neg_log1m_eigenvalues, trace_statistics
+from jaxcoint.kernels.system._regression import (
+    concentrated,
+    neg_log1m_eigenvalues,
+    trace_statistics,
+)
 
 LEVEL = 0.05
 _BURN_IN = 100

@@ -1,6 +1,6 @@
 """``jaxcoint regimes``."""
 
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import jaxcoint
 from jaxcoint._base.messages import InputError
@@ -17,8 +17,9 @@ def regimes(
     y: flags.Y = None,
     x: Annotated[list[str] | None, series("The series that hedges it.", "NAME")] = None,
     relation: Annotated[
-        Literal["each", "shared"], modelling("A relation for each spell, or one that all share.")
-    ] = "each",
+        Literal["each", "shared"] | None,
+        modelling("A relation for each spell (the default), or one that all share."),
+    ] = None,
     model: flags.Model = "robust",
     trend: flags.Trend = "c",
     level: flags.Level = 0.05,
@@ -69,11 +70,12 @@ def regimes(
         {"--plot": plot, "--out": out, "--save": save}, reading.files, json
     )
     frame, notes = prices.read_series(reading, y, x or [])
+    given: dict[str, Any] = {"relation": relation} if relation else {}
     with progress_reporter(None, label="Fitting"):
         result = jaxcoint.regimes(
             frame.iloc[:, 0],
             frame.iloc[:, 1],
-            relation=relation,
+            **given,
             model=model,
             trend=trend,
             level=level,

@@ -17,18 +17,18 @@ _LABELLED = 0.09
 
 
 def plot_regimes(view: RegimesView) -> Figure:
-    """Prices and spread on the left; the chance of a random walk, and β or φ, on the right."""
+    """Prices and spread on the left; P(cointegrated), and β or φ, on the right."""
     figure = canvas.picture(verdict(view), (12, 6.5))
     panels = figure.subplots(2, 2, sharex=True).ravel()
     prices, chance, spread, last = panels
     time, tied = canvas.time_axis(spread, view.pair.index), view.tied
     canvas.draw_prices(prices, time, view.pair)
 
-    filtered = canvas.line(chance, time[1:], 1 - view.filtered[1:], BLUE, alpha=0.7)
-    smoothed = canvas.line(chance, time[1:], 1 - view.smoothed[1:], RED)
+    filtered = canvas.line(chance, time[1:], view.filtered[1:], BLUE, alpha=0.7)
+    smoothed = canvas.line(chance, time[1:], view.smoothed[1:], RED)
     chance.set_ylim(-0.03, 1.03)
     canvas.legend(chance, [filtered, smoothed], ["filtered", "smoothed"])
-    canvas.dress(chance, "Probability of a random walk")
+    canvas.dress(chance, "Probability of cointegration")
 
     spread.axhline(0, color=GREY, linewidth=0.8)
     if view.shared or not tied:

@@ -12,6 +12,7 @@ import pandas as pd
 from jaxcoint._base.messages import Note, codes
 from jaxcoint._base.text import and_list, counted, place, printable, when
 from jaxcoint._data.inputs import Pair
+from jaxcoint._data.spread import FittedSpread
 from jaxcoint._display import words
 from jaxcoint._display.position import hedge_words, negative_beta_words, trade_words
 from jaxcoint._display.words import number
@@ -28,6 +29,10 @@ class RegimesView:
     """What the summary and the plot show: ``RegimesResult``'s fields, the dated ones as arrays."""
 
     pair: Pair
+    fitted: FittedSpread
+    """Of the strongest spell, or the shared relation."""
+    fitted_today: FittedSpread
+    """Of today's spell. Its β is NaN in a walk."""
     doubts_today: tuple[str, ...]
     """The codes of the notes that go for today's spell."""
     model: str
@@ -36,10 +41,6 @@ class RegimesView:
     level: float
     cointegrated: bool
     p_value: float
-    alpha: float
-    beta: float
-    gamma: float
-    sigma: float
     hedge_ratio: float
     coint_length: float
     walk_length: float
@@ -114,20 +115,20 @@ def _today(view: RegimesView) -> str:
 def _relations(view: RegimesView) -> Iterator[tuple[str, str]]:
     in_y = f"in units of {printable(view.pair.y_label)}"
     if view.shared:
-        yield "Relation", _relation(view, view)
-        noise = f"with noise of {number(view.sigma)} a step"
+        yield "Relation", _relation(view, view.fitted)
+        noise = f"with noise of {number(view.fitted.sigma)} a step"
         yield "Spread", f"{number(view.spread[-1])} today, {noise}, {in_y}"
         return
-    last = view.spells.iloc[-1]
-    if last["cointegrated"]:
+    last = view.fitted_today
+    if not np.isnan(last.beta):
         yield "Relation today", _relation(view, last)
-        size = f"with a standard deviation of {number(last['spread_sd'])}"
+        size = f"with a standard deviation of {number(last.spread_sd)}"
         yield "Spread", f"{number(view.spell_spread[-1])} today, {size}, {in_y}"
-    if last["beta"] != view.beta:
-        yield "Strongest spell" if view.tied else "Best candidate", _relation(view, view)
+    if last.beta != view.fitted.beta:
+        yield "Strongest spell" if view.tied else "Best candidate", _relation(view, view.fitted)
 
 
-def _relation(view: RegimesView, line: Any) -> str:
+def _relation(view: RegimesView, line: FittedSpread) -> str:
     pair = view.pair
     terms = [(line.beta, pair.x_labels[0], np.abs(pair.x).max())]
     terms += [(line.gamma, "t", len(pair.y))] * (view.trend == "ct")

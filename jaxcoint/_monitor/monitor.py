@@ -20,6 +20,7 @@ from jaxcoint._data.inputs import Pair
 from jaxcoint._data.spread import hedge_ratio
 from jaxcoint._data.tables import join, tables_of
 from jaxcoint._monitor.clock import clock_at, times_of
+from jaxcoint._monitor.feed import feed_of
 from jaxcoint._monitor.shared import OUTGROWN, shared_filter
 from jaxcoint._monitor.spells import spell_filter
 from jaxcoint._monitor.store import MonitorState, read_state, write_state
@@ -302,7 +303,7 @@ class Monitor:
         >>> steps, noise = np.random.default_rng(0).normal(size=(2, 300))
         >>> jaxcoint.regimes(steps.cumsum() + noise, steps.cumsum()).monitor().save("pair.json")
         >>> json.loads(pathlib.Path("pair.json").read_text())["version"]
-        2
+        3
         """
         with self._lock:  # or an older state could be the last to be written
             write_state(self._state, path)
@@ -386,7 +387,8 @@ def shared_monitor(
 
 def _monitor(pair: Pair, fitted: Filter) -> Monitor:
     clock = clock_at(pair.index, pair.labelled)
-    return Monitor._of(MonitorState(fitted, pair.y_name, pair.x_names[0], pair.log, clock))
+    feed = feed_of(times_of(pair.index, pair.labelled), pair.y, pair.x[:, 0])
+    return Monitor._of(MonitorState(fitted, pair.y_name, pair.x_names[0], pair.log, clock, feed))
 
 
 def _rows(state: MonitorState, prices: np.ndarray, times: Any) -> _Rows:
@@ -395,10 +397,13 @@ def _rows(state: MonitorState, prices: np.ndarray, times: Any) -> _Rows:
     present = ~np.isnan(prices).any(axis=0) & ~nonpositive
     rows, fitted = np.flatnonzero(present), state.filter
     figures, jumps = np.empty((len(COLUMNS), 0)), rows
+    feed, doubts = state.feed, list[tuple[int, Note]]()
     if len(rows):
         y, x = prices[:, rows]
+        values = np.column_stack([fitted.last_prices(), np.log([y, x]) if state.log else [y, x]])
+        feed, doubts = feed.after(state.clock, times, rows, values, (state.y_name, state.x_name))
         try:
-            fitted, track = fitted.after(*(np.log([y, x]) if state.log else (y, x)))
+            fitted, track = fitted.after(*values[:, 1:])
         except OverflowError:
             what = f"y = {y[0]:g} and x = {x[0]:g} are" if len(y) == 1 else "Some prices are"
             raise InputError(f"{what} too far from the fit's prices to use.") from None
@@ -408,12 +413,13 @@ def _rows(state: MonitorState, prices: np.ndarray, times: Any) -> _Rows:
         figures[1:3, ~present] = np.nan
     clock, gaps = state.clock.after(times, present)
     events: list[tuple[Any, Note]] = [
+        *doubts,
         *((row, fitted.jump_note) for row in jumps),
         *((row, _gap_note(gaps[row])) for row in np.flatnonzero(gaps)),
         *((row, _NONPOSITIVE) for row in np.flatnonzero(nonpositive)),
         *((row, _SKIPPED) for row in np.flatnonzero(~present)),
     ]
-    return _Rows(state._replace(filter=fitted, clock=clock), figures, events)
+    return _Rows(state._replace(filter=fitted, clock=clock, feed=feed), figures, events)
 
 
 def _figures(track: Track, y: Any, x: Any, log: bool) -> list[Any]:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -11,9 +10,9 @@ import numpy as np
 
 from jaxcoint._base.messages import Note
 from jaxcoint._base.runtime import float64, padded
-from jaxcoint._data.spread import half_lives
+from jaxcoint._data.spread import FittedSpread
 from jaxcoint._monitor.track import Track, checked_arrays, checked_values
-from jaxcoint.kernels._core.xla import compiler_options
+from jaxcoint.kernels._core.xla import compiled
 from jaxcoint.kernels.switching._design import Steps, chain_at, design_of, origin_theta, steps_at
 from jaxcoint.kernels.switching._filter import (
     AnyBelief,
@@ -120,10 +119,9 @@ class SharedFilter:
         return moved_on, self._track(y, x, self.n_obs + np.arange(len(y)), p, 1 - kappa, jump > 0)
 
     def _track(self, y: Any, x: Any, t: Any, p: Any, phi: Any, jump: Any) -> Track:
-        alpha = self.params.alpha + self.params.gamma * t
-        beta = np.full(np.shape(t), self.params.beta)
-        eps = y - alpha - beta * x
-        return Track(p, eps, eps / self.spread_scale, alpha, beta, half_lives(phi), jump)
+        own, beta = self.params, np.full(np.shape(t), self.params.beta)
+        fitted = FittedSpread(own.alpha, beta, own.gamma, phi, own.sigma, self.spread_scale)
+        return Track.of(p, fitted, y, x, t, jump)
 
     def stored(self) -> dict[str, Any]:
         model, params, memory = self.model, self.params, self.memory
@@ -165,7 +163,7 @@ def shared_filter(
             model, means = jax.device_get(paper_model(min(nodes, _MOST_NODES))), np.zeros(2)
         else:
             model, means = jax.device_get((robust, robust.volatility.first))
-        belief = jax.device_get(_compiled(_prior_belief)(model, params))
+        belief = jax.device_get(compiled(_prior_belief)(model, params))
     # Repeating the first date makes the steps before it holidays, which leave no trace.
     first = Memory(belief, y[:1].repeat(3), x[:1].repeat(3), means, np.array(1.0), params.p_start)
     memory, (_, kappa, reach, _, _) = _filtered(model, params, first, y[1:], x[1:])
@@ -187,14 +185,9 @@ def _filtered(
     with float64():
         for start in range(0, len(y), size):
             chunk, count = prices[:, start : start + size], min(size, len(y) - start)
-            memory, figures = _compiled(_advance)(model, params, memory, chunk, count)
+            memory, figures = compiled(_advance)(model, params, memory, chunk, count)
             parts.append(figures)
         return jax.device_get(memory), np.concatenate(parts, axis=1)[:, : len(y)]
-
-
-@cache
-def _compiled(function: Any) -> Any:
-    return jax.jit(function, compiler_options=compiler_options("medium"))
 
 
 def _prior_belief(model: PaperModel | RobustModel, params: Parameters) -> AnyBelief:
@@ -255,7 +248,7 @@ _MEMORY = {"y": (3,), "x": (3,), "means": (2,), "seen": (), "p_cointegrated": ()
 
 
 def restored_shared(body: dict[str, Any]) -> SharedFilter:
-    """The filter in a monitor's file of version 1 or 2."""
+    """The filter in a monitor's file of any version."""
     nodes, robust = (len(body["grid"]["gap"]),), body["model"] == "robust"
     schema = {
         "grid": {"gap": nodes, "weight": nodes} | ({"volatility": _VOLATILITY} if robust else {}),

@@ -3,28 +3,37 @@
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import jax
 import numpy as np
 
 from jaxcoint._base.messages import Note
 from jaxcoint._base.runtime import float64
-from jaxcoint._data.spread import half_lives
+from jaxcoint._data.spread import FittedSpread
 from jaxcoint._monitor.track import Track, checked_arrays
 from jaxcoint.kernels.spells import Prior, Relation
-from jaxcoint.kernels.spells._backend import IMPOSSIBLE
+from jaxcoint.kernels.spells._constants import fingerprint
 from jaxcoint.kernels.spells._filter import FilterState, advance_filter, start_filter
+from jaxcoint.kernels.spells._moments import DX, DY, LAG_X, LAG_Y, ONE, TIME, X, Y
+from jaxcoint.kernels.spells._score import IMPOSSIBLE
 
 _NOT_SIGNIFICANT = Note(
     "The fit behind this monitor was not significant, so a high p_cointegrated may be luck. Fit "
     "regimes again to test a tie that has formed since.",
     "not_significant",
 )
+MODEL_CHANGED = Note(
+    "This was fitted with another version of the spell model. It goes on under today's, so its "
+    "figures may differ a little from both. Fit it again to bring it up to date.",
+    "model_changed",
+)
 _JUMP = Note(
     "This step is far larger than the recent ones, or follows stale prices, so it was not weighed: "
     "p_cointegrated does not reflect it yet. Check the price, and watch z_score.",
     "jump",
 )
-_NONE, _GUESSED, _TIED = range(3)
+_NONE, _IMPROBABLE, _PROBABLE = range(3)
 """Where the relation comes from: nowhere yet, an improbable spell, or a probable one."""
+_FITTED = ("alpha", "beta", "gamma", "phi", "sigma", "spread_sd")
 
 
 @dataclass(frozen=True)
@@ -48,8 +57,17 @@ class SpellFilter:
         return int(self.arrays["steps"]) + 1
 
     @property
+    def model_changed(self) -> np.ndarray:
+        """For each pair, whether it was started under other constants than today's."""
+        return self.arrays["fingerprint"] != int(fingerprint(), 16)
+
+    @property
     def doubts(self) -> tuple[Note, ...]:
-        return () if self.arrays["significant"] else (_NOT_SIGNIFICANT,)
+        holds = {
+            _NOT_SIGNIFICANT: not self.arrays["significant"],
+            MODEL_CHANGED: self.model_changed,
+        }
+        return tuple(note for note in holds if holds[note])
 
     def last_prices(self) -> tuple[Any, Any]:
         x, y = self.arrays["prices"][:, -1] * self.arrays["unit"]
@@ -57,7 +75,7 @@ class SpellFilter:
 
     def today(self) -> Track:
         a = self.arrays
-        return _track(*self.last_prices(), a["steps"], a["p_cointegrated"], a["relation"], False)
+        return Track.of(a["p_cointegrated"], _fitted(a), *self.last_prices(), a["steps"], False)
 
     def after(self, y: np.ndarray, x: np.ndarray) -> tuple[Self, Track]:
         moved_on, track = self.unchecked_after(y, x)
@@ -65,29 +83,31 @@ class SpellFilter:
             raise OverflowError
         return moved_on, track
 
-    def unchecked_after(self, y: np.ndarray, x: np.ndarray) -> tuple[Self, Track]:
-        """``after`` for prices of shape (*pairs, dates). Check the result with ``is_finite``."""
-        a = self.arrays
-        state = _kernel_state(a)
-        prior = self.prior(a["coint_length"], a["walk_length"])
+    def unchecked_after(
+        self, y: np.ndarray, x: np.ndarray, counts: Any = None
+    ) -> tuple[Self, Track]:
+        """``after`` for prices of shape (*pairs, dates). Check the result with ``is_finite``.
+
+        With ``counts`` each pair takes only so many dates, and its later figures mean nothing.
+        """
+        a, (*pairs, dates) = self.arrays, y.shape
+        counts = np.broadcast_to(dates if counts is None else counts, pairs)
+        prior = self.prior(a["coint_length"].ravel(), a["walk_length"].ravel())
         with float64(), np.errstate(all="ignore"):
-            state, (p, found, counted) = advance_filter(state, y, x, prior)
-            relation = _held(a["relation"], found, p)
+            ys, xs = (values.reshape(-1, dates).T for values in (y, x))
+            state, found = advance_filter(_kernel_state(a), ys, xs, prior, counts.ravel())
+            p, relation, counted = jax.tree.map(lambda values: values.T.reshape(y.shape), found)
+            history = _held(a, relation, p)
             last = np.array(self.last_prices())[..., None]
             jump = ~counted & np.diff([y, x], prepend=last).any(axis=0)
-            track = _track(
-                y, x, a["steps"][..., None] + np.arange(p.shape[-1]) + 1, p, relation, jump
-            )
-        new = _stored_state(state)
-        new |= {"p_cointegrated": p[..., -1], "relation": relation[..., -1]}
-        return replace(self, arrays=a | {key: np.array(new[key], float) for key in new}), track
+            fitted = _fitted({key: values[..., 1:] for key, values in history.items()})
+            track = Track.of(p, fitted, y, x, a["steps"][..., None] + np.arange(dates) + 1, jump)
+        new = {k: np.take_along_axis(v, counts[..., None], -1)[..., 0] for k, v in history.items()}
+        return replace(self, arrays=a | new | _stored_state(state, pairs)), track
 
     def prior(self, coint_length: Any, walk_length: Any) -> Prior:
         """This filter's prior, with these lengths."""
-        c = self.constants
-        return Prior(
-            coint_length, walk_length, again=c["again"], cost=c["cost"], half_lives=c["half_lives"]
-        )
+        return Prior(coint_length, walk_length, **self.constants)
 
     def is_finite(self) -> np.ndarray:
         """For each pair, whether its numbers can be carried on and stored."""
@@ -99,97 +119,112 @@ class SpellFilter:
         return {"model": "spells", "prior": self.constants, "filter": self.arrays}
 
 
-def _held(last: np.ndarray, found: Relation, p: np.ndarray) -> np.ndarray:
-    """α, β, γ, φ, the spread's deviation and their source, on each date."""
+def _held(last: dict[str, np.ndarray], found: Relation, p: np.ndarray) -> dict[str, np.ndarray]:
+    """The probability, the relation and its source, on the ``last`` date and on each new one."""
     usable = found.log_bayes_factor > IMPOSSIBLE / 2
-    source = usable * np.where(p > 0.5, _TIED, _GUESSED)
-    new = [found.alpha, found.beta, found.gamma, found.phi, found.spread_sd, source]
-    rows = np.concatenate([last[..., None], new], axis=-1)
-    taken = (rows[-1] > _NONE) & (rows[-1] == np.maximum.accumulate(rows[-1], axis=-1))
+    new = {name: getattr(found, name) for name in _FITTED}
+    new |= {"source": usable * np.where(p > 0.5, _PROBABLE, _IMPROBABLE), "p_cointegrated": p}
+    rows = {key: np.concatenate([last[key][..., None], new[key]], axis=-1) for key in new}
+    source = rows["source"]
+    taken = (source > _NONE) & (source == np.maximum.accumulate(source, axis=-1))
     dates = np.maximum.accumulate(taken * np.arange(taken.shape[-1]), axis=-1)
-    return np.take_along_axis(rows, dates[None, ..., 1:], axis=-1)
+    return rows | {key: np.take_along_axis(rows[key], dates, -1) for key in (*_FITTED, "source")}
 
 
-def _track(y: Any, x: Any, t: Any, p: Any, relation: np.ndarray, jump: Any) -> Track:
-    alpha, beta, gamma, phi, deviation = np.where(relation[-1] > _NONE, relation[:-1], np.nan)
-    alpha = alpha + gamma * t
-    spread = y - alpha - beta * x
-    z_score = spread / np.where(deviation > 0, deviation, np.nan)
-    return Track(p, spread, z_score, alpha, beta, half_lives(phi), jump)
+def _fitted(arrays: dict[str, np.ndarray]) -> FittedSpread:
+    known = arrays["source"] > _NONE
+    return FittedSpread(**{name: np.where(known, arrays[name], np.nan) for name in _FITTED})
 
 
 def spell_filter(
-    y: np.ndarray, x: np.ndarray, prior: Prior, trend: bool, significant: bool
+    y: np.ndarray, x: np.ndarray, prior: Prior, trend: bool, significant: Any
 ) -> tuple[SpellFilter, Track]:
-    """The filter after a pair's dates, and its figures from the second of them."""
-    prior = prior.for_length(len(y))
+    """The filter after the prices (*pairs, dates), and its figures from the second date."""
+    prior, pairs = prior.for_length(y.shape[-1]), y.shape[:-1]
     with float64():
-        state = start_filter(y[0], x[0], prior, trend=trend)
-    arrays = _stored_state(state) | {
+        state = start_filter(y[..., 0].ravel(), x[..., 0].ravel(), prior.p_start, trend)
+    each = dict.fromkeys((*_FITTED, "source"), 0) | {
+        "fingerprint": int(fingerprint(), 16),
         "coint_length": prior.coint_length,
         "walk_length": prior.walk_length,
         "significant": significant,
         "p_cointegrated": prior.p_start,
-        "relation": np.zeros(6),
     }
-    first = SpellFilter(
-        {key: np.array(value, float) for key, value in arrays.items()},
-        {
-            "again": float(prior.again),
-            "cost": float(prior.cost),
-            "half_lives": float(prior.half_lives),
-        },
+    arrays = {key: np.full(pairs, value, float) for key, value in each.items()}
+    constants = {name: float(getattr(prior, name)) for name in _CONSTANTS}
+    return SpellFilter(arrays | _stored_state(state, pairs), constants).after(
+        y[..., 1:], x[..., 1:]
     )
-    return first.after(y[1:], x[1:])
 
 
 # The schema is a promise. If the kernel's state changes, only the two conversions below do.
 _CONSTANTS = ("again", "cost", "half_lives")
 _SCHEMA: dict[str, tuple[int, ...]] = {
+    "fingerprint": (),  # of the constants under which the filter was started, as a number
     "coint_length": (),
     "walk_length": (),
     "significant": (),  # 0 or 1
     "p_cointegrated": (),
-    "relation": (6,),  # α, β, γ, φ, the spread's deviation, and their source
+    **dict.fromkeys((*_FITTED, "source"), ()),
     "unit": (2,),  # of x and y, by which the prices below are divided
     "prices": (2, 38),  # the last x and y
     "steps": (),
     "origins": (3, 28),  # x, y and the date at each candidate start; the date is −1 if unused
-    "moments": (28, 28),  # Σzᵢzⱼ for i ≤ j, j slowest, of z = 1, x, y, Δx, Δy, their lags [, t]
-    # Of each candidate, then of a walk; in a fast, a slow and a quiet pair, and that one's prior
-    "log_weights": (29, 4),
-    "tallies": (5,),  # Σ of two lag coefficients and their count; Σ of the quiet and its count
+    "moments": (28, 28),  # Σzᵢzⱼ for i ≤ j, j slowest, of the ``_TERMS`` z, for each candidate
+    "log_weights": (29, 4),  # as in ``FilterState``
+    "tallies": (5,),  # its ``pooled``
 }
 _WITH_TREND = {"moments": (36, 28)}
+_TERMS = np.array([ONE, X, Y, DX, DY, LAG_X, LAG_Y, TIME])
+_UNRECORDED_FINGERPRINT = "d5b6bdddebcc"
+"""Of the constants behind monitors of version 2 and books of version 1."""
 
 
-def _stored_state(state: FilterState) -> dict[str, Any]:
-    return {
+def _stored_state(state: FilterState, pairs: Any) -> dict[str, np.ndarray]:
+    rows, columns = np.tril_indices(len(state.moments))
+    flat = {
         "unit": state.unit,
         "prices": state.prices,
         "steps": state.steps,
         "origins": state.origins,
-        "moments": state.moments,
+        "moments": state.moments[_TERMS[columns], _TERMS[rows]],
         "log_weights": state.log_weights,
-        "tallies": state.tallies,
+        "tallies": state.pooled,
     }
+    return {key: np.array(a, float).reshape((*a.shape[:-1], *pairs)) for key, a in flat.items()}
 
 
 def _kernel_state(stored: dict[str, np.ndarray]) -> FilterState:
+    def flat(key: str) -> np.ndarray:
+        return stored[key].reshape(*stored[key].shape[: len(_SCHEMA[key])], -1)
+
+    packed = flat("moments")
+    size = int(np.sqrt(2 * len(packed)))
+    moments, (rows, columns) = np.empty((size, size, *packed.shape[1:])), np.tril_indices(size)
+    moments[_TERMS[rows], _TERMS[columns]] = moments[_TERMS[columns], _TERMS[rows]] = packed
     return FilterState(
-        unit=stored["unit"],
-        prices=stored["prices"],
-        steps=stored["steps"].astype(np.int64),
-        origins=stored["origins"],
-        moments=stored["moments"],
-        log_weights=stored["log_weights"],
-        tallies=stored["tallies"],
+        unit=flat("unit"),
+        prices=flat("prices"),
+        steps=flat("steps").astype(np.int64),
+        origins=flat("origins"),
+        moments=moments,
+        log_weights=flat("log_weights"),
+        pooled=flat("tallies"),
     )
 
 
+def _migrated(stored: dict[str, Any], pairs: tuple[int, ...]) -> dict[str, Any]:
+    """Monitors of version 2 and books of version 1 have the relation as one array, without σ."""
+    alpha, beta, gamma, phi, spread_sd, source = checked_arrays((6, *pairs), stored["relation"])
+    sigma = spread_sd * np.sqrt(np.maximum(1 - phi**2, 0))
+    relation = dict(zip(_FITTED, (alpha, beta, gamma, phi, sigma, spread_sd), strict=True))
+    made_with = np.full(pairs, int(_UNRECORDED_FINGERPRINT, 16))
+    return stored | relation | {"source": source, "fingerprint": made_with}
+
+
 def restored_spells(body: Any, pairs: tuple[int, ...] = ()) -> SpellFilter:
-    """The filter in a monitor's file, or with ``pairs`` in a book."""
-    stored = body["filter"]
+    """The filter in a monitor's file of any version, or with ``pairs`` in a book."""
+    stored = _migrated(body["filter"], pairs) if "relation" in body["filter"] else body["filter"]
     shapes = _SCHEMA | _WITH_TREND if len(stored["moments"]) == 36 else _SCHEMA
     a = checked_arrays({key: shape + pairs for key, shape in shapes.items()}, stored)
     prior = checked_arrays(dict.fromkeys(_CONSTANTS, ()), body["prior"])

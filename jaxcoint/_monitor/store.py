@@ -1,6 +1,6 @@
 """What a ``Monitor`` holds, and its file: JSON with a format version and a checksum.
 
-docs/guides/monitor.md describes the file. Each filter gives and reads its own entries.
+docs/reference/monitor.md describes the file. Each filter gives and reads its own entries.
 """
 
 import hashlib
@@ -17,12 +17,13 @@ from jaxcoint._base.atomic import atomic_path
 from jaxcoint._base.messages import InputError
 from jaxcoint._base.text import printable
 from jaxcoint._monitor.clock import Clock, as_time
+from jaxcoint._monitor.feed import Feed, frequency_of
 from jaxcoint._monitor.shared import restored_shared
 from jaxcoint._monitor.spells import restored_spells
 from jaxcoint._monitor.track import Filter, checked_arrays, checked_values
 
 FORMAT = "jaxcoint.Monitor"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _LARGEST_FILE = 2**24
 _READERS: dict[str, Callable[[Any], Filter]] = {
@@ -41,6 +42,7 @@ class MonitorState(NamedTuple):
     x_name: str
     log: bool
     clock: Clock
+    feed: Feed
 
 
 def write_state(state: MonitorState, path: str | os.PathLike[str]) -> None:
@@ -54,6 +56,7 @@ def write_state(state: MonitorState, path: str | os.PathLike[str]) -> None:
         "waits": clock.waits,
         "untimed": clock.untimed,
         "missed": clock.missed,
+        "feed": list(state.feed),
     } | state.filter.stored()
     head = {"format": FORMAT, "version": FORMAT_VERSION, "sha256": _checksum(body)}
     with atomic_path(path) as temp:
@@ -88,10 +91,12 @@ def _state(body: dict[str, Any]) -> MonitorState:
     if (time is None) != (body["time"] is None) or (waits <= 0).any():
         raise ValueError("a wrong time")
     counts = checked_values({"untimed": int, "missed": int}, body)
+    feed = checked_arrays((4,), body["feed"]).tolist() if "feed" in body else frequency_of(waits)
     return MonitorState(
         _READERS[body["model"]](body),
         **checked_values({"y_name": str, "x_name": str, "log": bool}, body),
         clock=Clock(time, tuple(waits.tolist()), **counts),
+        feed=Feed(*feed),
     )
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 
 from jaxcoint._base.messages import Note
+from jaxcoint._data.spread import FittedSpread
 
 LARGEST = 1e100
 """The largest price whose squares can be summed."""
@@ -12,19 +13,36 @@ COLUMNS = ("p_cointegrated", "spread", "z_score", "alpha", "beta", "hedge_ratio"
 
 
 class Track(NamedTuple):
-    """A filter's figures, with one shape for all: an entry for each date, each pair, or both.
-
-    ``alpha`` includes any trend, so that the spread is y − alpha − beta·x on every date.
-    """
+    """A filter's figures, with one shape for all: an entry for each date, each pair, or both."""
 
     p_cointegrated: Any
+    fitted: FittedSpread
+    """With t = 0 on the date of each entry."""
     spread: Any
-    z_score: Any
-    alpha: Any
-    beta: Any
-    half_life: Any
     jump: Any
     """Whether the step was too large to be weighed in full."""
+
+    @classmethod
+    def of(cls, p: Any, fitted: FittedSpread, y: Any, x: Any, time: Any, jump: Any) -> "Track":
+        """From a relation whose t is ``time`` at these prices."""
+        fitted = fitted._replace(alpha=fitted.alpha + fitted.gamma * time)
+        return cls(p, fitted, fitted.spread(y, x, 0), jump)
+
+    @property
+    def z_score(self) -> Any:
+        return self.spread / np.where(self.fitted.spread_sd > 0, self.fitted.spread_sd, np.nan)
+
+    @property
+    def alpha(self) -> Any:
+        return self.fitted.alpha
+
+    @property
+    def beta(self) -> Any:
+        return self.fitted.beta
+
+    @property
+    def half_life(self) -> Any:
+        return self.fitted.half_life
 
 
 class Filter(Protocol):

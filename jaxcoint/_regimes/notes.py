@@ -13,7 +13,7 @@ from jaxcoint._calibration.spell_null import is_bounce
 from jaxcoint._data.diagnostics import find_spikes, flaw_notes, price_of, series_flaws
 from jaxcoint._data.inputs import Pair
 from jaxcoint._pair.coint import coint
-from jaxcoint._regimes.result import HALF_LIVES, WEAK, Estimate, Spec
+from jaxcoint._regimes.estimate import HALF_LIVES, WEAK, Estimate, Spec
 
 _SPELL_DOUBTS = {
     "short_spell": f"A spell that lasts under {HALF_LIVES} half-lives is no evidence of "

@@ -7,15 +7,23 @@ import numpy as np
 
 from jaxcoint._base.messages import InputError, Note, option
 from jaxcoint._base.options import flag, one_of, probability, real_number
-from jaxcoint._base.runtime import device_notes
+from jaxcoint._base.runtime import device_notes, map_in_threads
 from jaxcoint._base.text import counted, listed, quoted, shown
 from jaxcoint._data.diagnostics import trim_fills
 from jaxcoint._data.inputs import Pair, check_variation, is_collinear, is_constant, prepare_pair
 from jaxcoint._regimes import each, notes, shared
-from jaxcoint._regimes.result import Estimate, Pairs, RegimesResult, Spec, result_of
+from jaxcoint._regimes.estimate import Estimate, Pairs, Spec
+from jaxcoint._regimes.result import RegimesResult, result_of
 
 LONGEST_SPELL = 1e12
 FEWEST_MOVES = 10
+
+
+class _Default(str):
+    """Equal to its text, and yet known not to have been passed by the caller."""
+
+
+_DEFAULT_RELATION: Any = _Default("each")
 
 
 class Model(NamedTuple):
@@ -36,7 +44,7 @@ def regimes(
     y: Any,
     x: Any,
     *,
-    relation: Literal["each", "shared"] = "each",
+    relation: Literal["each", "shared"] = _DEFAULT_RELATION,
     model: Literal["robust", "paper"] = "robust",
     trend: Literal["c", "ct"] = "c",
     level: float = 0.05,
@@ -59,7 +67,8 @@ def regimes(
     relation : {"each", "shared"}
         ``"each"`` gives every spell its own α, β, φ and σ. ``"shared"`` fits one α and β to the
         whole sample, for a relation known to be fixed. ``model="paper"``, ``learn_lengths=True``
-        and ``fit="gradient"`` exist only with a shared relation, so each of them selects it.
+        and ``fit="gradient"`` exist only with a shared relation, so each of them selects it,
+        with a note if ``"each"`` was passed.
     model : {"robust", "paper"}
         ``"paper"`` is Bracegirdle and Barber's §5 exactly.
     trend : {"c", "ct"}
@@ -116,22 +125,48 @@ def regimes(
         fit,
         method,
     )
-    chosen = MODELS[spec.model, spec.relation]
+    (result,) = results_of([checked_pair(y, x, spec, log)], spec)
+    if isinstance(result, InputError):
+        raise result
+    return result
+
+
+def checked_pair(y: Any, x: Any, spec: Spec, log: bool) -> Pair:
+    """The aligned prices, or ``InputError`` if ``regimes`` cannot fit them."""
     pair = trim_fills(prepare_pair(y, x, log=log))
     check_variation(pair)
     _check_pair(pair, spec)
-    (estimate,) = chosen.fit([(pair.y, pair.x[:, 0])], spec)
-    if not estimate.is_finite:
-        raise InputError(
-            f"The steps of {listed([pair.y_name, *pair.x_names])} leave no noise that can be "
-            "measured. Check that both are prices that move, on a scale between 1e-100 and 1e100."
+    return pair
+
+
+def results_of(pairs: list[Pair], spec: Spec) -> list[RegimesResult | InputError]:
+    """Fit checked pairs together. One that has no finite fit gets an error in its place."""
+    model = MODELS[spec.model, spec.relation]
+
+    def result(pair: Pair, estimate: Estimate) -> RegimesResult | InputError:
+        if not estimate.is_finite:
+            return InputError(
+                f"The steps of {listed([pair.y_name, *pair.x_names])} leave no noise that can be "
+                "measured. Check that both are prices that move, on a scale between 1e-100 and "
+                "1e100."
+            )
+        said = (*notes.notes_on(pair, estimate, spec, model.doubts), *_override_note(spec))
+        return result_of(pair, estimate, spec, (*said, *pair.notes, *device_notes()))
+
+    return list(map(result, pairs, model.fit([(pair.y, pair.x[:, 0]) for pair in pairs], spec)))
+
+
+def _override_note(spec: Spec) -> Iterator[Note]:
+    if spec.overridden_by:
+        yield Note(
+            f"{spec.overridden_by} exists only with one relation for all spells, so that was "
+            f"fitted in place of {option('relation', 'each')}. Leave out one of the two.",
+            "relation_overridden",
         )
-    said = notes.notes_on(pair, estimate, spec, chosen.doubts)
-    return result_of(pair, estimate, spec, (*said, *pair.notes, *device_notes()))
 
 
 def checked_spec(
-    relation: Any = "each",
+    relation: Any = _DEFAULT_RELATION,
     model: Any = "robust",
     trend: Any = "c",
     level: Any = 0.05,
@@ -144,7 +179,7 @@ def checked_spec(
 ) -> Spec:
     """The options of ``regimes``. One that only a shared relation has selects that."""
     spec = Spec(
-        one_of("relation", relation, ("each", "shared")),
+        str(one_of("relation", relation, ("each", "shared"))),
         one_of("model", model, ("robust", "paper")),
         one_of("trend", trend, ("c", "ct")),
         probability("level", level),
@@ -160,8 +195,11 @@ def checked_spec(
             f"{option('method', 'exact')} exists only for {option('model', 'paper')}. "
             f"Use {option('method', 'grid')}."
         )
-    needs_shared = spec.model == "paper" or spec.learn_lengths or spec.fit == "gradient"
-    return spec._replace(relation="shared") if needs_shared else spec
+    for name, value in ("model", "paper"), ("learn_lengths", True), ("fit", "gradient"):
+        if getattr(spec, name) == value:
+            overridden = spec.relation == "each" and not isinstance(relation, _Default)
+            return spec._replace(relation="shared", overridden_by=option(name, value) * overridden)
+    return spec
 
 
 def _spell_length(name: str, value: Any) -> float | None:
@@ -244,9 +282,11 @@ class CurrentState(NamedTuple):
 def current_states(pairs: Pairs, *, model: str = "robust", trend: str = "c") -> list[CurrentState]:
     """What ``regimes`` says of each pair's last date, with the default lengths and level."""
     level = checked_spec().level
-    return [
-        CurrentState(np.nan, np.nan, np.nan, False)
-        if one is None
-        else CurrentState(one.today, one.stretches(level)[-1].first, one.p_value, one.converged)
-        for one in fit_pairs(pairs, model=model, trend=trend)
-    ]
+
+    def state(one: Estimate | None) -> CurrentState:
+        if one is None:
+            return CurrentState(np.nan, np.nan, np.nan, False)
+        start = one.stretches(level)[-1].first
+        return CurrentState(float(one.filtered[-1]), start, one.p_value, one.converged)
+
+    return map_in_threads(state, fit_pairs(pairs, model=model, trend=trend))

@@ -1,12 +1,12 @@
-"""What a model is asked, what it answers, and how that answer becomes a ``RegimesResult``."""
+"""``RegimesResult``, and how a model's estimate becomes one."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,142 +15,16 @@ from jaxcoint._base.json import jsonable
 from jaxcoint._base.messages import Note, codes
 from jaxcoint._base.text import quoted
 from jaxcoint._data.inputs import Pair
-from jaxcoint._data.spread import half_lives, hedge_ratio
+from jaxcoint._data.spread import FittedSpread, hedge_ratio
 from jaxcoint._display.regimes_text import RegimesView, summary
 from jaxcoint._monitor.monitor import Monitor
+from jaxcoint._regimes.estimate import Estimate, Spec, Spell
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Pairs = Sequence[tuple[np.ndarray, np.ndarray]]
-
-HALF_LIVES = 4
-"""A spell shorter than this many half-lives is no evidence by itself."""
-WEAK = 4.0
-"""Nor is one with a smaller log Bayes factor."""
-_EXACT = 1e-3
-"""A step of the spread under this share of y's is only rounding."""
-
 _DATED = ("filtered", "smoothed", "phi", "spread", "spell_spread", "z_score")
 _RELATION = ("alpha", "beta", "beta_low", "beta_high", "gamma", "sigma", "spread_sd")
-
-
-class Spec(NamedTuple):
-    """The checked options of ``regimes``."""
-
-    relation: str
-    model: str
-    trend: str
-    level: float
-    coint_length: float | None
-    walk_length: float | None
-    p_start: float
-    learn_lengths: bool
-    fit: str
-    method: str
-
-    @property
-    def has_trend(self) -> bool:
-        return self.trend == "ct"
-
-
-class Line(NamedTuple):
-    """A relation, and the scale of its spread's shocks."""
-
-    alpha: float
-    beta: float
-    gamma: float
-    sigma: float
-
-    def spread(self, pair: Pair) -> np.ndarray:
-        return pair.y - self.beta * pair.x[:, 0] - self.alpha - self.gamma * np.arange(len(pair.y))
-
-
-class Spell(NamedTuple):
-    """The positions of a spell's first and last date, and its figures. By default, a walk's."""
-
-    first: int
-    last: int
-    alpha: float = np.nan
-    beta: float = np.nan
-    gamma: float = np.nan
-    sigma: float = np.nan
-    phi: float = 1.0
-    spread_sd: float = np.nan
-    beta_low: float = np.nan
-    beta_high: float = np.nan
-    log_bayes_factor: float = np.nan
-
-    @property
-    def cointegrated(self) -> bool:
-        return not np.isnan(self.beta)
-
-    @property
-    def half_life(self) -> float:
-        return float(half_lives(np.abs(self.phi)))
-
-    @property
-    def dates(self) -> slice:
-        return slice(self.first, self.last + 1)
-
-    def spread(self, pair: Pair) -> np.ndarray:
-        """On its own dates."""
-        line = self.alpha + self.gamma * np.arange(self.first, self.last + 1)
-        return pair.y[self.dates] - self.beta * pair.x[self.dates, 0] - line
-
-    def doubts(self, pair: Pair) -> tuple[str, ...]:
-        """The codes of the notes that a cointegrated spell calls for."""
-        if not self.cointegrated:
-            return ()
-        steps, own = np.abs(np.diff(pair.y[self.dates])), np.abs(np.diff(self.spread(pair)))
-        holds = {
-            "short_spell": HALF_LIVES * self.half_life > len(steps) + 1,
-            "weak_spell": self.log_bayes_factor < WEAK,
-            "exact_peg": np.count_nonzero(own < _EXACT * steps) > 0.9 * np.count_nonzero(steps),
-        }
-        return tuple(code for code in holds if holds[code])
-
-
-class Estimate(NamedTuple):
-    """What any model says of one pair. The probabilities begin at the second date."""
-
-    p_value: float
-    line: Line
-    lengths: tuple[float, float]
-    log_likelihood: float
-    converged: bool
-    today: float
-    """The last of ``filtered``."""
-    filter: Callable[[], np.ndarray]
-    """Gives ``filtered``, which in the spell model costs more than all the rest."""
-    smoothed: np.ndarray
-    spells: tuple[Spell, ...]
-    """The cointegrated ones, whether or not the fit is significant."""
-    monitor: Callable[..., Monitor]
-    """Takes the pair and ``significant``."""
-    notes: tuple[Note, ...] = ()
-    statistic: float = np.nan
-    """What the p-value was read from."""
-    strongest: tuple[int, int] = (0, 0)
-    """The first and last date of the stretch that ``line`` comes from, in the spell model."""
-    guide: Estimate | None = None
-    """The spell model's estimate, from which a shared relation started."""
-
-    @property
-    def filtered(self) -> np.ndarray:
-        return self.filter()
-
-    @property
-    def is_finite(self) -> bool:
-        return bool(np.isfinite([self.log_likelihood, self.p_value, *self.line]).all())
-
-    def stretches(self, level: float) -> list[Spell]:
-        """The spells and the walks between them. A fit that is not significant is one walk."""
-        found, start, end = [], 1, len(self.smoothed)
-        for spell in self.spells if self.p_value <= level else ():
-            found += [Spell(start, spell.first - 1), spell]
-            start = spell.last + 1
-        return [one for one in (*found, Spell(start, end)) if one.first <= one.last]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -229,7 +103,8 @@ class RegimesResult:
     notes: tuple[Note, ...]
     """What is doubtful about the result, the gravest first."""
     _spells: pd.DataFrame
-    _doubts_today: tuple[str, ...]
+    _fitted: FittedSpread
+    _stretches: list[Spell]
     _pair: Pair
     _filter: Callable[[], np.ndarray]
     _monitor: Callable[..., Monitor]
@@ -343,9 +218,12 @@ class RegimesResult:
         return jsonable(names | public | rest | dated)
 
     def _view(self) -> RegimesView:
-        shown = {f.name: getattr(self, f.name) for f in fields(RegimesView)[2:]}
+        shown = {f.name: getattr(self, f.name) for f in fields(RegimesView)[4:]}
         shown.update({name: np.asarray(shown[name]) for name in _DATED})
-        return RegimesView(self._pair, self._doubts_today, **shown)
+        today = self._stretches[-1]
+        return RegimesView(
+            self._pair, self._fitted, today.fitted, today.doubts(self._pair), **shown
+        )
 
     def __repr__(self) -> str:
         return (
@@ -360,17 +238,17 @@ def result_of(pair: Pair, estimate: Estimate, spec: Spec, notes: tuple[Note, ...
     stretches = estimate.stretches(spec.level)
     phi, (own, scale) = np.ones(len(pair.y)), np.full((2, len(pair.y)), np.nan)
     for spell in estimate.spells:
-        phi[spell.dates] = spell.phi
+        phi[spell.dates] = spell.fitted.phi
     for spell in stretches:
-        own[spell.dates], scale[spell.dates] = spell.spread(pair), spell.spread_sd
+        own[spell.dates], scale[spell.dates] = spell.spread(pair), spell.fitted.spread_sd
     dated = {
         "smoothed": np.append(np.nan, estimate.smoothed),
         "phi": np.append(np.nan, phi[1:]),
-        "spread": estimate.line.spread(pair),
+        "spread": estimate.fitted.spread(pair.y, pair.x[:, 0], np.arange(len(pair.y))),
         "spell_spread": own,
         "z_score": own / scale,
     }
-    today = stretches[-1].beta if stretches[-1].cointegrated else estimate.line.beta
+    today = (stretches[-1] if stretches[-1].cointegrated else estimate).fitted.beta
     y, x = pair.last_prices
     return RegimesResult(
         model=spec.model,
@@ -381,7 +259,7 @@ def result_of(pair: Pair, estimate: Estimate, spec: Spec, notes: tuple[Note, ...
         n_obs=len(pair.y),
         cointegrated=estimate.p_value <= spec.level,
         p_value=estimate.p_value,
-        **estimate.line._asdict(),
+        **{name: getattr(estimate.fitted, name) for name in ("alpha", "beta", "gamma", "sigma")},
         hedge_ratio=float(hedge_ratio(today, y, x, pair.log)),
         coint_length=estimate.lengths[0],
         walk_length=estimate.lengths[1],
@@ -390,7 +268,8 @@ def result_of(pair: Pair, estimate: Estimate, spec: Spec, notes: tuple[Note, ...
         **{name: pair.wrap(values, name) for name, values in dated.items()},
         notes=notes,
         _spells=_spell_table(pair, stretches),
-        _doubts_today=stretches[-1].doubts(pair),
+        _fitted=estimate.fitted,
+        _stretches=stretches,
         _pair=pair,
         _filter=estimate.filter,
         _monitor=estimate.monitor,
@@ -400,12 +279,15 @@ def result_of(pair: Pair, estimate: Estimate, spec: Spec, notes: tuple[Note, ...
 def _spell_table(pair: Pair, stretches: list[Spell]) -> pd.DataFrame:
     tied = [spell for spell in stretches if spell.cointegrated]
     moved = {new.first for old, new in pairwise(tied) if _has_moved(pair, old, new)}
-    names = "cointegrated", "phi", "half_life", *_RELATION, "log_bayes_factor"
     return pd.DataFrame(
         {
             "start": pair.index[[spell.first for spell in stretches]],
             "end": pair.index[[spell.last for spell in stretches]],
-            **{name: [getattr(spell, name) for spell in stretches] for name in names},
+            "cointegrated": [spell.cointegrated for spell in stretches],
+            "phi": [spell.fitted.phi for spell in stretches],
+            "half_life": [spell.half_life for spell in stretches],
+            **{name: [getattr(spell.fitted, name) for spell in stretches] for name in _RELATION},
+            "log_bayes_factor": [spell.log_bayes_factor for spell in stretches],
             "moved": [spell.first in moved for spell in stretches],
         }
     )
@@ -417,14 +299,15 @@ def _has_moved(pair: Pair, old: Spell, new: Spell) -> bool:
     Such a line needs a β in both intervals, and must pass within a standard deviation of the
     spread of each spell's centre. A shared relation, which has no interval, never moves.
     """
-    if np.isnan(new.beta_low):
+    before, after = old.fitted, new.fitted
+    if np.isnan(after.beta_low):
         return False
-    low, high = max(old.beta_low, new.beta_low), min(old.beta_high, new.beta_high)
+    low, high = max(before.beta_low, after.beta_low), min(before.beta_high, after.beta_high)
     if low > high:
         return True
     dy, dx = (values[new.dates].mean() - values[old.dates].mean() for values in (pair.y, pair.x))
     dt = (new.first + new.last - old.first - old.last) / 2
     rises = [dx and beta * dx for beta in (low, high)]  # an interval may have no end
-    misses = [dy - rise - spell.gamma * dt for rise in rises for spell in (old, new)]
-    slack = old.spread_sd + new.spread_sd
+    misses = [dy - rise - own.gamma * dt for rise in rises for own in (before, after)]
+    slack = before.spread_sd + after.spread_sd
     return bool(min(misses) > slack or max(misses) < -slack)

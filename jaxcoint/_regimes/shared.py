@@ -7,7 +7,7 @@ one computation on every local device.
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import jax
@@ -17,10 +17,11 @@ from jax.sharding import Mesh
 from jaxcoint._base.messages import Note, either, option
 from jaxcoint._base.runtime import devices, float64, padded
 from jaxcoint._calibration import regime_null
+from jaxcoint._data.spread import FittedSpread
 from jaxcoint._monitor.monitor import shared_monitor
-from jaxcoint._regimes.each import smooth
-from jaxcoint._regimes.result import Estimate, Line, Pairs, Spec, Spell
-from jaxcoint.kernels._core.xla import compiler_options
+from jaxcoint._regimes.each import fit_each
+from jaxcoint._regimes.estimate import Estimate, Pairs, Spec, Spell
+from jaxcoint.kernels._core.xla import compiled
 from jaxcoint.kernels.switching import (
     Fit,
     Parameters,
@@ -94,8 +95,8 @@ def fit_paper(pairs: Pairs, spec: Spec) -> list[Estimate]:
 
 
 def _robust(stack: "Stack", spec: Spec) -> Iterator[Estimate]:
-    guides = smooth(stack.pairs, spec)
-    model, start = _robust_start(stack, np.array([guide.line[:3] for guide in guides]))
+    guides = fit_each(stack.pairs, spec)
+    model, start = _robust_start(stack, np.array([guide.fitted[:3] for guide in guides]))
     everyone = np.arange(stack.count)
     which, feedback = everyone.repeat(2), np.tile([True, False], stack.count)
     starts = _with_chain(rows(start, which), spec)
@@ -231,24 +232,24 @@ def _estimate(
     """Row ``n``'s fit, cut into spells by the point estimates of §5.4."""
     params, length = fit.params, stack.length[n]
     arguments = robust or exact_model(), params, stack.y[n], stack.x[n], fit.smoothed
-    point = compiled(point_estimates, light=True)(*arguments, length=length)
+    point = compiled(point_estimates, "low")(*arguments, length=length)
     tied, phi = (np.append(0, np.asarray(values)[: length - 1]) for values in point)
     eps = spread(params, *stack.pairs[n], np.arange(length))
     usual = eps[tied > 0] if p_value <= spec.level and tied.any() else eps
     scale = float(np.sqrt(np.mean(usual**2)))
-    line = Line(*(float(getattr(params, name)) for name in Line._fields))
+    figures = {name: float(getattr(params, name)) for name in ("alpha", "beta", "gamma", "sigma")}
+    fitted = FittedSpread(**figures, spread_sd=scale)
     edges = np.flatnonzero(np.diff(tied, prepend=0, append=0)).reshape(-1, 2).tolist()
     converged = bool(fit.converged and settled and not coarse)
     return Estimate(
         p_value=p_value,
-        line=line,
+        fitted=fitted,
         lengths=(float(params.coint_length), float(params.walk_length)),
         log_likelihood=float(fit.log_likelihood),
         converged=converged,
-        today=float(fit.filtered[length - 2]),
         filter=partial(np.asarray, fit.filtered[: length - 1]),
         smoothed=fit.smoothed[: length - 1],
-        spells=tuple(Spell(first, end - 1, *line, phi[first], scale) for first, end in edges),
+        spells=tuple(Spell(at, end - 1, fitted._replace(phi=phi[at])) for at, end in edges),
         monitor=partial(
             shared_monitor, params=params, robust=robust, spread_scale=scale, converged=converged
         ),
@@ -304,7 +305,7 @@ class Stack:
 
     def map(self, function: Callable[..., Any], *extra: Any) -> Any:
         """``function(y, x, length, *extra)``, compiled, and the real pairs' rows of its result."""
-        program = compiled(function, light=self.y.size <= _LIGHT)
+        program = compiled(function, "low" if self.y.size <= _LIGHT else "high")
         return rows(program(self.y, self.x, self.length, *extra), slice(self.count))
 
     def maximise(
@@ -385,8 +386,8 @@ def _masks(model: Model, flags: dict[str, np.ndarray]) -> np.ndarray:
 
 def by_em(jobs: Jobs, capacity: int, shared: bool) -> Fit:
     """Fit the jobs by EM, as one computation."""
-    *arguments, places = layout(jobs, capacity, shared)
-    return rows(compiled(fit_jobs, 1, 2)(*arguments), places)
+    jobs, lanes, mesh, places = layout(jobs, capacity, shared)
+    return rows(compiled(fit_jobs, "high", lanes=lanes, mesh=mesh)(jobs), places)
 
 
 def by_gradient(jobs: Jobs, **flags: np.ndarray) -> Fit:
@@ -423,16 +424,6 @@ def _lanes(jobs: Jobs, each: int, on_cpu: bool) -> int:
     if not on_cpu:
         return min(each, max(_DEVICE_STATES // (nodes * dates), 1))
     return max(min(each, max(each // 4, 16), _CPU_TILE // nodes, _CPU_DATES // dates), 1)
-
-
-@cache
-def compiled(function: Callable[..., Any], *static: int, light: bool = False) -> Any:
-    """``function`` under ``jit``; if its work is ``light``, set to compile fast, not run fast."""
-    return jax.jit(
-        function,
-        static_argnums=static,
-        compiler_options=compiler_options("low" if light else "high"),
-    )
 
 
 def rows(tree: Any, which: Any) -> Any:

@@ -23,14 +23,12 @@ from jaxcoint._screen.run import Screen
 from jaxcoint._screen.static import held_out, held_out_source, relation_marks
 from jaxcoint._screen.tiles import Source, samples
 from jaxcoint.kernels import spells
-from jaxcoint.kernels.spells._backend import IMPOSSIBLE
-from jaxcoint.kernels.spells._scan import scan
+from jaxcoint.kernels.spells._score import IMPOSSIBLE
+from jaxcoint.kernels.spells._statistic import dated_to_the_day, strongest
 
 When = Literal["now", "ever"]
 _FIGURES = ("log_bayes_factor", "p_value", "alpha", "beta", "half_life", "spread_sd")
 _SIZES = replace(CPU, tile=64)
-_MANY = 50_000
-"""More pairs than this repay compiling a program for their usual length."""
 _EXAMINED = 300
 """About so many of the best pairs, if all are unrelated, have their spells dated to the day."""
 _BEYOND_DOUBT = 1e-3
@@ -181,10 +179,6 @@ class SpellJob:
         return outcome_of(rows, self.keep)
 
     @cached_property
-    def _usual_length(self) -> int:
-        return int(np.bincount(np.count_nonzero(self.early == self.early, axis=1)).argmax())
-
-    @cached_property
     def _straight(self) -> np.ndarray:
         """Whether each series is a constant or a straight line."""
         known = (series[series == series] for series in self.early)
@@ -193,13 +187,11 @@ class SpellJob:
 
     def _test(self, dates: np.ndarray, values: np.ndarray, rows: Rows) -> Rows:
         """Fill in the rows of pairs (pairs, 2, time), y last."""
-        dedicated = self.plan.total > _MANY and values.shape[-1] == self._usual_length
-        statistic, first, last, relation = scan(
-            values[:, 1], values[:, 0], when=self.when, dedicated=dedicated
-        )
+        found = strongest(values[:, 1], values[:, 0], self.when)
+        statistic = found.statistic
         p_value = spell_p_value(statistic, values.shape[-1], self.when)
         rows |= {"log_bayes_factor": statistic, "p_value": p_value}
-        rows |= _spell_columns(first, last, relation)
+        rows |= _spell_columns(found.span, found.relation())
         level = max(_EXAMINED / self.plan.total, _BEYOND_DOUBT)
         scored = statistic > IMPOSSIBLE / 2
         straight = self._straight[rows["y"]] | self._straight[rows["x"]]
@@ -222,7 +214,7 @@ class SpellJob:
     def _examine(self, values: np.ndarray, p_value: np.ndarray) -> Rows:
         """Date the spells to the day, and look for what else could explain the significant ones."""
         x, y = values.swapaxes(0, 1)
-        rows = _spell_columns(*scan(y, x, when=self.when, refine=True)[1:])
+        rows = _spell_columns(*dated_to_the_day(y, x, self.when))
         marks, passing = np.zeros(len(y), np.int8), np.flatnonzero(p_value <= _BOUNCE_LEVEL)
         for n in passing:
             inside = values[n : n + 1, :, rows["spell_start"][n] : rows["spell_end"][n] + 1]
@@ -245,7 +237,7 @@ def _untested(pairs: Pairs) -> Rows:
     )
 
 
-def _spell_columns(first: np.ndarray, last: np.ndarray, relation: spells.Relation) -> Rows:
+def _spell_columns(span: np.ndarray, relation: spells.Relation) -> Rows:
     figures = {name: np.array(getattr(relation, name)) for name in ("alpha", "beta", "spread_sd")}
-    dates = {"spell_start": np.array(first), "spell_end": np.array(last)}
+    dates = {"spell_start": span[0] + 1, "spell_end": np.array(span[1])}
     return figures | dates | {"half_life": half_lives(relation.phi)}

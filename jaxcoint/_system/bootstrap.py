@@ -67,7 +67,9 @@ class Bootstrap(NamedTuple):
         models = [null_recursion(self.sample, *null[:2], rows) for null in nulls]
         jobs = list(product(range(len(nulls)), batches))
         # The first goes alone, or each thread would compile.
-        found: list[Any] = map_in_threads(statistics, jobs[:1]) + map_in_threads(statistics, jobs[1:])
+        found: list[Any] = map_in_threads(statistics, jobs[:1]) + map_in_threads(
+            statistics, jobs[1:]
+        )
         groups = (found[at : at + len(batches)] for at in range(0, len(found), len(batches)))
         return [
             None if any(part is None for part in group) else np.concatenate(group)[: self.draws]

@@ -77,7 +77,11 @@ class FittedSystem:
 
     def spreads_of(self, levels: np.ndarray, time: np.ndarray) -> np.ndarray:
         constant, slope = self.offsets
-        return levels @ self.relations.model.vectors[: levels.shape[1]] + constant + np.outer(time, slope)
+        return (
+            levels @ self.relations.model.vectors[: levels.shape[1]]
+            + constant
+            + np.outer(time, slope)
+        )
 
     @cached_property
     def spreads(self) -> np.ndarray:

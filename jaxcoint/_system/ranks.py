@@ -8,7 +8,12 @@ from scipy.special import gammaln, logsumexp, softmax
 
 from jaxcoint._calibration import system_null
 from jaxcoint._system.bootstrap import Bootstrap, Hypothesis, bootstrap_p_value
-from jaxcoint.kernels.system._regression import canonical, neg_log1m_eigenvalues, loadings_of, trace_statistics
+from jaxcoint.kernels.system._regression import (
+    canonical,
+    neg_log1m_eigenvalues,
+    loadings_of,
+    trace_statistics,
+)
 
 _FEWEST_FOR_MOMENTS = 19
 _SLOWEST = 1 / 20

@@ -95,7 +95,10 @@ def _ratio(
     roots: np.ndarray, test: str, rank: int, j: int, change: np.ndarray, series: int
 ) -> np.ndarray:
     steps, levels = np.split(roots @ change, [series], axis=-1)
-    return neg_log1m_eigenvalues(roots, series)[:, :rank].sum(1) - TESTS[test](steps, levels, rank, j, False)[0]
+    return (
+        neg_log1m_eigenvalues(roots, series)[:, :rank].sum(1)
+        - TESTS[test](steps, levels, rank, j, False)[0]
+    )
 
 
 def series_tests(root: np.ndarray, rank: int, bootstrap: Bootstrap) -> dict[str, np.ndarray]:

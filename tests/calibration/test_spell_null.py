@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxcoint._calibration.spell_null import shipped, spell_p_value
-from jaxcoint.kernels.spells import _prior
+from jaxcoint.kernels.spells import _constants
 
 
 @pytest.mark.parametrize("trend", ["c", "ct"])
@@ -22,9 +22,9 @@ def test_it_falls_from_one_to_the_far_tail(when, trend, length):
 def test_the_table_was_made_with_todays_constants(monkeypatch):
     """If not, run experiments.regimes.spell_tables and ship its table."""
     assert min(shipped()["survival"]) <= 1e-9
-    assert shipped()["fingerprint"] == _prior.fingerprint()
-    monkeypatch.setattr(_prior, "JUMP", 11.0)
-    assert shipped()["fingerprint"] != _prior.fingerprint()
+    assert shipped()["fingerprint"] == _constants.fingerprint()
+    monkeypatch.setattr(_constants, "JUMP", 11.0)
+    assert shipped()["fingerprint"] != _constants.fingerprint()
 
 
 def test_a_missing_statistic_has_no_p_value():

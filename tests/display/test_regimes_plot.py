@@ -15,7 +15,7 @@ def test_a_shared_relation_has_the_paper_s_four_panels():
     panels = g.plot().axes[:4]
     _, chance, spread, phi = panels
     drawn = [line.get_ydata() for line in chance.lines]
-    np.testing.assert_allclose(drawn, [1 - g.filtered[1:], 1 - g.smoothed[1:]])
+    np.testing.assert_allclose(drawn, [g.filtered[1:], g.smoothed[1:]])
     np.testing.assert_array_equal(spread.lines[-1].get_ydata(), g.spread)
     np.testing.assert_array_equal(phi.lines[-1].get_ydata(), g.phi[1:])
     for axes in panels:

@@ -116,7 +116,9 @@ def test_the_summed_draws_are_those_of_whole_paths(trend, lags, rank):
     fast = _bootstrap.draw_factors(jax.device_get(products), sample)[:, short:, short:]
     for draw in range(2):
         slow = slow_draw(sample, model, signs[:, draw], trend)
-        np.testing.assert_allclose(neg_log1m_eigenvalues(fast[draw], 3), canonical(slow, 3).neg_log1m, 1e-8)
+        np.testing.assert_allclose(
+            neg_log1m_eigenvalues(fast[draw], 3), canonical(slow, 3).neg_log1m, 1e-8
+        )
 
 
 @pytest.mark.parametrize("trend", TRENDS)
@@ -129,7 +131,9 @@ def test_uncorrected_the_recursion_gives_back_the_data(trend, monkeypatch):
     vectors = canonical(root, 3).vectors[:, :1]
     model = _bootstrap.null_recursion(sample, loadings_of(root, 3, vectors), vectors, 200)
     again = slow_draw(sample, model, np.ones(200), trend)
-    np.testing.assert_allclose(neg_log1m_eigenvalues(again, 3), neg_log1m_eigenvalues(root, 3), 1e-8)
+    np.testing.assert_allclose(
+        neg_log1m_eigenvalues(again, 3), neg_log1m_eigenvalues(root, 3), 1e-8
+    )
 
 
 def test_the_correction_takes_most_of_the_bias_out_of_the_lags():
@@ -141,7 +145,9 @@ def test_the_correction_takes_most_of_the_bias_out_of_the_lags():
         columns = design(steps[20:].cumsum(0), 1, "c")
         fitted = short_run(columns, none, none)
         plain.append(np.trace(fitted.lagged) / 6)
-        corrected.append(np.trace(_bootstrap._bias_corrected_lags(columns, none, none, fitted, 71)) / 6)
+        corrected.append(
+            np.trace(_bootstrap._bias_corrected_lags(columns, none, none, fitted, 71)) / 6
+        )
     assert np.mean(plain) < 0.45 and np.mean(corrected) == pytest.approx(0.5, abs=0.012)
 
 

@@ -7,6 +7,7 @@ that release gave on the next hundred dates.
 
 import json
 import shutil
+from copy import copy
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ import pytest
 
 from jaxcoint import Monitor
 from jaxcoint._cli.main import run
+from jaxcoint.kernels.spells import _constants
 
 STORED = Path(__file__).parents[1] / "stored"
 LATER = pd.read_csv(STORED / "prices.csv", index_col=0, parse_dates=True)[500:]
@@ -40,3 +42,13 @@ def test_a_book_of_version_1(tmp_path, capsys):
         np.testing.assert_allclose(found[FIGURES], expected[FIGURES], rtol=1e-6, atol=1e-8)
         assert found.cointegrated.tolist() == expected.cointegrated.tolist()
         assert found.since.tolist() == expected.since.tolist()
+
+
+def test_a_monitor_of_another_model_says_so_even_after_it_is_saved_again(tmp_path, monkeypatch):
+    y, x = LATER.iloc[0][["C", "D"]]
+    monitor = Monitor.load(STORED / "monitor_2_log.json")
+    assert copy(monitor).update(y, x).notes == ()
+    monkeypatch.setattr(_constants, "LAG_FACTOR_BOUNDS", (0.25, 3.0))
+    monitor.save(tmp_path / "again.json")
+    notes = Monitor.load(tmp_path / "again.json").update(y, x).notes
+    assert [note.code for note in notes] == ["model_changed"]

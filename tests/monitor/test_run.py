@@ -133,7 +133,7 @@ def test_a_gap_is_noted_whether_the_times_or_the_missing_rows_show_it():
     assert codes_after((price, DATES[399] + pd.Timedelta(days=5))) == []
     assert codes_after((price, DATES[430])) == ["gap"]
     assert codes_after(*[(None, None)] * 5, (price, None)) == ["gap"]
-    assert codes_after(*[(price, None)] * 30, (price, DATES[430])) == []
+    assert codes_after(*[(price, None)] * 30, (price, DATES[430])) == ["frozen_price"]
     rows = np.r_[400:420, 440:450]
     (note,) = fitted().monitor().run(Y.iloc[rows], X.iloc[rows]).attrs["notes"]
     assert note.startswith("On 2021-09-08: About 29 usual steps")

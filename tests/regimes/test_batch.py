@@ -79,7 +79,7 @@ def spy(tree, which):
 
 shared.rows = spy
 found = fit_pairs(pickle.load(sys.stdin.buffer), relation="shared")
-print(json.dumps([[[*one.line, one.p_value] for one in found], busy]))
+print(json.dumps([[[*one.fitted[:3], one.fitted.sigma, one.p_value] for one in found], busy]))
 """
 
 
@@ -93,7 +93,10 @@ def test_every_device_works_and_the_figures_are_the_same():
     )
     figures, busy = json.loads(done.stdout)
     assert busy == [[0, 1, 2]]
-    expected = [[*one.line, one.p_value] for one in fit_pairs(pairs(), relation="shared")]
+    expected = [
+        [*one.fitted[:3], one.fitted.sigma, one.p_value]
+        for one in fit_pairs(pairs(), relation="shared")
+    ]
     np.testing.assert_allclose(figures, expected, rtol=1e-5, atol=1e-12)
 
 

@@ -289,11 +289,13 @@ def test_bounce_is_seldom_significant_without_a_note(moved):
     assert "bounce" in noted[0].summary().splitlines()[0]
 
 
-def test_a_new_length_compiles_nothing(moved, caplog):
-    y, x = np.random.default_rng(0).standard_normal((2, 5000))
+def test_lengths_that_are_padded_alike_share_their_programs(caplog):
+    noise, steps = np.random.default_rng(0).standard_normal((2, 256))
+    x = steps.cumsum()
+    regimes(x + noise, x).summary()
     with jax.log_compiles():
-        for length in (20, 77, 1260, 5000):
-            regimes(y[:length] + x[:length].cumsum(), x[:length].cumsum())
+        for length in (20, 77, 255):
+            regimes(x[:length] + noise[:length], x[:length]).summary()
     assert not caplog.records
 
 

@@ -11,7 +11,7 @@ from scipy.stats import false_discovery_control
 from jaxcoint import InputError, regimes, screen, screen_regimes
 from jaxcoint._base.runtime import float64
 from jaxcoint._screen import ranking, spells
-from jaxcoint.kernels.spells import _scan
+from jaxcoint.kernels.spells import statistic
 from tests.twins import walks
 
 DATES = pd.bdate_range("2020-01-01", periods=600)
@@ -79,15 +79,15 @@ def test_q_values_top_and_streaming(monkeypatch):
 
 
 @pytest.mark.parametrize(("when", "dates"), [("now", 600), ("ever", 30)])
-def test_a_large_screens_own_program_gives_the_same_rows(when, dates, monkeypatch):
-    prices = market().tail(dates).round(1).assign(flat=1.0)
+def test_a_batch_has_the_statistic_of_each_pair_by_itself(when, dates):
+    prices = market().iloc[-dates:, 1:7].round(1)
     prices.iloc[5:15, 4], prices.iloc[20] = prices.iloc[5, 4], prices.iloc[19]
-    expected, compiled, program = screen_regimes(prices, when=when), [], _scan._program
-    monkeypatch.setattr(spells, "_MANY", 0)
-    monkeypatch.setattr(_scan, "_MOST_PAIRS", 15)
-    monkeypatch.setattr(_scan, "_program", lambda *key: compiled.append(key) or program(*key))
-    pd.testing.assert_frame_equal(screen_regimes(prices, when=when), expected, rtol=1e-7)
-    assert len(compiled) > 1
+    rows = screen_regimes(prices, when=when)
+    with float64():
+        own = [
+            statistic(prices[y], prices[x], when=when) for y, x in zip(rows.y, rows.x, strict=True)
+        ]
+    np.testing.assert_allclose(rows.log_bayes_factor, own, rtol=1e-7)
 
 
 def test_a_job_gives_the_same_rows_after_travelling():

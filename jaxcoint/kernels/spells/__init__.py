@@ -1,8 +1,8 @@
-"""The spell model: each spell has its own α, β, φ and σ, and they and the cuts are summed out.
+"""The spell model: each spell has its own α, β, φ and σ, summed out with the change points.
 
-Given JAX arrays, the functions are pure JAX and work under ``jit``, ``vmap`` and ``grad``. Given
-NumPy arrays they return NumPy arrays, and a new length or size of batch compiles nothing.
-``infer``, which names the spells, is NumPy only.
+The functions work under ``jit``, ``vmap`` and ``grad``, but for ``infer``, whose result's shape
+depends on the data. Called directly, they pad the prices to one of a few lengths, so that most new
+lengths compile nothing, and return NumPy arrays unless they are given JAX arrays.
 """
 
 from jaxcoint.kernels.spells._filter import filtered

@@ -3,79 +3,79 @@
 Spells start and end at edges, one every ``STRIDE`` steps, and the open ones are scored every day.
 The forward pass keeps a weight for each edge at which today's spell may have started (Adams and
 MacKay 2007). To bound the cost, it keeps recent starts closely spaced and old ones far apart. The
-n-th edge has the level v of the largest 2ᵛ that divides n. A level has room for two candidates, so
-each newcomer evicts one, whose weight passes to the next later start. No evidence is lost by that:
-only the heir's future predictions rest on a shorter history.
+n-th edge has the level v of the largest 2ᵛ that divides n. A level holds two candidates, so each
+new one evicts an old one, whose weight passes to the next later start. No evidence is lost by that:
+only the later start's predictions rest on a shorter history.
 
-The stretches' scores, the turns and the kinds of pair are the smoother's. What the smoother reads
-from the whole pair, its lags and its usual quiet, the filter reads from the steps so far.
+The scores, the transitions and the types of pair are the smoother's. What the smoother pools over
+the whole pair, its lags and its usual correlation, the filter pools over the steps so far.
 
-The schedule does not depend on the prices, so all scores are computed outside the recursion.
-Arrays have the axes (products, time, candidates, *batch), or some of these.
+The candidates do not depend on the prices, so the filter has three passes: sum each candidate's
+moments, score them all at once, and update the weights. The pairs are on the last axis.
 """
 
-from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from jaxcoint.kernels._core.xla import compiler_options
-from jaxcoint.kernels.spells._backend import IMPOSSIBLE, Values, namespace, stored
-from jaxcoint.kernels.spells._cuttings import log_of
+from jaxcoint.kernels._core.small import column, outer, total
+from jaxcoint.kernels._core.xla import materialise
+from jaxcoint.kernels.spells import _constants as c
 from jaxcoint.kernels.spells._moments import (
+    CHANGES,
+    DX,
+    DY,
     ONE,
-    PAIRS,
-    PLAIN,
-    STEP_SIZES,
-    TIME,
-    X,
-    Y,
-    products,
+    has_trend,
+    running_sum,
     step_terms,
+    submatrix,
 )
-from jaxcoint.kernels.spells._prior import DEFAULT, KINDS, LAG_PIECE, MEMORY, QUIET, SHORTEST, Prior
-from jaxcoint.kernels.spells._relation import Relation, estimate
-from jaxcoint.kernels.spells._score import score
-from jaxcoint.kernels.spells._traits import lag_chance, lag_tally, quiet_of
+from jaxcoint.kernels.spells._padding import (
+    Values,
+    as_inputs,
+    as_output,
+    call,
+    in_chunks,
+    in_groups,
+    scan_chunks,
+    where_needed,
+)
+from jaxcoint.kernels.spells._pooling import lag_estimates, lag_prior, return_mutual_information
+from jaxcoint.kernels.spells._prior import DEFAULT, Prior
+from jaxcoint.kernels.spells._relation import Fit, Relation, fit_stretches, in_units
+from jaxcoint.kernels.spells._score import IMPOSSIBLE
+from jaxcoint.kernels.spells._segmentation import LogTransitions, log_sum_exp, safe_log
 
-STRIDE = 8
-ROOM = 2
-TOP = 12
-"""The highest level, which has twice the room. Its starts last for 131,072 steps."""
-CANDIDATES = ROOM * (TOP + 2)
-
-_LEVELS = X, Y, TIME
-_RECENT = 2 * ROOM * STRIDE
-"""The steps whose quiet sets the odds at an edge. A candidate of this age is always at hand."""
-_BLOCK = 256
-"""Rows in one call of a compiled scan."""
-_FEW = 8
-"""Up to this many rows, a loop in NumPy is quicker than a block."""
+CANDIDATES = c.PER_LEVEL * (c.TOP_LEVEL + 2)
+_MANY_DATES, _MANY_PAIRS = (128, 1), (4, 32)
+"""The dates and pairs in one call of a program."""
 
 
 class FilterState(NamedTuple):
-    """All that the filter remembers. Its size is fixed, and any batch is on the last axes.
+    """All that the filter remembers of each pair. Its size is fixed.
 
     Attributes
     ----------
-    unit : (2,)
+    unit : (2, pairs)
         Of x and y: powers of two, by which the prices below are divided.
-    prices : (2, MEMORY)
+    prices : (2, MEMORY, pairs)
         The last x and y.
-    steps
+    steps : (pairs,)
         The count of steps so far.
-    origins : (3, candidates)
+    origins : (3, candidates, pairs)
         x, y and the date before each candidate's first step. The date is −1 until it opens.
-    moments : (products, candidates)
+    moments : (terms, terms, candidates, pairs)
         Each candidate's sums, measured from its origin.
-    log_weights : (candidates + 1, 4)
-        The log probability of each candidate, and of a walk, together with each of ``KINDS``. The
-        last column is the quiet kind's prior. Before the first step, the first row has ``p_start``.
-    tallies : (5,)
-        The sum of ``lag_tally``; then those of the quiet times its count, and of that count.
+    log_weights : (candidates + 1, 4, pairs)
+        The log probability of each candidate, and of a walk, jointly with each of ``PAIR_TYPES``.
+        The fourth column is the third type's prior. At first, the first row has ``p_start``.
+    pooled : (5, pairs)
+        The sum of ``lag_estimates``; that of the mutual information times its count; and the count.
     """
 
     unit: Values
@@ -84,11 +84,11 @@ class FilterState(NamedTuple):
     origins: Values
     moments: Values
     log_weights: Values
-    tallies: Values
+    pooled: Values
 
 
 class Filtered(NamedTuple):
-    """What the filter says at each new date. Every array is (*batch, dates).
+    """What the filter says at each new date. Every array is (dates, pairs).
 
     Attributes
     ----------
@@ -106,63 +106,44 @@ class Filtered(NamedTuple):
     counted: Values
 
 
-def start_filter(
-    y: Values, x: Values, prior: Prior = DEFAULT, *, trend: bool = False
-) -> FilterState:
-    """The filter at the first date.
-
-    Parameters
-    ----------
-    y, x : (*batch,)
-        The first prices.
-    prior
-        Only ``p_start`` matters here.
-    trend
-        Whether each relation has a term γt.
-
-    Returns
-    -------
-    FilterState
-    """
-    xp = namespace(y, x, prior)
-    first = xp.stack([xp.asarray(x, float), xp.asarray(y, float)])
-    unit = xp.ldexp(1.0, xp.frexp(first)[1])
-    blank = xp.zeros((CANDIDATES, *first.shape[1:]))
-    states = xp.concatenate([blank[:1] + prior.p_start, blank[1:], blank[:1] + 1 - prior.p_start])
+def _start(y: Array, x: Array, p_start: Array, trend: bool) -> FilterState:
+    first, terms = jnp.stack([x, y]), 7 + trend
+    unit = jnp.ldexp(1.0, jnp.frexp(jax.lax.stop_gradient(first))[1])
+    blank = jnp.zeros((CANDIDATES, len(y)))
+    states = jnp.concatenate([blank[:1] + p_start, blank[1:], blank[:1] + 1 - p_start])
     return FilterState(
         unit=unit,
-        prices=xp.repeat((first / unit)[:, None], MEMORY, 1),  # holidays, which leave no trace
-        steps=blank[0].astype(np.int64),
-        origins=xp.stack([blank, blank, blank - 1]),
-        moments=xp.zeros((len(PAIRS) if trend else PLAIN, *blank.shape)),
-        log_weights=log_of(xp.stack([chance * states for chance in (*KINDS, 1)], axis=1)),
-        tallies=blank[:5],
+        prices=jnp.repeat((first / unit)[:, None], c.MEMORY, 1),  # holidays, which leave no trace
+        steps=blank[0].astype(int),
+        origins=jnp.stack([blank, blank, blank - 1]),
+        moments=jnp.zeros((terms, terms, *blank.shape)),
+        log_weights=safe_log(states[:, None] * column([*c.PAIR_TYPES, 1], 1)),
+        pooled=blank[:5],
     )
 
 
+def start_filter(y: Values, x: Values, p_start: Values, trend: bool) -> FilterState:
+    """The filter at the first prices, each (pairs,)."""
+    return in_chunks(_start, _MANY_PAIRS[1], (y, x, p_start + 0 * y), trend=trend)
+
+
 def advance_filter(
-    state: FilterState, y: Values, x: Values, prior: Prior
+    state: FilterState, y: Values, x: Values, prior: Prior, counts: Values = None
 ) -> tuple[FilterState, Filtered]:
-    """Take in more dates, at a fixed cost each. How they are split among calls does not matter.
+    """Take in finite prices (dates, pairs), at a fixed cost each, however they are split.
 
-    Parameters
-    ----------
-    state
-        From ``start_filter`` or an earlier call.
-    y, x : (*batch, dates)
-        Finite prices, at least one date.
-    prior
-        With both lengths given. They may be arrays of shape (*batch,).
-
-    Returns
-    -------
-    state : FilterState
-    found : Filtered
+    The prior must have both lengths, which may differ from pair to pair. With ``counts``, each
+    pair takes only so many dates, and its later figures mean nothing.
     """
-    state, (p, counted, lags, moments, origins) = _forward(state, y, x, prior, 1)
-    xp = namespace(state)
-    found = _relation(moments, origins, lags, state.unit[:, None], prior)
-    return state, jax.tree.map(lambda a: xp.moveaxis(a, 0, -1), Filtered(p, found, counted))
+    dates, pairs = _MANY_PAIRS if len(y) < _MANY_DATES[0] and y.shape[1] > 1 else _MANY_DATES
+
+    def of_some(state: FilterState, prices: Any, used: Values, lengths: Any) -> Any:
+        own = prior._replace(coint_length=lengths[0], walk_length=lengths[1])
+        return scan_chunks(partial(_advance, prior=own), state, prices, used, dates)
+
+    lengths = [length + np.zeros(y.shape[1]) for length in prior[:2]]
+    used = np.full(y.shape[1], len(y)) if counts is None else counts
+    return in_groups(of_some, pairs, state, (y, x), used, lengths)
 
 
 def filtered(y: Values, x: Values, prior: Prior = DEFAULT, *, trend: bool = False) -> Values:
@@ -202,244 +183,179 @@ def filtered(y: Values, x: Values, prior: Prior = DEFAULT, *, trend: bool = Fals
     >>> (spells.filtered(y, x)[[190, 290]] > 0.5).tolist()
     [True, False]
     """
-    return namespace(y, x, prior).moveaxis(_from_the_start(y, x, prior, trend, 1), 0, -1)
+    ys, xs, own = as_inputs(y, x, prior.for_length(np.shape(y)[-1]))
+    *batch, length = ys.shape
+    ys, xs = (values.reshape(-1, length).T for values in (ys, xs))
+    each = [(value + np.zeros(batch)).ravel() for value in own[:3]]
+    state = start_filter(ys[0], xs[0], each[2], trend)
+    found = advance_filter(state, ys[1:], xs[1:], Prior(*each, *own[3:]))[1]
+    return as_output(found.p_cointegrated.T.reshape(*batch, length - 1), y, x, prior)
 
 
-def filtered_today(y: Values, x: Values, prior: Prior = DEFAULT, *, trend: bool = False) -> Values:
-    """The last value of ``filtered``, several times sooner: earlier scores matter only at edges."""
-    return _from_the_start(y, x, prior, trend, STRIDE)[-1]
+class _Sums(NamedTuple):
+    """Each candidate's sums before the first new date and after each, and what goes with them."""
+
+    moments: Array
+    """(terms, terms, dates + 1, candidates, pairs)."""
+    lags: Array
+    """(dates + 1, 1, pairs): the prior probability of lags."""
+    origins: Array
+    """(3, dates, candidates, pairs)."""
+    steps: Array
+    """(dates, pairs): the count of steps before each."""
+    odds: Array
+    """The third type's log odds, for the stride that each date opens."""
+    counted: Array
 
 
-def _from_the_start(y: Values, x: Values, prior: Prior, trend: bool, width: int) -> Values:
-    xp = namespace(y, x, prior)
-    y, x = xp.asarray(y, float), xp.asarray(x, float)
-    state = start_filter(y[..., 0], x[..., 0], prior, trend=trend)
-    return _forward(state, y[..., 1:], x[..., 1:], prior.for_length(y.shape[-1]), width)[1][0]
+def _advance(
+    state: FilterState, prices: Any, count: Values, prior: Prior
+) -> tuple[FilterState, Filtered]:
+    """Take in the first ``count`` dates. The rest are padding."""
+    state, sums = call(_accumulate, state, *prices, count)
+    real = count >= np.arange(len(sums.lags))[:, None, None]
+    wanted = real & (sums.moments[ONE, ONE] >= c.SHORTEST)
+    origin = np.zeros((3, *wanted.shape))
+    fit = where_needed(fit_stretches, wanted, (sums.moments, origin, sums.lags + origin[0]), prior)
+    counts = sums._replace(moments=sums.moments[ONE, ONE])
+    log_weights, found = call(_weigh, state.log_weights, state.unit, counts, fit, count, prior)
+    return state._replace(log_weights=log_weights), found
 
 
-def _forward(
-    state: FilterState, y: Values, x: Values, prior: Prior, width: int
-) -> tuple[FilterState, Any]:
-    """The new state, and ``_block``'s figures after every ``width`` steps, with time first."""
-    xp = namespace(state, y, x, prior)
-    new = xp.moveaxis(xp.stack([xp.asarray(x, float), xp.asarray(y, float)]), -1, 1)
-    prices = xp.concatenate([state.prices, new / state.unit[:, None]], axis=1)
-    rows, parts = _rows(prices, state.steps, len(state.moments) > PLAIN, width), []
-    state = state._replace(prices=prices[:, -MEMORY:], steps=state.steps + new.shape[1])
-    length, size = len(rows[0]), max(_BLOCK // np.size(state.steps), 1)
-    whole = length - length % size if xp is jnp else 0
-    if whole:
-        blocks = tuple(row[:whole].reshape(-1, size, *row.shape[1:]) for row in rows)
-        state, found = jax.lax.scan(partial(_block, prior), state, blocks)
-        parts.append([part.reshape(whole, *part.shape[2:]) for part in found])
-    for start in range(whole, length, size):
-        state, found = _block(prior, state, [row[start : start + size] for row in rows])
-        parts.append(found)
-    return state, [xp.concatenate(column) for column in zip(*parts, strict=True)]
+def _slot(number: Array) -> tuple[Array, Array]:
+    """The level and the slot of the candidate that opens at each edge."""
+    level = jax.lax.population_count((number & -number) - 1).clip(0, c.TOP_LEVEL)
+    turns = (number >> (level + 1)) % c.PER_LEVEL, (number >> c.TOP_LEVEL) % (2 * c.PER_LEVEL)
+    return level, c.PER_LEVEL * level + jnp.where(level < c.TOP_LEVEL, *turns)
 
 
-def _rows(prices: Values, steps: Values, trend: bool, width: int) -> tuple[Values, Values]:
-    """The moments of each ``width`` new steps about the x, y and date before them, and those."""
-    xp = namespace(prices)
-    x, y = xp.moveaxis(prices, 1, -1)
-    terms = xp.moveaxis(step_terms(y, x, trend=trend, causal=True), -1, 1)[:, MEMORY - 1 :]
-    dates = steps + _along_first(np.arange(terms.shape[1]), np.ndim(steps))
-    levels = xp.concatenate([prices[:, MEMORY - 1 : -1], dates[None]])
-    origins = levels[:, ::width]
-    offsets = levels - xp.repeat(origins, width, 1)[:, : len(dates)]
-    measured = dict(zip(_LEVELS, offsets * terms[ONE], strict=True))
-    terms = xp.stack([measured.get(n, term) for n, term in enumerate(terms)])
-    terms = xp.pad(terms, [(0, 0), (0, -len(dates) % width), *[(0, 0)] * np.ndim(steps)])
-    moments = sum(products(terms[:, n::width]) for n in range(width))
-    return xp.moveaxis(moments, 1, 0), xp.moveaxis(origins, 1, 0)
+def schedule(steps: Array) -> tuple[Array, Array]:
+    """Masks of the slot that opens at each step, and of the one that takes over its old weight."""
+    number, slots = steps // c.STRIDE, np.arange(CANDIDATES)[:, None]
+    level, slot = _slot(number)
+    later = _slot(number - ((2 * c.PER_LEVEL - 1) << level))[1]
+    due = (steps % c.STRIDE == 0)[:, None]
+    return due & (slot[:, None] == slots), due & (later[:, None] == slots)
 
 
-def _block(prior: Prior, state: FilterState, rows: Any) -> tuple[FilterState, Any]:
-    """For each row: P(cointegrated), whether it counts, the chance of lags, and the best
-    candidate's moments and origin.
-    """
-    sums, starts = rows
-    xp, steps = namespace(state, sums, prior), starts[:, 2].astype(np.int64)
-    opens, inherits = _schedule(steps)
-    (origins, moments), (all_origins, all_moments) = _scan(
-        _add_row, (state.origins, state.moments), (sums, starts, opens)
+def _accumulate(state: FilterState, y: Array, x: Array, count: Array) -> tuple[FilterState, _Sums]:
+    trend, dates = has_trend(state.moments), np.arange(len(y))[:, None]
+    prices = jnp.concatenate([state.prices, jnp.stack([x, y]) / state.unit[:, None]], axis=1)
+    real, steps = dates < count, state.steps + dates
+    terms = step_terms(prices, trend=trend, causal=True) * real
+    levels = jnp.concatenate([prices[:, c.MEMORY - 1 : -1], steps[None]])
+
+    opens = schedule(steps)[0] & real[:, None]
+    opened = jax.lax.cummax(jnp.where(opens, dates[:, None], -1), axis=0)
+    fresh = jnp.take_along_axis(levels[:, :, None], opened[None].clip(0), 1, mode="clip")
+    origins = materialise(jnp.where(opened < 0, state.origins[:, None], fresh))
+    terms = terms[:, :, None] * (origins[2] >= 0)
+    offsets = (levels[:, :, None] - origins) * terms[ONE]
+    parts = [terms[:3], *[offsets[2:]] * trend, terms[DX, None], offsets[:2], terms[DY, None]]
+    own = materialise(jnp.concatenate(materialise(parts)))
+
+    def add(before: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+        step, opens = row
+        return (jnp.where(opens, 0, before) + outer(step, step),) * 2
+
+    moments, history = jax.lax.scan(add, state.moments, (own.swapaxes(0, 1), opens))
+    since = jnp.moveaxis(jnp.concatenate([state.moments[None], history]), 0, 2)
+    pooled, lags, odds = _pool(state.pooled, since[:, :, :-1], jnp.where(real, steps, 0))
+    last = count + np.arange(c.MEMORY)[None, :, None]
+    state = state._replace(
+        prices=jnp.take_along_axis(prices, last, 1, mode="clip"),
+        steps=state.steps + count,
+        origins=origins[:, -1],
+        moments=moments,
+        pooled=pooled,
     )
-    since = xp.concatenate([state.moments[:, None], xp.moveaxis(all_moments, 1, 0)], axis=1)
-    tallies, lags, odds = _traits(state.tallies, since[:, :-1], steps)
-    scores, scored = _scores(since, lags, prior)
-    fast, slow = scores[:, 1:] - xp.where(opens, 0, scores[:, :-1])
-    gains = xp.stack([fast, slow, slow + odds[:, None], 0 * slow + odds[:, None]], axis=2)
-    moves = gains, opens, inherits, _turns(prior, steps)
-    log_weights, posterior = _scan(_weigh_row, state.log_weights, moves)
-    best = xp.where(scored[1:], posterior[:, :-1], -np.inf).argmax(1)[:, None, None]
-    chosen = (xp.take_along_axis(part, best, 2)[:, :, 0] for part in (all_moments, all_origins))
-    p = -xp.expm1(xp.minimum(posterior[:, -1], 0)) + 0.0
-    new = {"origins": origins, "moments": moments, "log_weights": log_weights, "tallies": tallies}
-    return state._replace(**new), (p, sums[:, 0] > 0, lags[1:], *chosen)
+    return state, _Sums(since, lags[:, None], origins, steps, odds, terms[ONE].max(1) > 0)
 
 
-def _level_and_slot(number: Values) -> tuple[Values, Values]:
-    """Of the candidate that opens at each edge."""
-    level = (number[..., None] % 2 ** np.arange(1, TOP + 1) == 0).sum(-1)
-    turns = (number >> (level + 1)) % ROOM, (number >> TOP) % (2 * ROOM)
-    return level, ROOM * level + namespace(number).where(level < TOP, *turns)
+def _pool(pooled: Array, before: Array, steps: Array) -> tuple[Array, Array, Array]:
+    """From the moments before each date: the new ``pooled``, and ``_Sums``' lags and odds."""
 
-
-def _schedule(steps: Values) -> tuple[Values, Values]:
-    """Masks of the slot that opens at each step, and of the one that inherits its weight."""
-    number = steps // STRIDE
-    level, slot = _level_and_slot(number)
-    heir = _level_and_slot(number - ((2 * ROOM - 1) << level))[1]
-    slots, due = _along_first(np.arange(CANDIDATES), steps.ndim - 1), steps % STRIDE == 0
-    opens, inherits = (due[:, None] & (which[:, None] == slots) for which in (slot, heir))
-    return opens, inherits
-
-
-def _traits(tallies: Values, before: Values, steps: Values) -> tuple[Values, Values, Values]:
-    """From the moments before each row: the new tallies, the chance of lags before the first row
-    and in each, and the quiet kind's odds for the stride that each row opens.
-    """
-    xp = namespace(tallies, before)
-
-    def of_last(span: int, every: int, moments: Values) -> Values:
-        slot = _level_and_slot((steps - span) // STRIDE)[1]
+    def of_last(span: int, every: int, moments: Array) -> Array:
+        slot = _slot((steps - span) // c.STRIDE)[1]
         due = (steps % every == 0) & (steps >= span)
-        return due * xp.take_along_axis(moments, slot[None, :, None], 2)[:, :, 0]
-
-    pieces = of_last(LAG_PIECE, LAG_PIECE, before)
-    lagged = 0 * pieces[:3] if xp is np and not pieces.any() else lag_tally(pieces)
-    quiet, count = quiet_of(of_last(_RECENT, STRIDE, before[STEP_SIZES]))
-    added = xp.stack([*lagged, count * quiet, count])
-    totals = xp.cumsum(xp.concatenate([tallies[:, None], added], axis=1), axis=1)
-    usual = totals[3, 1:] / xp.maximum(totals[4, 1:], 1)
-    return totals[:, -1], lag_chance(totals[:3]), QUIET * STRIDE * count / _RECENT * (quiet - usual)
-
-
-def _add_row(carry: tuple[Values, Values], row: tuple[Values, ...]) -> tuple[Any, Any]:
-    """Add a row's moments to each candidate's, measured from its origin.
-
-    With d the terms' offsets, Σ(zᵢ + dᵢ)(zⱼ + dⱼ) = mᵢⱼ + dᵢm₁ⱼ + dⱼm₁ᵢ + dᵢdⱼm₁₁. It is one
-    expression over all the products, which XLA runs faster inside a loop.
-    """
-    (origins, moments), (sums, start, opens) = carry, row
-    xp, sums = namespace(origins), sums[:, None]
-    origins = xp.where(opens, start[:, None], origins)
-    offsets = stored(start[:, None] - origins)
-    sides = np.transpose(PAIRS[: len(sums)])
-    left, right = (
-        sum(
-            _along_first(side == term, opens.ndim) * d
-            for term, d in zip(_LEVELS, offsets, strict=True)
+        return (
+            due
+            * jnp.take_along_axis(moments, slot[None, None, :, None], 3, mode="clip")[:, :, :, 0]
         )
-        for side in sides
-    )
-    of_left, of_right = stored([sums[side * (side + 1) // 2] for side in sides])
-    moved = sums + left * of_right + right * (of_left + left * sums[0])
-    carry = origins, xp.where(opens, 0, moments) + moved * (origins[2] >= 0)
-    return carry, carry
+
+    recent = 2 * c.PER_LEVEL * c.STRIDE  # a candidate of this age is at hand at every edge
+    lagged = lag_estimates(of_last(c.LAG_PIECE, c.LAG_PIECE, before))
+    changes = of_last(recent, c.STRIDE, submatrix(before, CHANGES))
+    information, count = return_mutual_information(changes)
+    added = jnp.concatenate([lagged, jnp.stack([count * information, count])])
+    added = materialise(jnp.concatenate([pooled[:, None], added], axis=1))
+    totals = running_sum(added, 1) + added
+    usual = totals[3, 1:] / jnp.maximum(totals[4, 1:], 1)
+    odds = c.CORRELATION_WEIGHT * c.STRIDE * count / recent * (information - usual)
+    return totals[:, -1], lag_prior(totals[:3]), odds
 
 
-def _scores(moments: Values, lags: Values, prior: Prior) -> tuple[Values, Values]:
-    """Each candidate's fast and slow score, and whether it is long enough to have its own."""
-    xp, count = namespace(moments, prior), moments[0]
-    lags = xp.broadcast_to(lags[:, None], count.shape)
-    if xp is np:
-        found, grown = np.full((2, *count.shape), IMPOSSIBLE), count >= SHORTEST
-        some = np.compress(grown.ravel(), moments.reshape(len(moments), -1), axis=1)
-        found[:, grown] = score(some, np.zeros_like(some[:3]), lags[grown], prior)[1:]
-    else:
-        found = xp.stack(score(moments, xp.zeros_like(moments[:3]), lags, prior)[1:])
-    scored = found[0] > IMPOSSIBLE / 2
-    return xp.where(scored, found, -prior.cost * xp.minimum(count / SHORTEST, 1)), scored
-
-
-def _turns(prior: Prior, steps: Values) -> Values:
-    """For each step, the log chances that a spell stays, gives way to another or breaks, and that
-    a walk goes on or ends. At an edge they are those of ``STRIDE`` steps, and between edges nil.
-    """
-    xp = namespace(prior, steps)
+def _transitions(prior: Prior, steps: Array) -> LogTransitions:
+    """For each step: at an edge those of ``STRIDE`` steps, and between edges no change."""
     breaks, forms = (1 - prior.again) / prior.coint_length, 1 / prior.walk_length
-    mixed = sum((1 - breaks - forms) ** n for n in range(STRIDE))
-    stay, breaks, forms = (1 - 1 / prior.coint_length) ** STRIDE, breaks * mixed, forms * mixed
-    at_edge = stay, 1 - stay - breaks, breaks, 1 - forms, forms
-    at_first, between = (0, 1, 0, 1, 0), (1, 0, 0, 1, 0)
-    chances = [
-        xp.where(steps == 0, first, xp.where(steps % STRIDE == 0, edge, other))
-        for first, edge, other in zip(at_first, at_edge, between, strict=True)
+    mixed = sum((1 - breaks - forms) ** n for n in range(c.STRIDE))
+    stays, breaks, forms = (1 - 1 / prior.coint_length) ** c.STRIDE, breaks * mixed, forms * mixed
+    at_edge = jnp.stack([stays, 1 - stays - breaks, breaks, 1 - forms, forms])[:, None]
+    at_first, between = column([0, 1, 0, 1, 0], 2), column([1, 0, 0, 1, 0], 2)
+    chances = jnp.where(steps == 0, at_first, jnp.where(steps % c.STRIDE == 0, at_edge, between))
+    return LogTransitions(*safe_log(chances))
+
+
+def _weigh(
+    log_weights: Array, unit: Array, sums: _Sums, fit: Fit, count: Array, prior: Prior
+) -> tuple[Array, Filtered]:
+    """The forward pass. Of the moments, ``sums`` holds only the counts of steps."""
+    scored = (sums.moments >= c.SHORTEST) & (fit.scores[0] > IMPOSSIBLE / 2)
+    scores = jnp.where(scored, fit.scores, -prior.cost * jnp.minimum(sums.moments / c.SHORTEST, 1))
+    (opens, takes_over), odds = schedule(sums.steps), sums.odds[:, None]
+    fast, slow = scores[:, 1:] - jnp.where(opens, 0, scores[:, :-1])
+    gains = jnp.stack([fast, slow, slow + odds, 0 * slow + odds], axis=2)
+    real = jnp.arange(len(gains))[:, None] < count
+    rows = gains, opens[:, :, None], takes_over[:, :, None], _transitions(prior, sums.steps), real
+    history = _normalised(jax.lax.scan(_update_weights, log_weights, rows)[1])
+    posterior = materialise(total(jnp.exp(history[:, :, n]) for n in range(3)))
+
+    best = jnp.where(scored[1:], posterior[:, :-1], -1).argmax(1)
+    figures = jnp.concatenate([jnp.stack(fit.relation)[:, 1:], sums.origins, scored[None, 1:]])
+    *fields, x, y, date, known = jnp.take_along_axis(figures, best[None, :, None], 2, mode="clip")[
+        :, :, 0
     ]
-    return log_of(xp.stack(chances, axis=1))
-
-
-def _weigh_row(log_weights: Values, row: tuple[Values, ...]) -> tuple[Any, Any]:
-    """The new weights, and their sum over the kinds."""
-    gains, opens, inherits, (stay, again, breaks, wander, forms) = row
-    xp, spells, walk = namespace(log_weights), log_weights[:-1], log_weights[-1]
-    opens, inherits, tied = opens[:, None], inherits[:, None], _log_sum(spells)
-    new, walk = xp.logaddexp(tied + again, walk + forms), xp.logaddexp(tied + breaks, walk + wander)
-    evicted, heir = (xp.where(mask, spells, IMPOSSIBLE).max(0) for mask in (opens, inherits))
-    spells = xp.where(inherits, xp.logaddexp(evicted, heir), spells) + stay
-    log_weights = xp.concatenate([xp.where(opens, new, spells) + gains, walk[None]])
-    fast, slow, quiet, odds = _log_sum(log_weights)
-    total = _log_sum(xp.stack([fast, slow, quiet - odds]))
-    log_weights = xp.maximum(log_weights - xp.stack([total, total, total + odds, odds]), IMPOSSIBLE)
-    return log_weights, _log_sum(xp.moveaxis(log_weights[:, :-1], 1, 0))
-
-
-def _log_sum(terms: Values) -> Values:
-    xp, top = namespace(terms), terms.max(0)
-    return top + xp.log(xp.exp(terms - top).sum(0))
-
-
-def _relation(
-    moments: Values, origins: Values, lags: Values, unit: Values, prior: Prior
-) -> Relation:
-    """The estimates of each step's best candidate, in the caller's units and from date 0."""
-    xp = namespace(moments, prior)
-    moments, (x, y, date) = xp.moveaxis(moments, 1, 0), xp.moveaxis(origins, 1, 0)
-    size = 8 * _BLOCK if xp is np else len(x)
-    spans = [slice(n, n + size) for n in range(0, len(x), size)]
-    parts = [estimate(moments[:, at], 0 * moments[:3, at], lags[at], prior) for at in spans]
-    found = Relation(*(xp.concatenate(column) for column in zip(*parts, strict=True)))
-    slope = unit[1] / unit[0]
-    return found._replace(
-        alpha=(found.alpha + y - found.beta * x - found.gamma * date) * unit[1],
-        **{name: getattr(found, name) * slope for name in ("beta", "beta_low", "beta_high")},
-        **{name: getattr(found, name) * unit[1] for name in ("gamma", "sigma", "spread_sd")},
+    relation = Relation(*fields)
+    relation = relation._replace(
+        alpha=relation.alpha - relation.gamma * date,
+        log_bayes_factor=jnp.where(known, relation.log_bayes_factor, IMPOSSIBLE),
     )
+    relation = in_units(relation, jnp.stack([x, y]) * unit[:, None], unit)
+    p_cointegrated = jnp.maximum(1 - posterior[:, -1], 0)
+    return history[-1], Filtered(p_cointegrated, relation, sums.counted)
 
 
-def _scan(step: Callable[..., Any], carry: Any, rows: Any) -> tuple[Any, Any]:
-    """``lax.scan``. NumPy arrays run in a program of one shape, or in a loop if they are few."""
-    if namespace(carry, rows) is jnp:
-        return jax.lax.scan(step, carry, rows)
-    length = len(rows[0])
-    if length <= _FEW or min(row.ndim for row in rows) > 2:  # a batch
-        found = []
-        for row in zip(*rows, strict=True):
-            carry, result = step(carry, row)
-            found.append(result)
-        return carry, jax.tree.map(lambda *parts: np.stack(parts), *found)
-    padded = [np.zeros((_BLOCK, *row.shape[1:]), row.dtype) for row in rows]
-    for whole, row in zip(padded, rows, strict=True):
-        whole[:length] = row
-    carry, found = jax.tree.map(np.asarray, _program(step)(length, carry, padded))
-    return carry, jax.tree.map(lambda part: part[:length], found)
+def _update_weights(before: Array, row: tuple[Any, ...]) -> tuple[Array, Array]:
+    gains, opens, takes_over, move, real = row
+
+    def at_edge(spells: Array, walk: Array) -> tuple[Array, Array]:
+        tied = log_sum_exp(spells)
+        from_spell = jnp.stack([move.coint_to_new, move.coint_to_walk])[:, None] + tied
+        from_walk = jnp.stack([move.walk_to_coint, move.walk_to_walk])[:, None] + walk
+        new, walk = jnp.logaddexp(from_spell, from_walk)
+        merged = log_sum_exp(jnp.where(opens | takes_over, spells, IMPOSSIBLE))
+        spells = jnp.where(takes_over, merged, spells) + move.coint_to_coint
+        return jnp.where(opens, new, spells), walk
+
+    spells, walk = jax.lax.cond(opens.any(), at_edge, lambda *same: same, before[:-1], before[-1])
+    return (jnp.where(real, jnp.concatenate([spells + gains, walk[None]]), before),) * 2
 
 
-@cache
-def _program(step: Callable[..., Any]) -> Callable[..., Any]:
-    return jax.jit(partial(_first_rows, step), compiler_options=compiler_options("high"))
-
-
-def _first_rows(step: Callable[..., Any], length: Values, carry: Any, rows: Any) -> tuple[Any, Any]:
-    def one(n: Values, state: tuple[Any, Any]) -> tuple[Any, Any]:
-        carry, result = step(state[0], [row[n] for row in rows])
-        return carry, jax.tree.map(lambda whole, part: whole.at[n].set(part), state[1], result)
-
-    shapes = jax.eval_shape(step, carry, [row[0] for row in rows])[1]
-    blank = jax.tree.map(lambda shape: jnp.zeros((_BLOCK, *shape.shape)), shapes)
-    return jax.lax.fori_loop(0, length, one, (carry, blank))
-
-
-def _along_first(values: np.ndarray, others: int) -> np.ndarray:
-    return values.reshape((-1,) + (1,) * others)
+def _normalised(log_weights: Array) -> Array:
+    """Of (dates, states, types, pairs). The third type is divided by the total of its prior."""
+    top = jax.lax.stop_gradient(log_weights.max(1))
+    sums = total(jnp.unstack(materialise(jnp.exp(log_weights - top[:, None])), axis=1))
+    fast, slow, correlated, odds = jnp.unstack(materialise(top + jnp.log(sums)), axis=1)
+    whole = log_sum_exp(jnp.stack([fast, slow, correlated - odds]))
+    totals = materialise(jnp.stack([whole, whole, whole + odds, odds], axis=1))
+    return jnp.maximum(log_weights - totals[:, None], IMPOSSIBLE)

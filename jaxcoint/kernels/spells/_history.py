@@ -3,17 +3,13 @@
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
-from jaxcoint.kernels.spells._moments import standardised
 from jaxcoint.kernels.spells._prior import DEFAULT, Prior
-from jaxcoint.kernels.spells._relation import Relation, estimate_compiled, in_units
-from jaxcoint.kernels.spells._smooth import Blocks, by_date, cut_dates, in_blocks
-
-WEAKEST = 1.0
-"""The least score of a spell that is named, with its odds for being quiet. A walk has many
-stretches that score a little."""
+from jaxcoint.kernels.spells._relation import Relation, in_units
+from jaxcoint.kernels.spells._score import IMPOSSIBLE
+from jaxcoint.kernels.spells._segmentation import SegmentationPosterior, posterior
+from jaxcoint.kernels.spells._smooth import Dated, PairModel, by_date, pair_model
 
 
 class History(NamedTuple):
@@ -38,9 +34,12 @@ class History(NamedTuple):
 
     Examples
     --------
+    >>> import numpy as np
     >>> from jaxcoint.kernels import spells
-    >>> spells.History._fields[:3]
-    ('log_evidence', 'smoothed', 'spell')
+    >>> steps, noise = np.random.default_rng(0).normal(size=(2, 200))
+    >>> history = spells.infer(2 * steps.cumsum() + noise, steps.cumsum())
+    >>> history.strongest_span, np.unique(history.spell).tolist()
+    ((1, 199), [0])
     """
 
     log_evidence: float
@@ -53,8 +52,8 @@ class History(NamedTuple):
     strongest_span: tuple[int, int]
 
 
-def _inner_cuts(scores: np.ndarray, again: np.ndarray) -> list[int]:
-    """The inner edges of the most probable cutting of a tied run into spells, by Viterbi."""
+def _inner_change_points(scores: np.ndarray, again: Any) -> list[int]:
+    """The inner edges of the most probable division of a tied run into spells, by Viterbi."""
     best, came_from = np.zeros(len(scores)), np.zeros(len(scores), int)
     for k in range(1, len(scores)):
         ways = best[:k] + scores[k, :k]
@@ -67,20 +66,20 @@ def _inner_cuts(scores: np.ndarray, again: np.ndarray) -> list[int]:
 
 
 def _spells_of_run(
-    blocks: Blocks, speed: int, nearby: tuple[np.ndarray, np.ndarray], start: int, stop: int
+    model: PairModel, found: SegmentationPosterior, dated: Dated, start: int, stop: int
 ) -> list[int]:
-    """The bounds of the spells that make up the tied steps from ``start`` to ``stop``."""
-    edges = blocks.edges
-    inside = np.flatnonzero((edges >= start) & (edges <= stop))
+    """The bounds of the spells that make up the cointegrated steps from ``start`` to ``stop``."""
+    inside = np.flatnonzero((model.edges >= start) & (model.edges <= stop))
     if len(inside) < 3:
         return [start, stop]
-    again = (blocks.turns.again - blocks.turns.stay)[inside]
-    cuts = inside[_inner_cuts(blocks.scores[speed][np.ix_(inside, inside)], again)]
-    bounds = [start, *edges[cuts], stop]
-    for n, k in enumerate(cuts, 1):
-        dates, hazard = nearby[0][k - 1], nearby[1][1, k - 1]
+    scores = model.blocks.scores[int(found.types[0] < 0.5)][np.ix_(inside, inside)]
+    again = (found.prior.coint_to_new - found.prior.coint_to_coint)[inside]
+    changes = inside[_inner_change_points(scores, again)]
+    bounds = [start, *model.edges[changes], stop]
+    for n, edge in enumerate(changes, 1):
+        dates, hazard = dated.dates[edge - 1], dated.log_hazards[1, edge - 1]
         sides = np.array(np.broadcast_arrays(bounds[n - 1], dates, bounds[n + 1]))
-        both = blocks.score(sides[:2], sides[1:])
+        both = model.relation(sides[:2], sides[1:]).log_bayes_factor
         between = (sides[0] < dates) & (dates < sides[2])
         bounds[n] = dates[np.where(between, both.sum(0) + hazard, -np.inf).argmax()]
     return bounds
@@ -90,7 +89,7 @@ def infer(y: Any, x: Any, prior: Prior = DEFAULT, *, trend: bool = False) -> His
     """Find one pair's spells, to the day, and the relation of each.
 
     A run of dates to which ``smooth`` gives more than ½ is one spell, or several if that is more
-    probable. One with little evidence of its own is left out. The result's shapes depend on the
+    probable. One that is too short to be scored is left out. The result's shapes depend on the
     data, so this alone of the module's functions cannot be traced.
 
     Parameters
@@ -113,26 +112,23 @@ def infer(y: Any, x: Any, prior: Prior = DEFAULT, *, trend: bool = False) -> His
     >>> history.relations.beta.round(1).tolist()
     [2.0, 1.0]
     """
-    pair = standardised(np.asarray(y), np.asarray(x), trend)
-    blocks = in_blocks(pair, jax.tree.map(float, prior), None)
-    cuttings, nearby = blocks.posterior(), cut_dates(blocks)
-    smoothed, speed = by_date(blocks, cuttings, *nearby), int(cuttings.kinds[0] < 0.5)
+    model = pair_model(y, x, prior, trend, None)
+    found = posterior(model.blocks)
+    dated = by_date(model, found)
+    smoothed = np.array(dated.smoothed)
 
     runs = np.flatnonzero(np.diff(smoothed > 0.5, prepend=0, append=0)).reshape(-1, 2)
-    spans = [span for run in runs for span in pairwise(_spells_of_run(blocks, speed, nearby, *run))]
-    j, i = np.unravel_index(cuttings.stretches.argmax(), cuttings.stretches.shape)
-    starts, stops = np.transpose([*spans, blocks.edges[[i, j] if i < j else [0, -1]]])
-    found = estimate_compiled(*blocks.running.between(starts, stops), blocks.lags, blocks.prior)
-    relations = in_units(found, pair.centre, pair.unit)
-    before, after = np.interp([starts, stops], blocks.edges, blocks.odds)
-    support = relations.log_bayes_factor + cuttings.kinds[2] * (after - before)
-    named = np.flatnonzero(support[:-1] >= WEAKEST)
+    spans = [span for run in runs for span in pairwise(_spells_of_run(model, found, dated, *run))]
+    j, i = np.unravel_index(found.stretches.argmax(), found.stretches.shape)
+    starts, stops = np.transpose([*spans, model.edges[[i, j] if i < j else [0, -1]]])
+    relations = in_units(model.relation(starts, stops), model.running.centre, model.running.unit)
+    named = np.flatnonzero(relations.log_bayes_factor[:-1] > IMPOSSIBLE / 2)
     best = named[relations.log_bayes_factor[named].argmax()] if len(named) else -1
     spell = np.full(len(smoothed), -1)
     for number, n in enumerate(named):
         spell[starts[n] : stops[n]] = number
     return History(
-        float(cuttings.log_evidence),
+        float(found.log_evidence),
         smoothed,
         spell,
         starts[named] + 1,

@@ -1,197 +1,191 @@
-"""From prices to the sums of products that any stretch is scored from. All of the O(T) work."""
+"""From prices to the sums of products that any stretch is scored from. All of the O(T) work.
 
-from itertools import accumulate, pairwise
-from typing import Any, NamedTuple
+Prices have the axes (series, time, *batch), with x before y. A moment matrix has the axes
+(terms, terms, *batch).
+"""
 
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from jaxcoint.kernels.spells import _prior
-from jaxcoint.kernels.spells._backend import Values, compiled, namespace, stored
+from jaxcoint.kernels._core.small import outer, partial_out, total
+from jaxcoint.kernels._core.xla import materialise
+from jaxcoint.kernels.spells import _constants as c
+from jaxcoint.kernels.spells._padding import Values, call, pad, padded_length
 
-ONE, X, Y, DX, DY, LAG_X, LAG_Y, TIME = range(8)
-"""The terms of a step: 1, the two prices before it, its changes, their lags and its date."""
-PAIRS = [(i, j) for j in range(8) for i in range(j + 1)]
-"""The order of the packed products. Those without a trend come first."""
-PLAIN = 28
-STEP_SIZES = np.array([n for n, pair in enumerate(PAIRS) if set(pair) <= {ONE, DX, DY}])
-"""The products that give the count of the steps and their covariance."""
-_LEFT, _RIGHT = np.transpose(PAIRS)
-_STREAM = 4096
-"""Steps in one call of a compiled program."""
-_LOST_DIGITS = 1e-14
-"""A bound on the relative error of a running sum."""
-
-
-def unpacked(moments: Values) -> dict[tuple[int, int], Values]:
-    """Each product by its two terms, in either order."""
-    entries = dict(zip(PAIRS, moments, strict=False))
-    return entries | {(j, i): value for (i, j), value in entries.items()}
+ONE, LAG_X, LAG_Y = 0, 1, 2
+TIME, DX, X, Y, DY = range(-5, 0)
+"""The terms of a step: 1, the lagged changes, the date if there is a trend, the changes and the
+prices before them. The last five keep their indices when the first three are projected out."""
+CHANGES = np.array([ONE, DX, DY])
+"""The terms that give the count of the steps and their covariance."""
+RELATIVE_ERROR = 1e-14
+"""A bound on the rounding error of a sum of squares."""
+_CELL = 8
+"""Steps whose products are summed in one pass, where not every date is wanted."""
 
 
-def step_scatter(sizes: Values) -> tuple[Values, Values, Values, Values]:
-    """From the ``STEP_SIZES``: the count, and the sums of Δx², ΔxΔy and Δy² about the means."""
-    count, x, xx, y, xy, yy = sizes
-    share = (1 - _prior.ROUNDING**2) / namespace(count).maximum(count, 1)
-    return count, xx - share * x * x, xy - share * x * y, yy - share * y * y
+def has_trend(moments: Values) -> bool:
+    return len(moments) == 8
 
 
-def _padded(values: Values, before: int, after: int = 0) -> Values:
-    xp = namespace(values)
-    ends = [xp.zeros((*values.shape[:-1], size), values.dtype) for size in (before, after)]
-    return xp.concatenate([ends[0], values, ends[1]], axis=-1)
+def submatrix(moments: Values, terms: np.ndarray) -> Values:
+    """The rows and columns ``terms``. If those have a second axis, it becomes a batch axis."""
+    return moments[terms[:, None], terms[None]]
 
 
-def _delayed(values: Values, steps: int = 1) -> Values:
-    return _padded(values, steps)[..., :-steps]
+def residual_moments(moments: Array, of: list, given: list) -> Array:
+    """The moments of the terms ``of`` after regression on the terms ``given``."""
+    return partial_out(submatrix(moments, np.array([*given, *of])), len(given))[0]
 
 
-def _window_sums(values: Values, width: int) -> Values:
-    """By doubling: differences of a running sum would lose the digits after a huge jump."""
-    for level in range(width.bit_length() - 1):
-        values = values[..., 2**level :] + values[..., : -(2**level)]
-        values = stored(values) if level % 2 == 0 else values
+def change_scatter(moments: Array) -> tuple[Array, Array, Array, Array]:
+    """From the moments of ``CHANGES``: the count, and Δx², ΔxΔy and Δy² summed about the means."""
+    count, sums = moments[0, 0], moments[0, 1:]
+    scatter = moments[1:, 1:] - outer(sums, sums) * ((1 - c.ROUNDING**2) / jnp.maximum(count, 1))
+    return count, scatter[0, 0], scatter[0, 1], scatter[1, 1]
+
+
+def running_sum(values: Array, axis: int) -> Array:
+    """The sum of the entries before each. XLA's ``cumsum`` is slower to compile and to run."""
+    rows = jnp.moveaxis(values, axis, 0)
+    sums = jax.lax.scan(lambda before, own: (before + own, before), jnp.zeros_like(rows[0]), rows)
+    return jnp.moveaxis(sums[1], 0, axis)
+
+
+def _window_sums(values: Array, width: int) -> Array:
+    """In two passes. Differences of a running sum would lose the digits after a huge jump."""
+    for terms, spacing in (min(width, 4), 1), (width // 4, 4):
+        size = values.shape[1] - (terms - 1) * spacing
+        values = materialise(total(values[:, at : at + size] for at in spacing * np.arange(terms)))
     return values
 
 
-def _jumps(dy: Values, dx: Values, moved: Values, causal: bool) -> Values:
-    """Steps far outside the ellipse of the steps before them and, unless causal, of those after."""
-    xp, steps, margin = namespace(dy), dy.shape[-1], _prior.WINDOW + _prior.APART
-    own = xp.stack([dx * dx, dx * dy, dy * dy, moved])
-    xx, xy, yy, count = _window_sums(stored(_padded(own, margin, margin)), _prior.WINDOW)
-    xx, yy = xx * (1 + _prior.ROUNDING**2), yy * (1 + _prior.ROUNDING**2)
-    limit = _prior.JUMP**2 * (xx * yy - xy * xy)
+def step_terms(prices: Array, *, trend: bool, causal: bool = False) -> Array:
+    """(terms, steps, *batch) for the steps after the first ``MEMORY`` prices.
 
-    def outside(start: int) -> Values:
-        at = ..., slice(start, start + steps)
-        return count[at] * (yy[at] * dx * dx - 2 * xy[at] * dx * dy + xx[at] * dy * dy) >= limit[at]
-
-    if causal:
-        return outside(0) & (count[..., :steps] >= _prior.WINDOW // 4)
-    return outside(0) & outside(margin + _prior.APART + 1)
-
-
-def _counted(y: Values, x: Values, dy: Values, dx: Values, causal: bool) -> Values:
-    """1 if a step is evidence: it is no holiday, no jump, and follows no stale prices. Else 0."""
-    xp = namespace(dy, dx)
-    # XLA fuses the scaling into the subtraction, so equal prices can have a step that is not 0.
-    moves = stored([(prices[..., 1:] != prices[..., :-1]).astype(float) for prices in (y, x)])
-    recent = _window_sums(stored(_padded(xp.stack(moves), _prior.STALE)), _prior.STALE)
-    still_y, still_x = recent[..., :-1] == 0
-    stale, moved = still_y != still_x, moves[0] + moves[1] > 0
-    return stored(xp.where(moved & ~stale & ~_jumps(dy, dx, moved, causal), 1.0, 0.0))
-
-
-def _terms(y: Values, x: Values, causal: bool = False) -> Values:
-    """(terms, *batch, T − 1) but for the date, zero where a step is not counted."""
-    xp = namespace(y, x)
-    dy, dx = stored((xp.diff(y), xp.diff(x)))
-    weight = _counted(y, x, dy, dx, causal)
-    steps = stored([dx * weight, dy * weight])
-    lags = stored([(_delayed(step) + _prior.ECHO * _delayed(step, 2)) * weight for step in steps])
-    return xp.stack([weight, x[..., :-1] * weight, y[..., :-1] * weight, *steps, *lags])
-
-
-def _streamed(y: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """The terms by a program of one shape, with the pairs end to end and holidays between them."""
-    *batch, length = y.shape
-    margin = _prior.MEMORY
-    width = length + 2 * margin
-    size = int(np.prod(batch)) * width
-    starts = range(0, max(size, 1), _STREAM)
-    stream = np.zeros((2, len(starts) * _STREAM + 2 * margin))
-    for row, prices in zip(stream, (y, x), strict=True):
-        laid = row[:size].reshape(*batch, width)
-        laid[..., :margin], laid[..., -margin:] = prices[..., :1], prices[..., -1:]
-        laid[..., margin:-margin] = prices
-    found = [compiled(_terms)(*stream[:, at : at + _STREAM + 2 * margin]) for at in starts]
-    parts = [np.asarray(part)[..., margin : margin + _STREAM] for part in found]
-    terms = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
-    return terms[..., :size].reshape(len(terms), *batch, width)[..., : length - 1]
-
-
-def _dated(terms: Values, trend: bool) -> Values:
-    if not trend:
-        return terms
-    return namespace(terms).concatenate([terms, terms[:1] * np.arange(terms.shape[-1])])
-
-
-def products(terms: Values) -> Values:
-    """The packed outer product of the terms on the first axis."""
-    return namespace(terms).concatenate([terms[: j + 1] * terms[j] for j in range(len(terms))])
-
-
-def step_terms(y: Values, x: Values, *, trend: bool = False, causal: bool = False) -> Values:
-    """(terms, *batch, T − 1), zero where a step is not counted. Row ``ONE`` is 1 where it is.
-
-    A causal step is judged by earlier ones alone, and depends on the last ``MEMORY`` prices.
+    Unless ``causal``, a step is also judged by later ones, and the last ``MEMORY`` steps are left
+    out. The terms are all 0 for a holiday, a jump, and a step after stale prices.
     """
-    xp = namespace(y, x)
-    return _dated(_terms(xp.asarray(y, float), xp.asarray(x, float), causal), trend)
+    gap, count = c.JUMP_WINDOW + c.JUMP_GAP, prices.shape[1] - c.MEMORY * (2 - causal)
+    # XLA fuses any scaling into the subtraction, so equal prices can have a change that is not 0.
+    moves = (prices[:, 1:] != prices[:, :-1]).astype(float)
+    changes, moves = materialise((prices[:, 1:] - prices[:, :-1], moves))
+    moved = jnp.maximum(moves[:1], moves[1:])
+    products = materialise([changes * changes[:1], changes[1:] ** 2, moved])
+    windows = _window_sums(materialise(jnp.concatenate(products)), c.JUMP_WINDOW)
 
+    def shifted(values: Array, by: int) -> Array:
+        """At the steps wanted, and the two before them, which give their lags."""
+        return values[:, c.MEMORY - 3 + by :][:, : count + 2]
 
-class Standardised(NamedTuple):
-    """A pair in units of its ranges, about a typical level, so that no product overflows."""
+    def is_outside(window: Array) -> Array:
+        """Of the ellipse of the steps in a window."""
+        (dx, dy), (xx, xy, yy, n) = shifted(changes, 0), window
+        xx, yy = xx * (1 + c.ROUNDING**2), yy * (1 + c.ROUNDING**2)
+        return n * (yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) >= c.JUMP**2 * (
+            xx * yy - xy * xy
+        )
 
-    y: Values
-    x: Values
-    terms: Values
-    """(terms, *batch, T − 1)."""
-    centre: tuple[Values, Values]
-    unit: tuple[Values, Values]
-    """Of y and of x, each (*batch)."""
-
-
-def standardised(y: Any, x: Any, trend: bool) -> Standardised:
-    xp = namespace(y, x)
-
-    def scaled(prices: Values) -> tuple[Values, Values, Values]:
-        sample = np.linspace(0, prices.shape[-1] - 1, 5).astype(int)
-        centre = xp.sort(prices[..., sample])[..., 2:3]
-        span = xp.ptp(prices, axis=-1, keepdims=True)
-        unit = xp.where(span > 0, span, 1)
-        return (prices - centre) * (1 / unit), centre[..., 0], unit[..., 0]
-
-    (y, x), centre, unit = zip(*(scaled(xp.asarray(v, float)) for v in (y, x)), strict=True)
-    terms = _streamed(y, x) if xp is np else _terms(y, x)
-    return Standardised(y, x, _dated(terms, trend), centre, unit)
+    before = shifted(windows, -gap)
+    is_jump = is_outside(before) & (
+        before[3] >= c.JUMP_WINDOW // 4 if causal else is_outside(shifted(windows, c.JUMP_GAP + 1))
+    )
+    still_x, still_y = total(shifted(moves, -1 - n) for n in range(c.STALE)) == 0
+    weight = materialise(jnp.where((still_x == still_y) & ~is_jump, shifted(moved, 0), 0))
+    steps, weight = materialise(shifted(changes, 0) * weight), weight[:, 2:]
+    lags = (steps[:, 1:-1] + c.SECOND_LAG * steps[:, :-2]) * weight
+    dates = [jax.lax.broadcasted_iota(float, weight.shape, 1) * weight] * trend
+    levels = shifted(prices, 0)[:, 2:] * weight
+    return jnp.concatenate(
+        materialise([weight, lags, *dates, steps[:1, 2:], levels, steps[1:, 2:]])
+    )
 
 
 class Running(NamedTuple):
-    """Running sums at some dates, the edges, so that a stretch's moments are one subtraction."""
+    """Running sums at some dates, so that a stretch's moments are one subtraction.
+
+    The prices are scaled, about a typical level, so that no product overflows.
+    """
 
     sums: Values
-    """(products, edges, *batch)."""
+    """(terms, terms, dates, *batch)."""
     origins: Values
-    """(3, edges, *batch): x, y and the date."""
+    """(3, dates, *batch): x, y and the date."""
+    centre: Values
+    unit: Values
+    """Of x and y: (2, *batch)."""
+
+    def at(self, places: Values) -> "Running":
+        return self._replace(
+            sums=self.sums.take(places, 2, mode="clip"),
+            origins=self.origins.take(places, 1, mode="clip"),
+        )
 
     def between(self, first: Values, last: Values) -> tuple[Values, Values]:
-        """The moments of the steps from edge ``first`` to edge ``last``, and their origin.
+        """The moments of the steps from ``first`` to ``last``, and the x, y and date at ``first``.
 
         Each sum of squares gains a bound on its rounding error, which keeps the moments positive
         definite however far the prices have wandered.
         """
-        xp, size = namespace(self, first, last), len(self.sums)
-        first, last = xp.broadcast_arrays(first, last)
-        closing = xp.take(self.sums, last, axis=1)
-        margin = 1 + _LOST_DIGITS * ((_LEFT == _RIGHT) & (_LEFT != ONE))[:size]
-        closing *= margin.reshape((-1,) + (1,) * (closing.ndim - 1))
-        closing -= xp.take(self.sums, first, axis=1)
-        return closing, xp.take(self.origins, first, axis=1)
+        first, last = first + 0 * last, last + 0 * first
+        start, stop = self.at(first), self.sums.take(last, 2, mode="clip")
+        margin = 1 + RELATIVE_ERROR * np.diag(np.arange(len(stop)) != ONE)
+        margin = np.expand_dims(margin, (*range(2, stop.ndim),))
+        return stop * margin - start.sums, start.origins
 
 
-def running_by_date(pair: Standardised) -> Running:
-    """For one pair, with every date as an edge."""
-    xp, dates = namespace(pair), np.arange(len(pair.y), dtype=float)
-    sums = xp.cumsum(products(_padded(pair.terms, 1)), axis=1)
-    return Running(sums, xp.stack([pair.x, pair.y, dates]))
+def _standardised(y: Array, x: Array, last: Array) -> tuple[Array, Array, Array]:
+    """The prices less the median of three of them, over their largest distance from it.
+
+    Holidays are put at both ends, so that ``step_terms`` gives the step from every date.
+    """
+    first, middle, end = (jnp.stack([x[date], y[date]]) for date in (0, last // 2, -1))
+    centre = jnp.clip(middle, jnp.minimum(first, end), jnp.maximum(first, end))
+    dates = np.arange(1 - c.MEMORY, len(y) + c.MEMORY + 1)
+    prices = materialise(jnp.stack([x, y])).take(dates.clip(0), 1, mode="clip")
+    span = jax.lax.stop_gradient(abs(prices - centre[:, None])).max(1)
+    centre, unit = jax.lax.stop_gradient(centre), jnp.where(span > 0, span, 1)
+    return materialise((prices - centre[:, None]) * (1 / unit)[:, None]), centre, unit
 
 
-def running_by_block(pair: Standardised, edges: np.ndarray) -> Running:
-    """By one small matrix product a block."""
-    xp, size = namespace(pair), len(pair.terms) * (len(pair.terms) + 1) // 2
-    terms = xp.moveaxis(pair.terms, 0, -2)
-    blocks = [terms[..., start:stop] for start, stop in pairwise([0, *edges])]
-    totals = xp.stack(list(accumulate(block @ block.mT for block in blocks)))
-    sums = xp.moveaxis(totals, (-2, -1), (0, 1))[_LEFT[:size], _RIGHT[:size]]
-    origins = xp.stack(xp.broadcast_arrays(pair.x[..., edges], pair.y[..., edges], edges))
-    return Running(sums, xp.moveaxis(origins, -1, 1))
+def _origins(prices: Array, dates: Array) -> Array:
+    levels = prices.take(dates + c.MEMORY - 1, 1, mode="clip")
+    return jnp.concatenate(
+        [levels, jnp.expand_dims(dates, range(1, prices.ndim - 1)) + 0 * levels[:1]]
+    )
+
+
+def _sums_by_date(y: Array, x: Array, last: Array, trend: bool) -> Running:
+    prices, centre, unit = _standardised(y, x, last)
+    terms = step_terms(prices, trend=trend)
+    return Running(
+        running_sum(outer(terms, terms), 2), _origins(prices, jnp.arange(len(y))), centre, unit
+    )
+
+
+def running_by_date(y: Values, x: Values, trend: bool) -> Running:
+    """Of one pair, at every date, and at the holidays that pad it."""
+    if y.ndim != 1 or y.shape != x.shape or len(y) < 2:
+        raise ValueError(f"y and x must each have the shape (T,), with T > 1, not {y.shape}.")
+    size = padded_length(len(y), (y, x))
+    return call(_sums_by_date, pad(y, size), pad(x, size), len(y) - 1, trend=trend)
+
+
+def sums_at_edges(y: Array, x: Array, edges: Array, trend: bool) -> Running:
+    """Of pairs (T, pairs), at a few dates: the whole cells before each, and a part of the next."""
+    size = -(-len(y) // _CELL) * _CELL
+    prices, centre, unit = _standardised(pad(y, size, 0), pad(x, size, 0), edges[-1])
+    terms = step_terms(prices, trend=trend)
+    cells = materialise(terms.reshape(len(terms), -1, _CELL, terms.shape[-1]))
+
+    def summed(steps: Array) -> Array:
+        return materialise(total(outer(step, step) for step in jnp.unstack(steps, axis=2)))
+
+    inside = jnp.arange(_CELL)[:, None] < (edges % _CELL)[:, None, None]
+    part = materialise(cells.take(edges // _CELL, 1, mode="clip") * inside)
+    sums = running_sum(summed(cells), 2).take(edges // _CELL, 2, mode="clip") + summed(part)
+    return Running(sums, _origins(prices, edges), centre, unit)

@@ -1,50 +1,6 @@
-"""The spell model's prior, and its fixed constants."""
+"""The spell model's prior."""
 
-import hashlib
 from typing import Any, NamedTuple
-
-FEEDBACK = ((0.0, 0.65), (0.5, 0.35))
-"""g, the prior variance of δ in units of σ² over the variance of Δx, and its probability."""
-LAG_VARIANCE = 0.09
-"""The prior variance of a lag's coefficient, where there are lags."""
-FAST = 0.12
-"""The rate of reversion that is as much fast as slow: a half-life of about five steps."""
-DRIFT = (1.0, 100.0, 1e4)
-"""h: the prior variances of a walk's drift, in units of σ²/n."""
-TRENDING = (0.08, 50.0)
-"""A drift of μ deviations a step in x costs a spell ½ log(1 + anμ²/(μ² + b)): a and b."""
-NODES = 6
-"""Gauss–Legendre nodes in κ = 1 − φ."""
-REACH = 3.5
-"""The nodes span this many standard errors on each side of κ's estimate."""
-SHORTEST = 12
-"""The fewest counted steps that can be a spell."""
-ROUNDING = 1e-4
-"""Prices are taken to be rounded at this share of a step, so that an exact peg scores finitely."""
-JUMP = 12.0
-"""A step of more deviations than this, among its neighbours, is not counted."""
-WINDOW = 32
-"""The neighbours on each side. A power of two."""
-APART = 2
-"""Steps left out between a step and its neighbours, so that a false price cannot hide itself."""
-STALE = 4
-"""A series that has stood still for this many steps is stale. A power of two."""
-ECHO = 0.12
-"""A lag is the last step plus this share of the one before it, which soaks up more bounce."""
-LAG_PIECE = 64
-"""The steps in each piece of a pair in which its lags are looked for."""
-FAINT_LAGS = (-0.05, 0.15)
-"""A pair shows no lags if the mean coefficient of its pieces is in this range."""
-RARE_LAGS = 0.1
-"""The probability that a stretch of such a pair has lags all the same."""
-KINDS = (0.4, 0.2, 0.4)
-"""The probabilities that a pair's spells are fast, are slow, and are slow and quiet."""
-QUIET = 0.02
-"""The log odds that the quiet kind gives a spell, for each step and each unit of quiet."""
-TEST_BLOCKS = 20
-"""The blocks behind the p-value."""
-MEMORY = WINDOW + APART + 4
-"""A causal step's moments depend on no more than this many prices, its own included."""
 
 
 class Prior(NamedTuple):
@@ -92,9 +48,3 @@ class Prior(NamedTuple):
 
 
 DEFAULT = Prior()
-
-
-def fingerprint() -> str:
-    """A digest of every constant behind ``statistic``, for the tables that depend on them."""
-    constants = {name: value for name, value in globals().items() if name.isupper()}
-    return hashlib.sha256(repr(sorted(constants.items())).encode()).hexdigest()[:16]

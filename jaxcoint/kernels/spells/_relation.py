@@ -1,28 +1,31 @@
-"""The relation of a stretch that is taken for a spell."""
+"""The fit of a stretch: its scores, and its relation if it is taken for a spell."""
 
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from jaxcoint.kernels.spells._backend import Values, for_each, namespace
-from jaxcoint.kernels.spells._moments import DX, DY, LAG_X, LAG_Y, TIME, X, Y
+from jaxcoint.kernels._core.small import partial_out, total
+from jaxcoint.kernels._core.xla import materialise, vector_log
+from jaxcoint.kernels.spells import _constants as c
+from jaxcoint.kernels.spells._moments import DX, DY, LAG_X, LAG_Y, TIME, X, Y, has_trend
+from jaxcoint.kernels.spells._padding import Values, in_chunks, is_traced
 from jaxcoint.kernels.spells._prior import Prior
 from jaxcoint.kernels.spells._score import (
-    Matrix,
+    TINY,
+    Centred,
     Nodes,
     Stretch,
     centred,
-    mirrored,
     nodes_of,
     positive,
     scores_of,
     stretch_of,
-    weighed,
-    without,
 )
 
-_TOGETHER = 104
-"""Spells in one call of the compiled estimate: a screen's batch is a whole number of calls."""
+_CHUNK = 512
+"""Stretches in one call of the compiled fit."""
 
 
 class Relation(NamedTuple):
@@ -43,9 +46,12 @@ class Relation(NamedTuple):
 
     Examples
     --------
+    >>> import numpy as np
     >>> from jaxcoint.kernels import spells
-    >>> spells.Relation._fields[:2]
-    ('alpha', 'beta')
+    >>> steps, noise = np.random.default_rng(0).normal(size=(2, 200))
+    >>> relation = spells.infer(2 * steps.cumsum() + noise, steps.cumsum()).strongest
+    >>> relation.beta_low < 2 < relation.beta_high, round(relation.spread_sd)
+    (True, 1)
     """
 
     alpha: Values
@@ -59,84 +65,87 @@ class Relation(NamedTuple):
     log_bayes_factor: Values
 
 
-def _slope(stretch: Stretch, nodes: Nodes) -> tuple[Values, ...]:
-    """β and its interval, from the posterior in the order that has the more evidence."""
-    xp, (parts, unit) = namespace(stretch.count), weighed(stretch, nodes)
-    mass = parts.sum((0, 1)) + 1e-300
-    parts, orders = parts / mass, unit + xp.log(mass)
-    mean = (parts * nodes.slope).sum((0, 1))
-    variance = (parts * (nodes.variance + (nodes.slope - mean) ** 2)).sum((0, 1))
-    reach = (1.96 + 2.7 / stretch.freedom) * xp.sqrt(variance)  # Student's 97.5% point
-    low, high = mean - reach, mean + reach
-    direct, bounded = (orders[0] >= orders[1]) | (mean[1] == 0), low[1] * high[1] > 0
+class Fit(NamedTuple):
+    """Of each stretch in a batch."""
 
-    def inverse(value: Values, defined: Values, otherwise: float) -> Values:
-        return xp.where(defined, 1 / xp.where(defined, value, 1), otherwise)
+    scores: Values
+    """(2, *batch): the log Bayes factor if the spell is fast, and if it is slow."""
+    relation: Relation
+
+
+def _slope(stretch: Stretch, nodes: Nodes) -> tuple[Array, Array, Array]:
+    """β and its interval, from the posterior in the order that has the more evidence."""
+
+    def summed(values: Array) -> Array:
+        return materialise(total(values.reshape(-1, *values.shape[2:])))
+
+    mass = summed(nodes.mass) + TINY
+    mean = summed(nodes.mass * nodes.slope) / mass
+    variance = summed(nodes.mass * materialise(nodes.variance + (nodes.slope - mean) ** 2)) / mass
+    reach = (c.STUDENT_QUANTILE[0] + c.STUDENT_QUANTILE[1] / stretch.freedom) * jnp.sqrt(variance)
+    evidence, low, high = materialise(nodes.log_unit + vector_log(mass)), mean - reach, mean + reach
+    direct, bounded = (evidence[0] >= evidence[1]) | (mean[1] == 0), low[1] * high[1] > 0
+
+    def inverse(value: Array, defined: Array, otherwise: float) -> Array:
+        return jnp.where(defined, 1 / jnp.where(defined, value, 1), otherwise)
 
     return (
-        xp.where(direct, mean[0], inverse(mean[1], ~direct, 0)),
-        xp.where(direct, low[0], inverse(high[1], bounded, -np.inf)),
-        xp.where(direct, high[0], inverse(low[1], bounded, np.inf)),
+        jnp.where(direct, mean[0], inverse(mean[1], ~direct, 0)),
+        jnp.where(direct, low[0], inverse(high[1], bounded, -np.inf)),
+        jnp.where(direct, high[0], inverse(low[1], bounded, np.inf)),
     )
 
 
-def _of_spread(matrix: Matrix, beta: Values) -> Matrix:
-    """The moments of the spread, its change and its lag, under the names of y's."""
-    parts = {Y: X, DY: DX, LAG_Y: LAG_X}
-    upper = {
-        (i, j): matrix[i, j] - beta * (matrix[i, q] + matrix[p, j] - beta * matrix[p, q])
-        for i, p in parts.items()
-        for j, q in parts.items()
-        if i <= j
-    }
-    return mirrored(upper)
+def _relation(moments: Centred, stretch: Stretch, nodes: Nodes, score: Array) -> Relation:
+    """β is a posterior mean that a swap of the series inverts, and α and γ centre the spread.
 
-
-def estimate(moments: Values, origin: Values, lags: Values, prior: Prior) -> Relation:
-    """The relation of each stretch, if it is a spell. The arguments are those of ``score``.
-
-    β is the posterior mean in the order of the series that has the more evidence, so a swap gives
-    1/β. α and γ centre the spread, and φ and σ come from its regression on its last value and lag.
+    φ and σ come from the regression of the spread's change on its last value and its lag.
     """
-    xp = namespace(moments, origin, lags, prior)
-    about_mean = centred(xp.asarray(moments))
-    valid, n, means, m = about_mean
-    stretch = stretch_of(about_mean, origin, lags)
-    nodes = nodes_of(stretch, prior.half_lives)
-    beta, low, high = _slope(stretch, nodes)
+    n, means, trend = moments.size, moments.means, has_trend(moments.matrix)
+    beta, low, high = materialise(_slope(stretch, nodes))
 
-    alpha, gamma = means[Y] - beta * means[X], xp.zeros_like(beta)
-    if TIME in means:
-        gamma = (m[Y, TIME] - beta * m[X, TIME]) / m[TIME, TIME]
-        alpha, m = alpha - gamma * means[TIME], without(m, TIME)
-    e = _of_spread(m, beta)
-    rest = without(e, LAG_Y)
-    kappa = -rest[Y, DY] / rest[Y, Y]
-    lag = (e[DY, LAG_Y] + kappa * e[Y, LAG_Y]) / e[LAG_Y, LAG_Y]
-    phi = 1 - xp.clip(kappa / xp.maximum(1 - lag, 0.1), 0.1 / n, 1.99)
-    sigma = xp.sqrt(positive(rest[DY, DY] + kappa * rest[Y, DY], e[DY, DY]) / stretch.freedom[0])
-    deviation = xp.sqrt(xp.maximum(e[Y, Y], 0) / n)
-    evidence = scores_of(stretch, nodes, valid, prior.cost, prior.half_lives).any_speed
-    return Relation(alpha, beta, low, high, gamma, phi, sigma, deviation, evidence)
+    def of_spread(rows: Array) -> Array:
+        hedged = rows[np.array([LAG_Y, Y, DY])] - beta * rows[np.array([LAG_X, X, DX])]
+        return materialise(jnp.concatenate([rows[TIME, None]] * trend + [hedged]))
+
+    m = of_spread(of_spread(moments.matrix).swapaxes(0, 1))
+    gamma = m[0, -2] / m[0, 0] if trend else jnp.zeros_like(beta)
+    alpha = means[Y] - beta * means[X] - (gamma * means[TIME] if trend else 0)
+    m = partial_out(m, trend)[0]  # of the spread's lag, level and change
+    rest = partial_out(m, 1)[0]
+    kappa = -rest[0, 1] / rest[0, 0]
+    factor = jnp.maximum(1 - (m[2, 0] + kappa * m[1, 0]) / m[0, 0], c.LEAST_LAG_FACTOR)
+    phi = 1 - jnp.clip(kappa / factor, c.RATE_BOUNDS[0] / n, c.RATE_BOUNDS[1])
+    sigma = jnp.sqrt(positive(rest[1, 1] + kappa * rest[0, 1], m[2, 2]) / stretch.freedom[0])
+    spread_sd = jnp.sqrt(jnp.maximum(m[1, 1], 0) / n)
+    return Relation(alpha, beta, low, high, gamma, phi, sigma, spread_sd, score)
 
 
-def _stacked(
-    moments: Values, origin: Values, lags: Values, cost: Values, half_lives: Values
-) -> Values:
-    prior = Prior(cost=cost, half_lives=half_lives)
-    return namespace(moments).stack(estimate(moments, origin, lags[0], prior))
+def _fit(moments: Array, origin: Array, lags: Array, cost: Array, half_lives: Array) -> Fit:
+    about_means = centred(moments)
+    stretch = stretch_of(about_means, origin, lags)
+    nodes = nodes_of(stretch, half_lives)
+    scores = scores_of(about_means, nodes, Prior(cost=cost, half_lives=half_lives))
+    return Fit(scores[1:], _relation(about_means, stretch, nodes, scores[0]))
 
 
-def estimate_compiled(moments: Values, origin: Values, lags: Values, prior: Prior) -> Relation:
-    """``estimate`` of NumPy arrays by a program of one shape, which is far quicker once warm."""
-    columns = moments, origin, np.broadcast_to(lags, (1, *moments.shape[1:]))
-    return Relation(*for_each(_stacked, columns, prior.cost, prior.half_lives, chunk=_TOGETHER))
+def fit_stretches(moments: Values, origin: Values, lags: Values, prior: Prior) -> Fit:
+    """Score each stretch of a batch, and estimate its relation.
+
+    ``moments`` is (terms, terms, *batch), ``origin`` is x, y and the date before the first step,
+    and ``lags`` is the prior probability that the changes depend on their lags.
+    """
+    batch, size = moments.shape[2:], len(moments)
+    if is_traced(moments):  # or XLA works out each entry's place from its flat index
+        moments, origin = materialise((moments, origin))
+    flat = moments.reshape(size, size, -1), origin.reshape(3, -1), (lags + np.zeros(batch)).ravel()
+    scores, relation = in_chunks(_fit, _CHUNK, flat, prior.cost, prior.half_lives)
+    return Fit(scores.reshape(2, *batch), Relation(*(field.reshape(batch) for field in relation)))
 
 
-def in_units(relation: Relation, centres: Values, units: Values) -> Relation:
-    """A relation between ``standardised`` prices, in the prices as they were given."""
-    (mean_y, mean_x), (unit, unit_x) = centres, units
-    scales = dict.fromkeys(("beta", "beta_low", "beta_high"), unit / unit_x)
-    scales |= dict.fromkeys(("alpha", "gamma", "sigma", "spread_sd"), unit)
+def in_units(relation: Relation, centre: Values, unit: Values) -> Relation:
+    """A relation between (price − ``centre``)/``unit`` of x and y, in the prices themselves."""
+    scales = dict.fromkeys(("beta", "beta_low", "beta_high"), unit[1] / unit[0])
+    scales |= dict.fromkeys(("alpha", "gamma", "sigma", "spread_sd"), unit[1])
     scaled = relation._replace(**{k: getattr(relation, k) * v for k, v in scales.items()})
-    return scaled._replace(alpha=scaled.alpha + mean_y - scaled.beta * mean_x)
+    return scaled._replace(alpha=scaled.alpha + centre[1] - scaled.beta * centre[0])

@@ -26,9 +26,11 @@ class Simulation(NamedTuple):
 
     Examples
     --------
+    >>> import jax
     >>> from jaxcoint.kernels import spells
-    >>> spells.Simulation._fields[:3]
-    ('y', 'x', 'cointegrated')
+    >>> drawn = spells.simulate(jax.random.key(0), 100)
+    >>> bool(((drawn.phi < 1) == drawn.cointegrated).all())
+    True
     """
 
     y: Float[Array, " time"]

@@ -2,147 +2,152 @@
 
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from jaxcoint.kernels.spells._backend import IMPOSSIBLE, Values, namespace
-from jaxcoint.kernels.spells._cuttings import (
-    MOST_BLOCKS,
-    Cuttings,
-    Turns,
-    as_matrix,
+from jaxcoint.kernels.spells import _constants as c
+from jaxcoint.kernels.spells._moments import (
+    CHANGES,
+    Running,
+    change_scatter,
+    running_by_date,
+    running_sum,
+    submatrix,
+)
+from jaxcoint.kernels.spells._padding import (
+    Values,
+    as_inputs,
+    as_output,
+    call,
+    pad,
+    padded_size,
+    where_needed,
+)
+from jaxcoint.kernels.spells._pooling import pooled_lag_prior
+from jaxcoint.kernels.spells._prior import DEFAULT, Prior
+from jaxcoint.kernels.spells._relation import Relation, fit_stretches
+from jaxcoint.kernels.spells._score import IMPOSSIBLE, TINY
+from jaxcoint.kernels.spells._segmentation import (
+    Blocks,
+    SegmentationPosterior,
+    all_stretches,
+    blocks_of,
     even_edges,
     evidence,
-    log_of,
     posterior,
-    turns,
+    safe_log,
 )
-from jaxcoint.kernels.spells._moments import (
-    STEP_SIZES,
-    Running,
-    Standardised,
-    running_by_date,
-    standardised,
-    step_scatter,
-)
-from jaxcoint.kernels.spells._prior import DEFAULT, ROUNDING, SHORTEST, Prior
-from jaxcoint.kernels.spells._score import score
-from jaxcoint.kernels.spells._traits import lags_of, quiet_odds
 
-FEWEST_BLOCKS, BLOCK_LENGTH = 40, 32
-CHANGE_MARGIN, CHANGE_COST = 24, 12.0
-"""The steps on each side that show a change in the steps' size, and its prior log odds against."""
-CHANGE_REACH = 36
-"""A cut can move this many dates to such a change, or a block if that is more."""
-TEMPER = 0.8
-"""Multiplies each date's log odds. As they come they are too sure, both ways, in simulation."""
-_NEGLIGIBLE = 0.005
-"""A cut that is less probable is not worth dating."""
+
+class PairModel(NamedTuple):
+    """One pair's running sums by date, and its model at the edges of its blocks."""
+
+    running: Running
+    lags: Values
+    edges: np.ndarray
+    blocks: Blocks
+
+    def relation(self, first: Values, last: Values) -> Relation:
+        """Of the steps from any dates to any others."""
+        moments = self.running.between(first, last)
+        return fit_stretches(*moments, self.lags, self.blocks.prior).relation
+
+
+def _usual_blocks(length: int) -> int:
+    return min(max(length // c.BLOCK_LENGTH, c.FEWEST_BLOCKS), c.MOST_BLOCKS)
+
+
+def pair_model(y: Values, x: Values, prior: Prior, trend: bool, blocks: int | None) -> PairModel:
+    y, x, prior = as_inputs(y, x, prior.for_length(np.size(y)))
+    running, length = running_by_date(y, x, trend), len(y)
+    edges = even_edges(length, min(blocks or _usual_blocks(length), length - 1))
+    lags = pooled_lag_prior(running, even_edges(length, max(length // c.LAG_PIECE, 1)))
+    at_edges = running.at(edges)
+    scores = fit_stretches(*at_edges.between(*all_stretches(len(edges))), lags, prior).scores
+    return PairModel(running, lags, edges, blocks_of(at_edges, edges, scores, prior))
+
+
+class Dated(NamedTuple):
+    """The posterior by date, and the dates on which a change at each inner edge may really fall."""
+
+    smoothed: Values
+    dates: Values
+    """(inner edges, dates)."""
+    log_hazards: Values
+    """That a walk, and that a spell, ends on each of those, up to a constant."""
 
 
 def _nearby(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The dates around each inner edge, and its share of each, which is 0 from the next edge on."""
     before, after = np.diff(edges)[:-1, None], np.diff(edges)[1:, None]
-    reach = max(np.diff(edges).max(), CHANGE_REACH)
+    reach = max(np.diff(edges).max(), c.VARIANCE_REACH)
     offset = np.arange(1 - reach, reach)
     share = 1 - np.where(offset < 0, -offset / before, offset / after)
     return np.clip(edges[1:-1, None] + offset, 0, edges[-1]), np.maximum(share, 0)
 
 
-def _changes(running: Running, dates: np.ndarray) -> Values:
+def _variance_change(sums: Array, dates: Array) -> Array:
     """The log likelihood ratio for a change, at each date, in the covariance of the steps."""
-    xp, sums = namespace(running), running.sums[STEP_SIZES]
-    bounds = dates[:, :1] - CHANGE_MARGIN, dates, dates[:, -1:] + CHANGE_MARGIN
-    start, cut, stop = (xp.take(sums, np.clip(at, 0, sums.shape[1] - 1), axis=1) for at in bounds)
-
-    def fit(part: Values) -> Values:
-        n, xx, xy, yy = step_scatter(part)
-        volume = xx * yy * (1 + ROUNDING**2) - xy * xy
-        return -n / 2 * xp.log(xp.maximum(volume, 1e-200) / xp.maximum(n, 1) ** 2)
-
-    before, after = cut - start, stop - cut
-    ratio = fit(before) + fit(after) - fit(stop - start)
-    return xp.where(xp.minimum(before[0], after[0]) >= SHORTEST / 2, ratio, 0)
+    bounds = dates[:, :1] - c.VARIANCE_MARGIN, dates, dates[:, -1:] + c.VARIANCE_MARGIN
+    start, cut, stop = (sums.take(jnp.maximum(at, 0), axis=2, mode="clip") for at in bounds)
+    parts = jnp.stack(jnp.broadcast_arrays(cut - start, stop - cut, stop - start), axis=2)
+    n, xx, xy, yy = change_scatter(parts)
+    volume = jnp.maximum(xx * yy * (1 + c.ROUNDING**2) - xy * xy, TINY**0.5)
+    before, after, whole = -n / 2 * jnp.log(volume / jnp.maximum(n, 1) ** 2)
+    return jnp.where(jnp.minimum(n[0], n[1]) >= c.SHORTEST / 2, before + after - whole, 0)
 
 
-class Blocks(NamedTuple):
-    """One pair's model at the edges of its blocks."""
+def _date_changes(
+    sums: Array, nearby: tuple[Array, ...], scores: list[Array], moves: list[Array], prior: Prior
+) -> tuple[Array, Array]:
+    """Spread each edge's changes over the dates around it, and add up the starts less the ends.
 
-    running: Running
-    """By date."""
-    prior: Prior
-    """With both lengths."""
-    lags: Values
-    edges: np.ndarray
-    scores: Values
-    """[speed, last edge, first edge], the speeds being fast and slow."""
-    odds: Values
-    turns: Turns
-
-    def posterior(self) -> Cuttings:
-        return posterior(self.scores, self.odds, self.turns)
-
-    def score(self, first: Values, last: Values) -> Values:
-        """Of the steps from any dates to any others, at any speed."""
-        return score(*self.running.between(first, last), self.lags, self.prior).any_speed
-
-
-def in_blocks(pair: Standardised, prior: Prior, blocks: int | None) -> Blocks:
-    if pair.y.ndim != 1 or len(pair.y) < 2:
-        raise ValueError(f"y and x must each have the shape (T,), with T > 1, not {pair.y.shape}.")
-    xp, length = namespace(pair, prior), len(pair.y)
-    if blocks is None:
-        blocks = min(max(length // BLOCK_LENGTH, FEWEST_BLOCKS), MOST_BLOCKS)
-    prior, edges = prior.for_length(length), even_edges(length, min(blocks, length - 1))
-    running, (last, first) = running_by_date(pair), np.tril_indices(len(edges), -1)
-    lags = lags_of(running, length)
-    speeds = score(*running.between(edges[first], edges[last]), lags, prior)[1:]
-    scores, odds = as_matrix(xp.stack(speeds), len(edges)), quiet_odds(running, edges)
-    return Blocks(running, prior, lags, edges, scores, odds, turns(np.diff(edges), prior))
-
-
-def cut_dates(blocks: Blocks) -> tuple[np.ndarray, Values]:
-    """Where a cut at each inner edge may really be, and the log prior that one ends there.
-
-    The second has a first axis for a walk and a spell, and is known up to a constant. A sharp
-    change in the steps' size is no evidence of a cut, but dates one that is there.
+    A sharp change in the steps' variance is no evidence of a change point, but dates one.
     """
-    xp, prior, (dates, share) = namespace(blocks.scores), blocks.prior, _nearby(blocks.edges)
-    changes = _changes(blocks.running, dates)
-    top = xp.maximum(changes.max(1, keepdims=True), CHANGE_COST)
-    odds = xp.exp(changes - top)
-    sharp = odds / (xp.exp(CHANGE_COST - top) + odds.sum(1, keepdims=True))
-    means = prior.walk_length, prior.coint_length
-    return dates, xp.stack([log_of(sharp + share / mean) for mean in means])
+    (dates, share, real), (starts, ends) = nearby, moves
+    ratio = jnp.where(real, _variance_change(sums, dates), IMPOSSIBLE)
+    top = jnp.maximum(ratio.max(1, keepdims=True), c.VARIANCE_COST)
+    odds = jnp.exp(ratio - top)
+    sharp = odds / (jnp.exp(c.VARIANCE_COST - top) + odds.sum(1, keepdims=True))
+    lengths = jnp.stack([prior.walk_length, prior.coint_length])[:, None, None]
+    hazards = safe_log(sharp + share * real / lengths)
+    # A stretch that is too short to score is still less unlikely than a date out of reach.
+    weights = jax.nn.softmax(
+        jnp.maximum(jnp.stack(scores), -(abs(IMPOSSIBLE) ** (1 / 3))) + hazards
+    )
+    weights = real * (weights[0] * starts[1:, None] - weights[1] * ends[1:, None])
+    changes = jnp.zeros(sums.shape[2]).at[dates].add(weights)
+    smoothed = starts[0] + changes + running_sum(changes, 0)
+    return jnp.clip(smoothed, 0, 1), hazards
 
 
-def by_date(blocks: Blocks, cuttings: Cuttings, dates: np.ndarray, hazards: Values) -> Values:
-    """Spread each edge's cuts over the dates around it, and add up the starts less the ends.
-
-    A date's share goes by its prior and by the score of the spell that is cut there, whose other
-    end is held at its most probable edge.
+def by_date(model: PairModel, found: SegmentationPosterior) -> Dated:
+    """A date's share of an edge's change goes by its prior, and by the score of the spell that it
+    would start or end, whose other end is held at its most probable edge.
     """
-    xp, stretches = namespace(cuttings), cuttings.stretches
-    edges = xp.asarray(blocks.edges)
-    other = [edges[stretches.argmax(axis)[1:-1], None] + 0 * dates for axis in (0, 1)]
-    first, last = xp.stack([dates, other[1]]), xp.stack([other[0], dates])
-    change = xp.stack([cuttings.turns.forms[1:-1], -cuttings.turns.breaks[1:-1]])
-    wanted = abs(change) > _NEGLIGIBLE
-
-    def scored(first: Values, last: Values) -> Values:
-        return xp.maximum(blocks.score(first, last), IMPOSSIBLE / 1e20)
-
-    if xp is np:
-        scores = np.zeros(first.shape)
-        scores[wanted] = scored(first[wanted], last[wanted])
-    else:
-        scores = xp.where(wanted[..., None], scored(first, last), 0)
-    logs = scores + hazards
-    weights = xp.exp(logs - logs.max(-1, keepdims=True))
-    weights = weights * (change / weights.sum(-1))[..., None]
-    length = {"minlength" if xp is np else "length": blocks.edges[-1] + 1}
-    changes = xp.bincount(dates.ravel(), weights.sum(0).ravel(), **length)[:-1]
-    p = xp.clip(cuttings.turns.forms[0] + xp.cumsum(changes), 1e-12, 1 - 1e-12)
-    return 1 / (1 + (1 / p - 1) ** TEMPER)
+    (dates, share), sums = _nearby(model.edges), submatrix(model.running.sums, CHANGES)
+    last, first = found.other_ends[:, 1 : len(dates) + 1, None]
+    moves = [found.transitions.walk_to_coint, found.transitions.coint_to_walk]
+    scores = [
+        where_needed(
+            lambda *ends: model.relation(*ends).log_bayes_factor,
+            move[1 : len(dates) + 1, None] + 0 * dates > c.NEGLIGIBLE,
+            [end + 0 * dates for end in ends],
+        )
+        for move, ends in zip(moves, [(dates, last), (first, dates)], strict=True)
+    ]
+    blocks = _usual_blocks(sums.shape[2])
+    widest = 2 * max(-(-sums.shape[2] // blocks), c.VARIANCE_REACH) - 1
+    rows, columns = (
+        padded_size(*n, scores) for n in zip(dates.shape, (blocks - 1, widest), strict=True)
+    )
+    real = np.outer(np.arange(rows) < len(dates), np.arange(columns) < dates.shape[1])
+    near, scores = jax.tree.map(lambda a: pad(pad(a, columns), rows, 0), ((dates, share), scores))
+    moves = [pad(move[: rows + 1], rows + 1) for move in moves]
+    smoothed, hazards = call(_date_changes, sums, (*near, real), scores, moves, model.blocks.prior)
+    return Dated(smoothed[: model.edges[-1]], dates, hazards[:, : len(dates), : dates.shape[1]])
 
 
 def smooth(
@@ -169,8 +174,8 @@ def smooth(
     >>> spells.smooth(y, x)[[100, 300]].round().tolist()
     [1.0, 0.0]
     """
-    model = in_blocks(standardised(y, x, trend), prior, blocks)
-    return by_date(model, model.posterior(), *cut_dates(model))
+    model = pair_model(y, x, prior, trend, blocks)
+    return as_output(by_date(model, posterior(model.blocks)).smoothed, y, x, prior)
 
 
 def log_evidence(
@@ -178,8 +183,8 @@ def log_evidence(
 ) -> Values:
     """The log Bayes factor of the spell model against a walk throughout.
 
-    It is log Σ P(kind) P(cutting | kind) Π (each spell's Bayes factor), over the three kinds of
-    pair and all the cuttings at the edges of the blocks, by a forward pass. It can be
+    It is log Σ P(type) P(segmentation | type) Π (each spell's Bayes factor), over the three types
+    of pair and all segmentations at the edges of the blocks, by a forward pass. It can be
     differentiated by the prices and by the prior.
 
     Parameters
@@ -210,7 +215,5 @@ def log_evidence(
     >>> bool(spells.log_evidence(x + noise, x) > 10 > spells.log_evidence(noise.cumsum(), x))
     True
     """
-    model = in_blocks(standardised(y, x, trend), prior, blocks)
-    if namespace(model.scores) is np:
-        return model.posterior().log_evidence
-    return evidence(model.scores, model.odds, model.turns)
+    model = pair_model(y, x, prior, trend, blocks)
+    return as_output(evidence(model.blocks), y, x, prior)

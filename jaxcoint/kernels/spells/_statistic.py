@@ -1,92 +1,140 @@
-"""The cheap statistics behind the p-values, for batches of pairs."""
+"""The statistics behind the p-values, and each pair's strongest stretch, for batches of pairs."""
 
-from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
-import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from jaxcoint.kernels.spells import _prior
-from jaxcoint.kernels.spells._backend import CHUNK, Values, for_each, log_sum_exp, namespace, stored
-from jaxcoint.kernels.spells._cuttings import Turns, as_matrix, even_edges, evidence, turns
-from jaxcoint.kernels.spells._moments import Running, running_by_block, standardised
-from jaxcoint.kernels.spells._prior import DEFAULT, MEMORY
-from jaxcoint.kernels.spells._score import score
-from jaxcoint.kernels.spells._traits import lags_of, quiet_odds
+from jaxcoint.kernels.spells import _constants as c
+from jaxcoint.kernels.spells._moments import Running, running_by_date, sums_at_edges
+from jaxcoint.kernels.spells._padding import (
+    Values,
+    as_inputs,
+    as_output,
+    call,
+    in_groups,
+    pad,
+    padded_length,
+)
+from jaxcoint.kernels.spells._pooling import pooled_lag_prior
+from jaxcoint.kernels.spells._prior import DEFAULT, Prior
+from jaxcoint.kernels.spells._relation import Relation, fit_stretches, in_units
+from jaxcoint.kernels.spells._segmentation import (
+    all_stretches,
+    blocks_of,
+    even_edges,
+    evidence,
+    log_sum_exp,
+)
 
 When = Literal["ever", "now"]
-_CACHED_STEPS = 32_768
-"""Pairs are summed a few at a time, so that their terms stay in the cache."""
-_CHAINED_TOGETHER = 52
-"""Pairs in one call of the compiled sum over all cuts."""
+_PAIRS = 16
+"""Pairs in one call of a program, so that their arrays stay in the cache."""
+_MOST_PRICES = 1 << 18
+"""In one call, which bounds the memory that long series take."""
 
 
-def stretches(length: int, when: When) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The dates of the edges, and the first and last edge of each stretch."""
-    steps, blocks = length - 1, _prior.TEST_BLOCKS
+class Design(NamedTuple):
+    """All that a statistic needs to know of the length of a pair."""
+
+    edges: Values
+    """Their dates."""
+    lag_pieces: Values
+    """Their bounds among the edges."""
+    prior: Prior
+
+
+def _design(length: int, when: When) -> Design:
+    steps, blocks = length - 1, c.TEST_BLOCKS
     if when == "ever":
-        last, first = np.tril_indices(blocks + 1, -1)
-        return even_edges(length, blocks), first, last
-    if when != "now":
+        edges = even_edges(length, blocks)
+    elif when == "now":
+        lengths = np.geomspace(steps, min(2 * c.SHORTEST, steps), blocks).round().astype(int)
+        edges = np.append(steps - lengths, steps)
+    else:
         raise ValueError(f"when must be 'ever' or 'now', not {when!r}.")
-    lengths = np.geomspace(steps, min(2 * _prior.SHORTEST, steps), blocks).round().astype(int)
-    return np.append(steps - lengths, steps), np.arange(blocks), np.full(blocks, blocks)
+    pieces = even_edges(blocks + 1, min(max(length // c.LAG_PIECE, 1), blocks))
+    return Design(
+        edges, pad(pieces, blocks + 1), Prior(*map(np.float64, DEFAULT.for_length(length)))
+    )
 
 
-def in_pieces(function: Callable[..., Any], size: int, *arrays: Values) -> Any:
-    """Apply a function to NumPy arrays ``size`` rows at a time, and join the results' last axes."""
-    if namespace(arrays) is not np or len(arrays[0]) <= size:
-        return function(*arrays)
-    starts = range(0, len(arrays[0]), size)
-    pieces = [function(*(array[at : at + size] for array in arrays)) for at in starts]
-    return jax.tree.map(lambda *parts: np.concatenate(parts, -1), *pieces)
+def _stretches(when: When) -> tuple[np.ndarray, np.ndarray]:
+    """The first and the last edge of each."""
+    if when == "now":
+        return np.arange(c.TEST_BLOCKS), np.full(c.TEST_BLOCKS, c.TEST_BLOCKS)
+    return all_stretches(c.TEST_BLOCKS + 1)
 
 
-def _total(fast: Values, slow: Values, odds: Values, turns: Turns) -> Values:
-    return evidence(as_matrix(namespace(fast).stack([fast, slow]), len(odds)), odds, turns)[None]
+def _log_mean(scores: Array) -> Array:
+    return log_sum_exp(scores) - np.log(len(scores))
 
 
-def _flattened(y: Any, x: Any) -> list[Values]:
-    xp = namespace(y, x)
-    return [a.reshape(-1, a.shape[-1]) for a in xp.broadcast_arrays(xp.asarray(y), xp.asarray(x))]
+def _statistic(running: Running, design: Design, when: When) -> tuple[Values, Values, Values]:
+    """From the sums at the edges: the statistic, the prior of lags, and each stretch's score."""
+    lags = pooled_lag_prior(running, design.lag_pieces) if when == "ever" else np.float64(1)
+    fit = fit_stretches(*running.between(*_stretches(when)), lags, design.prior)
+    scores = fit.relation.log_bayes_factor
+    if when == "now":
+        return call(_log_mean, scores), lags, scores
+    return evidence(blocks_of(running, design.edges, fit.scores, design.prior)), lags, scores
 
 
-class Scored(NamedTuple):
-    """A batch of pairs, on the last axis."""
+class Strongest(NamedTuple):
+    """Each pair's statistic and its best stretch, with the pairs on the last axis."""
 
     statistic: Values
-    scores: Values
     lags: Values
+    span: Values
+    """The date before the stretch's first step, and its last date."""
     running: Running
-    centre: tuple[Values, Values]
-    unit: tuple[Values, Values]
+    """At those two dates."""
+
+    def relation(self) -> Relation:
+        fit = fit_stretches(*self.running.between(0, 1), self.lags, DEFAULT)
+        return in_units(fit.relation, self.running.centre, self.running.unit)
 
 
-def together(length: int, when: When) -> int:
-    """The pairs whose stretches fill some calls of the compiled score."""
-    return (CHUNK * (5 if when == "now" else 26)) // len(stretches(length, when)[1])
+def _strongest(running: Running, design: Design, when: When) -> Strongest:
+    statistic, lags, scores = _statistic(running, design, when)
+    places = jnp.array(_stretches(when))
+    lengths = jnp.diff(design.edges[places], axis=0).T
+    ends = places[:, jnp.where(scores == scores.max(0), lengths, -1).argmax(0)]
+    own = running._replace(
+        sums=jnp.take_along_axis(running.sums, ends[None, None], 2, mode="clip"),
+        origins=jnp.take_along_axis(running.origins, ends[None], 1, mode="clip"),
+    )
+    return Strongest(statistic, lags + jnp.zeros_like(statistic), design.edges[ends], own)
 
 
-def scored(y: Values, x: Values, when: When, trend: bool) -> Scored:
-    length = y.shape[-1]
-    edges, first, last = stretches(length, when)
+def strongest(y: Values, x: Values, when: When, trend: bool = False) -> Strongest:
+    """Of pairs (pairs, T). Of stretches that score alike, the longest is taken."""
+    design, size = _design(y.shape[-1], when), padded_length(y.shape[-1], (y, x), sizes=4)
 
-    def sums(y: Values, x: Values) -> tuple[Running, Any, Any]:
-        pair = stored(standardised(y, x, trend))
-        return running_by_block(pair, edges), pair.centre, pair.unit
+    def of_some(y: Values, x: Values) -> Strongest:
+        running = call(sums_at_edges, pad(y, size, 0), pad(x, size, 0), design.edges, trend=trend)
+        return call(_strongest, running, design, when=when)
 
-    running, centre, unit = in_pieces(sums, max(_CACHED_STEPS // (length + 2 * MEMORY), 1), y, x)
-    xp = namespace(running)
-    lags = xp.ones(len(y)) if when == "now" else lags_of(running, length)
-    moments, origin = running.between(first, last)
-    scores, fast, slow = score(moments, origin, lags, DEFAULT)
-    if when == "now":
-        found = log_sum_exp(scores) - np.log(len(scores))
-    else:
-        chain = turns(np.diff(edges), DEFAULT.for_length(length))
-        odds = quiet_odds(running, np.arange(len(edges)))
-        found = for_each(_total, (fast, slow, odds), chain, chunk=_CHAINED_TOGETHER)[0]
-    return Scored(found, scores, lags, running, centre, unit)
+    return in_groups(of_some, min(max(_MOST_PRICES // size, 1), _PAIRS), y.T, x.T)
+
+
+def dated_to_the_day(y: np.ndarray, x: np.ndarray, when: When) -> tuple[np.ndarray, Relation]:
+    """The span and relation of ``strongest``, with each free end moved to its best date nearby."""
+    found, dates = strongest(y, x, when), np.unique(_design(y.shape[-1], when).edges)
+    relations = np.array(found.relation())
+    for n, span in enumerate(found.span.T):
+        running = running_by_date(y[n], x[n], trend=False)
+        for side in range(1 if when == "now" else 2):
+            k = int(np.searchsorted(dates, span[side]))
+            tried: list[Any] = list(span)
+            tried[side] = np.arange(dates[max(k - 1, 0)], dates[min(k + 1, len(dates) - 1)] + 1)
+            fitted = fit_stretches(*running.between(*tried), found.lags[n], DEFAULT).relation
+            if np.ptp(scores := fitted.log_bayes_factor) > 0:
+                span[side] = tried[side][scores.argmax()]
+                best = Relation(*np.array(fitted)[:, scores.argmax()])
+                relations[:, n] = in_units(best, running.centre, running.unit)
+    return found.span, Relation(*relations)
 
 
 def statistic(y: Values, x: Values, *, when: When = "ever", trend: bool = False) -> Values:
@@ -123,9 +171,11 @@ def statistic(y: Values, x: Values, *, when: When = "ever", trend: bool = False)
     >>> [bool(spells.statistic(y, x, when=when) > 10) for when in ("ever", "now")]
     [True, False]
     """
-    *batch, length = np.broadcast_shapes(np.shape(y), np.shape(x))
-
-    def of_some(y: Values, x: Values) -> Values:
-        return scored(y, x, when, trend).statistic
-
-    return in_pieces(of_some, together(length, when), *_flattened(y, x)).reshape(batch)
+    *batch, length = shape = np.broadcast_shapes(np.shape(y), np.shape(x))
+    ys, xs = (v if v.shape == shape else v + np.zeros(shape) for v in as_inputs(y, x))
+    if batch:
+        found = strongest(ys.reshape(-1, length), xs.reshape(-1, length), when, trend)
+        return as_output(found.statistic.reshape(batch), y, x)
+    design = _design(length, when)  # one pair shares the smoother's programs
+    running = running_by_date(ys, xs, trend).at(design.edges)
+    return as_output(_statistic(running, design, when)[0], y, x)

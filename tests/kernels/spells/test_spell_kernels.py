@@ -1,5 +1,8 @@
 """The public functions: their symmetries, JAX's transformations and the simulator."""
 
+import ast
+from pathlib import Path
+
 import jax
 import numpy as np
 import pytest
@@ -8,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from jaxcoint.kernels import spells
-from jaxcoint.kernels.spells._moments import standardised
+from jaxcoint.kernels.spells._moments import running_by_date
 
 _steps, _noise = np.random.default_rng(1).standard_normal((2, 300))
 X = _steps.cumsum()
@@ -67,11 +70,44 @@ def test_smooth_works_under_jit_and_vmap(quick_compile):
 def test_holidays_and_stale_prices_are_left_out_under_jit_too():
     y, x = Y.copy(), X.copy()
     y[40:60], y[101::7], x[101::7] = y[40], y[100:-1:7], x[100:-1:7]
-    expected = standardised(y, x, False).terms[0]
-    assert (expected[45:59] == 0).all() and (expected[100::7] == 0).all()
-    np.testing.assert_array_equal(
-        jax.jit(lambda *v: standardised(*v, False).terms[0])(y, x), expected
-    )
+
+    def counted(y, x):
+        return running_by_date(y, x, False).sums[0, 0, :300]
+
+    expected = np.diff(counted(y, x))
+    assert (expected[45:59] == 0).all() and (expected[100::7] == 0).all() and expected[:39].all()
+    np.testing.assert_array_equal(np.diff(jax.jit(counted)(y, x)), expected)
+
+
+def test_the_result_is_of_the_kind_of_array_that_was_given():
+    assert type(spells.smooth(Y, X)) is np.ndarray
+    assert isinstance(spells.smooth(jax.numpy.asarray(Y), X), jax.Array)
+    assert jax.eval_shape(lambda: spells.log_evidence(Y, X, blocks=8)).shape == ()
+
+
+def test_every_constant_is_in_the_file_that_the_fingerprint_covers():
+    """Small whole numbers and ½ are those of formulas. The rest set sizes and not results."""
+    sizes = {"_CHUNK", "_CELL", "_PAIRS", "_MOST_PRICES", "_SHORTEST_PADDED", "_MANY_DATES"}
+    unrelated = {"_constants", "_prior", "_simulate"}
+    for path in Path(spells.__file__).parent.glob("*.py"):
+        for statement in ast.parse(path.read_text("utf-8")).body * (path.stem not in unrelated):
+            nodes = list(ast.walk(statement))
+            names = {
+                node.id
+                for node in nodes
+                if isinstance(getattr(node, "ctx", 0), ast.Store) and isinstance(node, ast.Name)
+            }
+            values = [node.value for node in nodes if isinstance(node, ast.Constant)]
+            numbers = {value for value in values if isinstance(value, int | float)}
+            limits = {"IMPOSSIBLE", "TINY", "RELATIVE_ERROR"}
+            assert names & (sizes | limits) or numbers <= {0.5, *range(9)}, (path.name, numbers)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["smooth", "filtered", "statistic"])
+def test_it_exports_for_cuda(name):
+    exported = jax.export.export(jax.jit(getattr(spells, name)), platforms=["cuda"])(Y, X)
+    assert exported.platforms == ("cuda",) and "callback" not in exported.mlir_module()
 
 
 @pytest.mark.slow

@@ -12,13 +12,18 @@ from jaxcoint._base.messages import InputError, Note
 
 if TYPE_CHECKING:
     from jaxcoint import kernels
+    from jaxcoint._backtest.backtest import backtest
+    from jaxcoint._backtest.result import BacktestResult
     from jaxcoint._files.read import read_prices
+    from jaxcoint._forecast.forecast import forecast
+    from jaxcoint._forecast.result import ForecastResult
     from jaxcoint._monitor.monitor import Monitor, MonitorReading
     from jaxcoint._pair.coint import coint
     from jaxcoint._pair.result import CointResult
     from jaxcoint._pair.rolling import rolling
     from jaxcoint._regimes.regimes import regimes
     from jaxcoint._regimes.result import RegimesResult
+    from jaxcoint._screen.forecast import screen_forecast
     from jaxcoint._screen.spells import screen_regimes
     from jaxcoint._screen.static import screen
     from jaxcoint._system.johansen import johansen
@@ -27,35 +32,45 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "BacktestResult",
     "CointResult",
+    "ForecastResult",
     "InputError",
     "Monitor",
     "MonitorReading",
     "Note",
     "RegimesResult",
     "SystemResult",
+    "backtest",
     "coint",
+    "forecast",
     "johansen",
     "kernels",
     "read_prices",
     "regimes",
     "rolling",
     "screen",
+    "screen_forecast",
     "screen_regimes",
 ]
 
 _HOMES = {
+    "BacktestResult": "_backtest.result",
     "CointResult": "_pair.result",
+    "ForecastResult": "_forecast.result",
     "Monitor": "_monitor.monitor",
     "MonitorReading": "_monitor.monitor",
     "RegimesResult": "_regimes.result",
     "SystemResult": "_system.result",
+    "backtest": "_backtest.backtest",
     "coint": "_pair.coint",
+    "forecast": "_forecast.forecast",
     "johansen": "_system.johansen",
     "read_prices": "_files.read",
     "regimes": "_regimes.regimes",
     "rolling": "_pair.rolling",
     "screen": "_screen.static",
+    "screen_forecast": "_screen.forecast",
     "screen_regimes": "_screen.spells",
 }
 

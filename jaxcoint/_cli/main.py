@@ -14,13 +14,29 @@ import typer
 
 from jaxcoint import __version__
 from jaxcoint._base.messages import InputError, on_command_line
-from jaxcoint._cli import demo, monitor, pair, process, regimes, screen, system, terminal
+from jaxcoint._cli import (
+    backtest,
+    demo,
+    flags,
+    forecast,
+    monitor,
+    pair,
+    process,
+    regimes,
+    screen,
+    system,
+    terminal,
+)
 
 BAD_INPUT, CLOSED_PIPE = 2, 141
 
 (_UsageError,) = typer.BadParameter.__bases__  # Typer has no name for it that all versions share
 
-app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["--help", "-h"]})
+app = typer.Typer(
+    cls=flags.Program,
+    add_completion=False,
+    context_settings={"help_option_names": ["--help", "-h"]},
+)
 
 
 def _show_version(wanted: bool) -> None:
@@ -38,20 +54,27 @@ def jaxcoint(
         ),
     ] = False,
 ) -> None:
-    """Bayesian cointegration: test a pair, screen a market, date the breaks."""
+    """Bayesian cointegration: test a pair, screen a market, date the breaks.
+
+    Examples:
+        jaxcoint demo
+        jaxcoint test --help
+    """
     process.check_address_cap()
 
 
 for _command in (
     demo.demo,
+    forecast.forecast,
     pair.test,
     pair.rolling,
     regimes.regimes,
     screen.screen,
+    backtest.backtest,
     monitor.monitor,
     system.system,
 ):
-    app.command()(_command)
+    app.command(cls=flags.Command)(_command)
 
 
 def main() -> None:

@@ -72,11 +72,11 @@ def advice_words(side: int, horizon: int, unit: str = "observation") -> str:
 
 
 def trade_words(
-    side: int, names: Sequence[str], ratios: Sequence[float], prices: Sequence[float]
+    side: float, names: Sequence[str], ratios: Sequence[float], prices: Sequence[float]
 ) -> str:
     """The legs that gain if the spread moves to ``side``. ``names`` and ``prices`` have y first.
 
-    ``ratios`` are the units of each x for one of y. A leg's worth is at the last prices.
+    ``side`` is the units of y, and ``ratios`` those of each x for one of y.
     """
     units = [side, *(-side * ratio for ratio in ratios)]
     legs = and_list(

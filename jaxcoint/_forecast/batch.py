@@ -16,7 +16,8 @@ LONGEST_SAMPLE = 5000
 """A forecast uses at most so many of the latest observations."""
 MAX_HORIZON = 10_000
 _PRICES_AT_ONCE = 1 << 16
-_PAIRS_AT_ONCE = 1024
+_BLOCK = 16, 64
+"""The ys and xs that are paired at once, so that the temporaries stay near the cache."""
 _CHECKED = 0.4
 _FEW = 8
 """Transforms are shared among at least so many pairs, which fill one in so many of the cells."""
@@ -183,24 +184,31 @@ def forecast_pairs(
             apart[own] = True
         elif len(dates) >= MIN_OBSERVATIONS:
             shared = values[np.ix_(np.append(ys, xs), dates[-LONGEST_SAMPLE:])]
-            found[:, own] = _each_on_each(shared[: len(ys)], shared[len(ys) :], terms)[:, i, j]
+            found[:, own] = _in_blocks(shared[: len(ys)], shared[len(ys) :], i, j, terms)
     apart |= may_rest_on_outliers(Figures(*found))
     found[:, apart] = forecast_at(values, y[apart], x[apart], -1, **terms._asdict())
     return Figures(*found), np.minimum(n_obs, LONGEST_SAMPLE), as_of
 
 
-def _each_on_each(ys: np.ndarray, xs: np.ndarray, terms: Terms) -> np.ndarray:
-    """(figures, ys, xs), for rows of prices with no gaps."""
+def _in_blocks(
+    ys: np.ndarray, xs: np.ndarray, i: np.ndarray, j: np.ndarray, terms: Terms
+) -> np.ndarray:
+    """(figures, pairs): the rows ``i`` of ``ys`` on the rows ``j`` of ``xs``, with no gaps."""
     found = np.full((len(Figures._fields), len(ys), len(xs)), np.nan)
     rows, columns = np.flatnonzero(_moves(ys)), np.flatnonzero(_moves(xs))
-    if not (len(rows) and len(columns)):
-        return found
-    y, x = np.diff(ys[rows]), np.diff(xs[columns])
-    distinct = (y @ x.T) ** 2 < (1 - _COLLINEAR) * np.outer(np.vecdot(y, y), np.vecdot(x, x))
-    regressors, few = Regressors(x[None, :, None]), max(_PAIRS_AT_ONCE // max(len(x), 16), 1)
-    for at in range(0, len(y), few):
-        part = slice(at, at + few)
-        figures = figures_of(Posterior(Targets(y[None, part]), regressors), terms)
-        stacked = np.array([figure.reshape(-1, len(x)) for figure in figures])
-        found[:, rows[part, None], columns] = np.where(distinct[part], stacked, np.nan)
-    return found
+    y, x, wanted = np.diff(ys), np.diff(xs), np.zeros(found.shape[1:], bool)
+    wanted[i, j] = True
+    wanted &= (y @ x.T) ** 2 < (1 - _COLLINEAR) * np.outer(np.vecdot(y, y), np.vecdot(x, x))
+    targets = [(part, Targets(y[None, part])) for part in _parts(rows, _BLOCK[0])]
+    for across in _parts(columns, _BLOCK[1]):
+        regressors = Regressors(x[None, across, None])
+        for down, own in targets:
+            if (kept := wanted[np.ix_(down, across)]).any():
+                figures = figures_of(Posterior(own, regressors), terms)
+                stacked = np.array([figure.reshape(kept.shape) for figure in figures])
+                found[:, down[:, None], across] = np.where(kept, stacked, np.nan)
+    return found[:, i, j]
+
+
+def _parts(places: np.ndarray, size: int) -> list[np.ndarray]:
+    return [places[at : at + size] for at in range(0, len(places), size)]

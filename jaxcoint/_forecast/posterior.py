@@ -114,28 +114,39 @@ def _echo_sines(transform: np.ndarray, last: np.ndarray, grid: Grid) -> np.ndarr
 
 
 class Posterior:
-    """``weights`` on the grid, with each point's ``coefficients`` (β, then δ) and ``variance``."""
+    """``weights`` on the grid, and each point's ``coefficients`` (β, then δ) and ``squares``."""
 
     def __init__(self, y: Targets, x: Regressors) -> None:
         self.y, self.x, self.grid = y, x, x.grid
         (batch, xs, self.k, self.count), ys = x.steps.shape, y.steps.shape[1]
         sines = x.sines.reshape(len(x.sines), batch, xs * self.k, self.count)
         bands = _band_products(y.sines, sines, x.table).swapaxes(0, 1)
-        bands = np.moveaxis(bands.reshape(*bands.shape[:3], ys, xs, self.k), -1, 2)
-        cross = np.concatenate([_weighted(bands[:1], x.table), _weighted(bands[1:], x.table)], 2)
-        cross = np.moveaxis(cross, 2, 0)
+        bands = bands.reshape(*bands.shape[:2], batch * ys * xs, self.k)
+        cross = np.empty((2, self.k, *x.table.precision.shape[:2], batch * ys * xs))
+        for products, own in zip(cross, (bands[:1], bands[1:]), strict=True):
+            np.matmul(x.table.precision, np.moveaxis(own, -1, 0), out=products)
+        cross = cross.reshape(2 * self.k, *cross.shape[2:4], batch, ys, xs)
         self.coefficients = np.einsum("ij...,j...->i...", x.covariance, cross)
-        squares = y.squares - np.einsum("i...,i...->...", self.coefficients, cross)
-        squares = np.maximum(squares, 1e-15 * y.squares)
-        freedom = self.count - self.k
-        self.variance = squares * (self.count / freedom / (freedom - 2))  # with β's uncertainty
-        self.log_likelihood = -(x.log_determinant + freedom * np.log(squares)) / 2
-        score = LIKELIHOOD_WEIGHT * self.log_likelihood + self.grid.log_prior[_PAIRS]
-        weights = np.exp(score - score.max((0, 1)))
-        self.weights = weights / weights.sum((0, 1))
-        self.walk_share = np.tensordot(self.grid.walk, self.weights.sum(0), 1)
+        squares = np.einsum("i...,i...->...", self.coefficients, cross)
+        np.subtract(y.squares, squares, out=squares)
+        self.squares = np.maximum(squares, 1e-15 * y.squares, out=squares)
+        weights = self.log_likelihood()  # these arrays are large, so they are reused
+        weights *= LIKELIHOOD_WEIGHT
+        weights += self.grid.log_prior[_PAIRS]
+        weights -= weights.max((0, 1))
+        self.weights = np.exp(weights, out=weights)
+        weights /= weights.sum((0, 1))
+        self.mixes = weights.sum(0)
+        self.walk_share = np.tensordot(self.grid.walk, self.mixes, 1)
         shift, self.volatility = recent_changes(y.steps, x.steps)
         self.hedge_shift = shift * self.walk_share
+
+    def log_likelihood(self) -> np.ndarray:
+        """Up to a constant."""
+        found = np.log(self.squares)
+        found *= (self.k - self.count) / 2
+        found -= self.x.log_determinant / 2
+        return found
 
     def mean(self, values: np.ndarray) -> np.ndarray:
         return np.einsum("pm...,pm...->...", self.weights, values)
@@ -146,23 +157,31 @@ class Posterior:
         of_x = np.einsum("pc,ipmc...->ipm...", kept, self.x.next_steps)
         of_x[self.k :] += (1 - self.grid.phi[:, None] ** horizon)[_PAIRS] * self.x.echo
         of_y = np.einsum("pc,pmc...->pm...", kept, self.y.next_steps)
-        return of_y - np.einsum("i...,i...->...", self.coefficients, of_x)
+        hedged = np.einsum("i...,i...->...", self.coefficients, of_x)
+        return np.subtract(of_y, hedged, out=hedged)
 
     def predict(self, horizon: int) -> Prediction:
         phi, moves = self.grid.phi[:, None], self.moves(horizon)
         kept = (1 - phi**horizon) / (1 - phi)
         lasting, passing = self.coefficients[: self.k], self.coefficients[self.k :]
-        betas = lasting + (kept / horizon)[_PAIRS] * passing
+        betas = (kept / horizon)[_PAIRS] * passing
+        betas += lasting
         beta, move = np.einsum("pm...,ipm...->i...", self.weights, betas), self.mean(moves)
+        betas -= beta[:, None, None]
+        moves -= move
+        freedom = self.count - self.k
+        errors = error_variance(self.grid, self.count, horizon) / (freedom - 2)
+        errors *= self.count / freedom  # for the uncertainty of β
         unknown_path = (1 - phi ** (2 * horizon)) / (1 - phi**2) - kept**2 / horizon
-        variances = (
-            self.variance * error_variance(self.grid, self.count, horizon)[_PAIRS]
-            + (passing**2).sum(0) * unknown_path[_PAIRS]
-            + (moves - move) ** 2
-            + horizon * ((betas - beta[:, None, None]) ** 2).sum(0)
+        echoes = np.einsum("pm...,ipm...,ipm...->p...", self.weights, passing, passing)
+        variance = (
+            np.einsum("pm...,pm...,pm->...", self.weights, self.squares, errors)
+            + np.tensordot(unknown_path[:, 0], echoes, 1)
+            + np.einsum("pm...,pm...,pm...->...", self.weights, moves, moves)
+            + np.einsum("pm...,ipm...,ipm...->...", self.weights, betas, betas) * horizon
         )
         factor = widening(self.volatility, self.walk_share, horizon / self.count)
-        sd = np.sqrt(self.mean(variances)) * factor
+        sd = np.sqrt(variance) * factor
         return Prediction((beta + self.hedge_shift) / self.x.scale, move, sd)
 
     def shares(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -170,7 +189,7 @@ class Posterior:
         by_life = np.einsum("m,pm...->p...", self.grid.reverting, self.weights)
         reverting = by_life.sum(0)
         log_life = np.tensordot(np.log(self.grid.half_life), by_life + 1e-300, 1)
-        noise = np.einsum("m,pm...->...", self.grid.noise, self.weights)
+        noise = np.tensordot(self.grid.noise, self.mixes, 1)
         return reverting, noise, np.exp(log_life / (by_life + 1e-300).sum(0))
 
 

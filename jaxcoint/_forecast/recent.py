@@ -20,16 +20,19 @@ def recent_changes(y: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray
     batch, xs, k, count = x.shape
     slopes = (y @ x.reshape(batch, xs * k, count).mT).reshape(*y.shape[:2], xs, k) / count
     total = np.mean(y**2, -1)[..., None]
-    usual = np.sqrt(np.maximum(total - (slopes**2).sum(-1), 1e-15 * total))[..., None]
+    usual = np.sqrt(np.maximum(total - (slopes**2).sum(-1), 1e-15 * total))
     y, x = y[:, :, None, -_RECENT:], x[..., -_RECENT:]
-    hedged = (y - np.einsum("byxk,bxkt->byxt", slopes, x)) / usual
     decay = _DECAY ** np.arange(x.shape[-1])[::-1]
     decay /= decay.sum()
-    weights = 1 / (1 + hedged**2)
-    covariance = np.einsum("byxt,bxkt->kbyx", weights * hedged, x * decay)
+    hedged = np.einsum("byxk,bxkt->byxt", -slopes, x)  # these arrays are large, so they are reused
+    hedged += y
+    weights = np.square(hedged)
+    weights += usual[..., None] ** 2
+    np.divide(usual[..., None] ** 2, weights, out=weights)
     variance = np.einsum("byxt,bxkt->kbyx", weights, x**2 * decay)
-    shift = covariance / (variance + _RIDGE * k) * usual[..., 0]
-    return shift, np.abs(hedged) @ decay * np.sqrt(np.pi / 2)
+    weights *= hedged
+    shift = np.einsum("byxt,bxkt->kbyx", weights, x * decay) / (variance + _RIDGE * k)
+    return shift, np.abs(hedged, out=hedged) @ decay * np.sqrt(np.pi / 2) / usual
 
 
 def widening(volatility: np.ndarray, walk_share: np.ndarray, reach: float) -> np.ndarray:

@@ -15,6 +15,7 @@ from jaxcoint._data.inputs import MIN_OBSERVATIONS, is_constant
 from jaxcoint._data.spread import hedge_ratio
 from jaxcoint._display.progress import progress_reporter
 from jaxcoint._forecast.batch import Figures, Terms, checked_terms, forecast_pairs
+from jaxcoint._forecast.notes import horizon_notes
 from jaxcoint._pair.scoring import Status
 from jaxcoint._screen import notes
 from jaxcoint._screen.executors import outcomes_of
@@ -22,7 +23,7 @@ from jaxcoint._screen.plan import ListTask, Plan, Task
 from jaxcoint._screen.ranking import Outcome, Rows, store_for, take
 from jaxcoint._screen.run import Screen
 
-_TILE = 128
+_TILE = 256
 _RECENT = 5
 """A pair with no shared price in so many last rows has no forecast from today."""
 _ON_OUTLIER = (
@@ -177,6 +178,7 @@ class ForecastScreen(Screen):
         panel, used = self.panel, set(self.plan.order.tolist())
         problems = {panel.names[at]: why for at, why in panel.problems.items() if at in used}
         said = [*panel.notes, *self.plan.notes, *notes.count_notes(counts, problems), *on_series]
+        said += horizon_notes(self.terms.horizon, len(panel.index))
         return self.settings() | {
             "log": panel.log,
             "n_series": len(used),

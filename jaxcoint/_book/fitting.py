@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,8 @@ from jaxcoint._display.progress import progress_reporter
 from jaxcoint._monitor.feed import frequency_of
 from jaxcoint._monitor.spells import SpellFilter, spell_filter
 from jaxcoint._monitor.verdict import BREAKS, FORMS, starts_tied, verdicts
-from jaxcoint._regimes.regimes import regimes
+from jaxcoint._regimes.estimate import Spec
+from jaxcoint._regimes.regimes import checked_pair, checked_spec, results_of
 from jaxcoint._regimes.result import RegimesResult
 from jaxcoint.kernels.spells import Prior
 
@@ -34,7 +35,7 @@ Screened = dict[Names, tuple[float, float]]
 """Pairs, each with whether a screen found it to be a discovery and its q-value, or two NaN."""
 Progress = bool | Callable[[int, int], object] | None
 
-_BATCH = 32
+_BATCH = 64
 _PASSING = ("short_spell", "weak_spell", "no_spell", "not_significant")
 """The notes on spells, which end, and the one that the book words itself."""
 
@@ -56,12 +57,12 @@ def fitted(
     progress: Progress,
 ) -> BookState | None:
     """A book of those pairs that can be fitted, whose filters have the constants of ``like``."""
-    names, books = list(pairs), []
+    names, books, spec = list(pairs), [], checked_spec(**settings.model)
     with progress_reporter(progress if names else False, len(names), "Fitting") as report:
         for start in range(0, len(names), _BATCH):
             report(start, len(names))
             by_length = defaultdict(list)
-            for fit in _fits(names[start : start + _BATCH], market, settings, log, found):
+            for fit in _fits(names[start : start + _BATCH], market, spec, log, found):
                 by_length[len(fit.times)].append(fit)
             for fits in by_length.values():
                 screen = np.array([pairs[fit.pair] for fit in fits]).T
@@ -70,21 +71,23 @@ def fitted(
     return merged(books) if books else None
 
 
-def _fits(
-    pairs: list[Names], market: Market, settings: Settings, log: bool, found: Findings
-) -> list[_Fit]:
-    fits = []
+def _fits(pairs: list[Names], market: Market, spec: Spec, log: bool, found: Findings) -> list[_Fit]:
+    samples, fits = {}, []
     for pair in pairs:
         try:
-            y, x = _sample(pair, market)
-            result = regimes(y, x, log=log, **settings.model)
+            samples[pair] = checked_pair(*_sample(pair, market), spec, log)
         except InputError as error:
             found.faults[pair] = Note(str(error), "not_fitted")
+    results = results_of(list(samples.values()), spec) if samples else []
+    for (pair, sample), result in zip(samples.items(), results, strict=True):
+        if isinstance(result, InputError):
+            found.faults[pair] = Note(str(result), "not_fitted")
             continue
-        index = result._pair.index
         found.faults.pop(pair, None)
         found.notes[pair] = [note for note in result.notes if note.code != "not_significant"]
-        fits.append(_Fit(pair, result, dates.stamps_of(index), np.array([y[index], x[index]])))
+        rows = market.frame.index.get_indexer(sample.index)
+        prices = np.array([market.frame[name].to_numpy(float)[rows] for name in pair])
+        fits.append(_Fit(pair, result, dates.stamps_of(sample.index), prices))
     return fits
 
 
@@ -117,7 +120,7 @@ def _book_of(
     y, x = (np.log(prices) if log else prices).swapaxes(1, 2)
     lengths = fits[0].result.coint_length, fits[0].result.walk_length
     prior = Prior(*lengths) if like is None else like.prior(*lengths)
-    eve, past = _filters(y[:, :-1], x[:, :-1], prior, settings.trend == "ct", significant)
+    eve, past = spell_filter(y[:, :-1], x[:, :-1], prior, settings.trend == "ct", significant)
     today, last = eve.unchecked_after(y[:, -1:], x[:, -1:])
     p, z_score = (np.hstack([getattr(part, key) for part in (past, last)]) for key in DATED[2:])
 
@@ -148,19 +151,6 @@ def _book_of(
         ledger,
         Snapshot(today, verdict, trade),
         Snapshot(eve, verdict, trade),
-    )
-
-
-def _filters(y: Any, x: Any, prior: Prior, trend: bool, significant: np.ndarray) -> Any:
-    made = [
-        spell_filter(a, b, prior, trend, bool(s)) for a, b, s in zip(y, x, significant, strict=True)
-    ]
-    first, track = made[0]
-    arrays = {key: np.stack([f.arrays[key] for f, _ in made], -1) for key in first.arrays}
-    from dataclasses import replace
-
-    return replace(first, arrays=arrays), type(track)(
-        *map(np.stack, zip(*(t for _, t in made), strict=True))
     )
 
 

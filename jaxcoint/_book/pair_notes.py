@@ -31,6 +31,11 @@ _REPEATED = Note(
     "fresh ones.",
     "repeated_price",
 )
+_OLDER = Note(
+    "It was fitted with another version of the spell model, and goes on under today's. To bring it "
+    "up to date, remove it and add it again.",
+    "model_changed",
+)
 _SLOWER_OR_FASTER = Note(
     "The recent prices come at another frequency than those that were fitted, so the figures do "
     "not hold and no trade is opened. Pass prices like the first, or start a new book.",
@@ -110,5 +115,6 @@ def _of_fits(book: BookState) -> Iterator[tuple[Names, Note]]:
     for n in np.flatnonzero(~book.significant):
         text = f"The fit was not significant (p = {book.ledger['fit_p_value'][n]:.2g})."
         yield book.pairs[n], Note(f"{text} It may be luck, and is not traded.", "not_significant")
+    yield from ((book.pairs[n], _OLDER) for n in np.flatnonzero(book.today.filter.model_changed))
     for pair, doubts in zip(book.pairs, book.doubts, strict=True):
         yield from ((pair, note) for note in doubts)

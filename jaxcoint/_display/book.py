@@ -179,6 +179,8 @@ def _advice(view: BookView, row: Any) -> str:
     text = outlook.advice_words(row.direction, view.horizon)
     if row.direction * row.z_score >= 0:
         return text
+    if row.side == row.direction:
+        return f"{text} The trade on paper is already {_SIDES[row.side]}."
     prices, capital = view.last_prices[:, row.Index], view.settings["capital"]
     ratio = hedge_ratio(row.forecast_beta, prices[0], prices[1], view.log)
     size = 1 if capital is None else capital / np.abs(prices * [1, ratio]).sum()

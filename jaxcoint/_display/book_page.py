@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcoint import __version__
 from jaxcoint._base.text import counted, place, printable
 from jaxcoint._data.inputs import label_of
 from jaxcoint._display import book, words
+from jaxcoint._display.page import filled_page
 
 _WIDTH, _HEIGHT = 1000, 200
 _LARGEST_Z = 6
@@ -25,19 +25,11 @@ class Chart(NamedTuple):
 
 def book_page(view: book.BookView) -> str:
     """What the text says, with each pair's notes and its recent z-scores and probabilities."""
-    import jinja2
-
-    pages = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, "templates"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
     columns = book.pair_cells(view)
     del columns["notes"]
     on_rows = {note.code for own in view.row_notes for note in own}
-    return pages.get_template("book.html").render(
+    return filled_page(
+        "book.html",
         view=view,
         headline=book.headline(view),
         verdicts=book.verdict_words(view),
@@ -47,7 +39,7 @@ def book_page(view: book.BookView) -> str:
         trades=book.trade_cells(view),
         record=book.record_words(view),
         notes=[printable(note) for note in view.notes if note.code not in on_rows],
-        row_notes=[[printable(note) for note in view.row_notes[n]] for n in view.rows.index],
+        row_notes=[{n.code: printable(n) for n in view.row_notes[at]} for at in view.rows.index],
         columns=columns,
         names=book.TEXT_COLUMNS,
         changes=view.rows["change"].tolist(),
@@ -57,7 +49,6 @@ def book_page(view: book.BookView) -> str:
         height=_HEIGHT,
         band=min(view.settings["z_threshold"] / _LARGEST_Z, 1) * _HEIGHT,
         largest_z=_LARGEST_Z,
-        version=__version__,
     )
 
 

@@ -52,13 +52,13 @@ class Feed(NamedTuple):
             odd = is_other_frequency(np.append(clock.waits, new), self.usual_wait)
             odd = odd[len(clock.waits) :] | (new < self.shortest_wait)
             notes += [(row, _FREQUENCY_NOTE) for row in rows[len(rows) - len(new) :][odd]]
-        return Feed(*self[:2], *map(float, counts[:, -1])), notes
+        return Feed(*self[:2], *counts[:, -1].tolist()), notes
 
 
 def feed_of(times: pd.Index | None, y: np.ndarray, x: np.ndarray) -> Feed:
     """The feed of a fit on these prices."""
     waits = () if times is None else waits_between(times)
-    return Feed(*frequency_of(waits), *map(float, repeats(np.array([y, x]))[:, -1]))
+    return Feed(*frequency_of(waits), *repeats(np.array([y, x], float))[:, -1].tolist())
 
 
 def frequency_of(waits: Any) -> tuple[float, float]:

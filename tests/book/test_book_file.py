@@ -78,3 +78,11 @@ def test_a_disk_without_locks(book, saved, tmp_path, monkeypatch):
     with lock.locked(path), pytest.raises(InputError, match="Another run has held"):
         book.save(path)
     book.save(path)
+
+
+def test_a_pair_of_another_model_says_so(book, market, row):
+    book._contents.state.today.filter.arrays["fingerprint"][0] += 1
+    book.update(market[:501])
+    assert (
+        "model_changed" in row(book).note_codes and "model_changed" not in row(book, "C").note_codes
+    )

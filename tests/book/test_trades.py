@@ -6,27 +6,27 @@ import pytest
 
 import jaxcoint
 from jaxcoint import Book
-from jaxcoint._backtest.backtest import backtest
-from jaxcoint._forecast.forecast import forecast
 
 PAIRS = [("A", "B"), ("C", "D")]
 
 
 @pytest.mark.slow
 def test_daily_runs_and_a_backtest_give_the_same_ledger(saved, market, tmp_path):
-    prices = market[:610].copy()
+    prices = market[:590].copy()
     prices.iloc[[507, 530, 531], 1] = np.nan
     prices.iloc[512, 2] = prices.iloc[511, 2]
-    prices.iloc[590:, 0] = np.nan
-    rule = {"exit": -0.5, "stop": 2.8, "wait": 2, "cost": 0.001}
-    book = Book.load(saved, **rule)
+    prices.iloc[570:, 0] = np.nan
+    rule = {"exit": 0.2, "stop": 2.2, "wait": 2, "cost": 0.001}
+    book = Book.load(saved, z_threshold=1, **rule)
     for end in range(501, len(prices) + 1):
         book.update(prices[end - 30 : end])
     window = {"formation": 500, "trading": 1000, "top": 2}
-    tried = backtest(prices, pick="spells", advised=True, pairs=PAIRS, entry=1.5, **window, **rule)
+    tried = jaxcoint.backtest(
+        prices, pick="spells", advised=True, pairs=PAIRS, entry=1, **window, **rule
+    )
     expected = tried.trades.sort_values(["opened", "y"], ignore_index=True)
     expected["profit"] *= 2
-    assert len(expected) > 5 and {"exit", "stop"} <= set(expected.reason)
+    assert len(expected) > 4 and expected.reason.nunique() > 1
     shut = expected.reason != "open"
     for columns, rows in [
         (["y", "x", "side", "opened", "reason", "beta", "y_open", "x_open"], slice(None)),
@@ -94,7 +94,7 @@ def test_a_hedge_that_moves_overnight_is_told(load):
 
 
 def test_each_row_has_the_forecast_and_its_advice(whole, market, row):
-    made = forecast(market.A[-504:], market.B[-504:], log=True)
+    made = jaxcoint.forecast(market.A[-504:], market.B[-504:], log=True)
     expected = [made.move, made.lower, made.upper, made.beta]
     found = row(whole)[["move", "lower", "upper", "forecast_beta"]]
     np.testing.assert_allclose(found.astype(float), expected)

@@ -26,8 +26,6 @@ from threadpoolctl import ThreadpoolController
 import jaxcoint
 from experiments import footprint
 from experiments.harness import hardware, start
-from jaxcoint._pair import scoring
-from jaxcoint._screen import static, tiles
 
 # Where cores are shared, statsmodels is faster without its BLAS threads.
 ONE_THREAD = "statsmodels, one thread"

@@ -8,7 +8,7 @@ To ship them, copy them to jaxcoint/_calibration/tables/.
 
 from collections import defaultdict
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from typing import Any, NamedTuple
 
 import jax
@@ -19,11 +19,18 @@ from experiments.harness import start
 from experiments.splitting import tail_quantiles
 from jaxcoint._calibration import null
 from jaxcoint._calibration.null import MOST_LAGS, SIZES, TAILS
-from jaxcoint.kernels._core.lags import Projected, WalkLags, dickey_fuller, project, project_each
+from jaxcoint.kernels._core.lags import (
+    Projected,
+    WalkLags,
+    dickey_fuller,
+    lag_moments,
+    project,
+    project_each,
+)
 from jaxcoint.kernels._core.sums import MOST_AUTO_LAGS, Sums, series_sums
-from jaxcoint.kernels._core.xla import compiler_options, materialise
+from jaxcoint.kernels._core.xla import compiled, materialise
 from jaxcoint.kernels.robust._posterior import integrate
-from jaxcoint.kernels.static._em import verdict
+from jaxcoint.kernels.static._em import estimate
 
 GROUPS, LANES = 4, 64
 BATCH = GROUPS * LANES
@@ -47,7 +54,11 @@ def _up_to(sums: Sums, lags: int) -> Sums:
 
 
 def _chosen(sums: Sums, *, trend: bool) -> tuple[Projected, WalkLags | None]:
-    return project(_up_to(sums, MOST_AUTO_LAGS), trend=trend, auto=True)
+    return project(lag_moments(_up_to(sums, MOST_AUTO_LAGS), trend=trend), auto=True)
+
+
+def _each(sums: Sums, *, trend: bool) -> Projected:
+    return project_each(lag_moments(sums, trend=trend))
 
 
 def _lagged(projected: Projected, walk: Any, sums: Sums, *, trend: bool, name: str) -> Any:
@@ -58,17 +69,16 @@ def _lagged(projected: Projected, walk: Any, sums: Sums, *, trend: bool, name: s
 
 
 def _paper(sums: Sums, *, trend: bool, name: str) -> Any:
-    return verdict(_up_to(sums, 0), trend=trend, stationary=name == FORMS[0]).log_bayes_factor
+    return estimate(_up_to(sums, 0), trend=trend, stationary=name == FORMS[0]).log_bayes_factor
 
 
-@cache
-def compiled(function: Callable[..., Any], **settings: Any) -> Callable[..., Any]:
-    """``function`` of arrays (groups, …, lanes), a group at a time to stay in the cache."""
-    own = partial(function, **settings)
-    return jax.jit(
-        lambda *batch: jax.lax.map(lambda group: own(*materialise(group)), batch),
-        compiler_options=compiler_options("high" if function is _lagged else "medium"),
-    )
+def _by_group(*batch: Any, kernel: Callable[..., Any], **settings: Any) -> Any:
+    return jax.lax.map(lambda group: kernel(*materialise(group), **settings), batch)
+
+
+def _program(kernel: Callable[..., Any], **settings: Any) -> Callable[..., Any]:
+    """``kernel`` of arrays (groups, …, lanes), a group at a time to stay in the cache."""
+    return compiled(_by_group, "high" if kernel is _lagged else "medium", kernel=kernel, **settings)
 
 
 def rows_at(name: str, trend: bool, series: int, count: int) -> list[Row]:
@@ -95,20 +105,20 @@ def _batch_statistics(steps: np.ndarray, rows: list[Row]) -> np.ndarray:
 
     @cache
     def each(trend: bool) -> Projected:
-        return jax.device_get(compiled(project_each, trend=trend)(sums))
+        return jax.device_get(_program(_each, trend=trend)(sums))
 
     @cache
     def projected(trend: bool, lags: int, auto: bool) -> Any:
         if auto:
-            return compiled(_chosen, trend=trend)(sums._replace(lead=zero + lags))
+            return _program(_chosen, trend=trend)(sums._replace(lead=zero + lags))
         return Projected(*(field[..., lags, :] for field in each(trend))), no_choice
 
     def statistic(row: Row) -> np.ndarray:
         settings = {"trend": row.trend, "name": row.statistic}
         if row.statistic in FORMS:
-            found = compiled(_paper, **settings)(sums)
+            found = _program(_paper, **settings)(sums)
         else:
-            found = compiled(_lagged, **settings)(*projected(row.trend, row.lags, row.auto), sums)
+            found = _program(_lagged, **settings)(*projected(row.trend, row.lags, row.auto), sums)
         return np.asarray(found).ravel() + null.centring(row.statistic, row.steps)
 
     return np.array([statistic(row) for row in rows])

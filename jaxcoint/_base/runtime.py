@@ -1,6 +1,5 @@
 """How the user layer calls JAX: in float64, on a few shapes, leaving its settings alone."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -9,6 +8,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import jax
 
+from jaxcoint._base.cores import core_count
 from jaxcoint._base.forks import refuse_in_a_fork
 from jaxcoint._base.messages import Note
 
@@ -77,8 +77,7 @@ def for_another_thread(function: Callable[Arguments, Result]) -> Callable[Argume
 
 def thread_count() -> int:
     """A thread for each core that this process may use, and at least one for each device."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max(cores or 1, len(devices()))
+    return max(core_count(), len(devices()))
 
 
 def map_in_threads(function: Callable[[Any], Result], items: Sequence[Any]) -> list[Result]:

@@ -1,7 +1,7 @@
 """The wild bootstrap of "no cointegration" (Cavaliere, Rahbek and Taylor 2010).
 
 Each draw keeps the size of every date's shocks, and so the sample's own changes in volatility,
-but gives them a random sign, which leaves no pull towards any relation.
+but gives them a random sign, which removes any error correction.
 """
 
 import math
@@ -14,13 +14,15 @@ from scipy.special import chdtri
 from jaxcoint._base.messages import InputError, option
 from jaxcoint._base.options import whole_number
 
+MAX_DRAWS = 100_000
+"""The most draws of a bootstrap."""
 _VALUES_AT_ONCE = 4_000_000
 _LARGEST_ROOT = 0.99
 
 
 def checked_bootstrap(bootstrap: Any, seed: Any, level: float) -> tuple[int, int]:
     """The number of draws, 0 for none, and the seed. Too few to reach ``level`` are refused."""
-    draws = 0 if bootstrap is None else whole_number("bootstrap", bootstrap, 0)
+    draws = 0 if bootstrap is None else whole_number("bootstrap", bootstrap, 0, MAX_DRAWS)
     if draws and 1 / (draws + 1) > level:
         raise InputError(
             f"{option('bootstrap', draws)} cannot give a p-value as small as {level:g}. "

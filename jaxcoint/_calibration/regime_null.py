@@ -1,13 +1,10 @@
 """The p-value of the paper's switching model, from ``experiments.regimes.switching_tables``."""
 
-import hashlib
-import json
-from functools import cache
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
 
+from jaxcoint._calibration.table import NullTable, at_length, digest, load
 from jaxcoint.kernels.switching._design import DEGREES
 from jaxcoint.kernels.switching._fit import DEFAULT_LENGTH
 from jaxcoint.kernels.switching._model import CONSTANTS, robust_nodes
@@ -21,13 +18,11 @@ TOLERANCE, MOST_ITERATIONS = 0.05, 100
 def fingerprint() -> str:
     """A digest of the constants behind the statistic, which the table stores."""
     own = [DEGREES, DEFAULT_LENGTH, robust_nodes(2048), TOLERANCE, MOST_ITERATIONS]
-    return hashlib.sha256(json.dumps([CONSTANTS, own], sort_keys=True).encode()).hexdigest()[:16]
+    return digest([CONSTANTS, own])
 
 
-@cache
 def shipped_table() -> dict[str, Any]:
-    table = files(__package__) / "tables" / "regime_null.json"
-    return json.loads(table.read_text(encoding="utf-8"))
+    return load("regime_null.json")
 
 
 def regime_p_value(statistic: float, length: int, trend: str) -> float:
@@ -41,7 +36,7 @@ def regime_p_value(statistic: float, length: int, trend: str) -> float:
         return float("nan")
     table = shipped_table()
     entry, log_p = table["trends"][trend], np.log(table["survival"])
-    place, places = np.log(length), np.log(table["lengths"])
-    points = [np.interp(place, places, column) for column in np.transpose(entry["quantiles"])]
-    beyond = max(statistic - points[-1], 0) / np.interp(place, places, entry["tail_scale"])
-    return float(np.exp(np.interp(statistic, points, log_p) - beyond))
+    rows = np.column_stack([entry["quantiles"], entry["tail_scale"]])
+    *quantiles, scale = at_length(length, table["lengths"], rows)
+    null = NullTable.linear(np.array(quantiles), log_p, below=0, tail_slope=-1 / scale)
+    return float(np.exp(null.score(np.float64(statistic))))

@@ -1,22 +1,18 @@
 """The spell model's p-values, from the tables that ``experiments.regimes.spell_tables`` makes."""
 
-import json
-from functools import cache
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
 
+from jaxcoint._calibration.table import NullTable, at_length, load
 from jaxcoint.kernels import spells
 
 FORMAT_VERSION = 1
 SAMPLING = 3
 
 
-@cache
 def shipped() -> dict[str, Any]:
-    table = files(__package__) / "tables" / "spell_null.json"
-    return json.loads(table.read_text(encoding="utf-8"))
+    return load("spell_null.json")
 
 
 def spell_p_value(statistic: Any, length: Any, when: str = "ever", trend: str = "c") -> Any:
@@ -27,14 +23,12 @@ def spell_p_value(statistic: Any, length: Any, when: str = "ever", trend: str = 
     """
     statistic, length = np.broadcast_arrays(np.asarray(statistic, float), length)
     table, p = shipped(), np.empty(statistic.shape)
-    log_p, places = np.log(table["survival"]), np.log(table["lengths"])
-    columns = np.transpose(table["quantiles"][when][trend])
+    log_p = np.log(table["survival"])
     for size in np.unique(length):
-        points = [np.interp(np.log(size), places, column) for column in columns]
-        values = statistic[length == size]
-        slope = (log_p[-1] - log_p[-2]) / (points[-1] - points[-2])
-        beyond = slope * np.maximum(values - points[-1], 0)
-        p[length == size] = np.exp(np.interp(values, points, log_p, left=0) + beyond)
+        quantiles = at_length(size, table["lengths"], table["quantiles"][when][trend])
+        slope = (log_p[-1] - log_p[-2]) / (quantiles[-1] - quantiles[-2])
+        null = NullTable.linear(quantiles, log_p, below=0, tail_slope=slope)
+        p[length == size] = np.exp(null.score(statistic[length == size]))
     return np.maximum(p, np.finfo(float).tiny)[()]
 
 

@@ -5,12 +5,11 @@ normal, so the normal score of p is interpolated, and continued, linearly in tha
 """
 
 import hashlib
-from functools import cache
-from importlib.resources import files
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from jaxcoint._calibration.table import NullTable, load
 from jaxcoint.kernels.system._regression import (
     TRENDS,
     canonical,
@@ -33,12 +32,9 @@ def fingerprint() -> str:
     return hashlib.sha256(repr(constants).encode()).hexdigest()[:16]
 
 
-@cache
 def tables() -> dict[str, np.ndarray]:
     """Cube roots of the quantiles, (statistic, common trends − 1, score), by trend."""
-    path = files("jaxcoint._calibration") / "tables" / "system.npz"
-    with path.open("rb") as file, np.load(file) as data:
-        return dict(data)
+    return load("system.npz")
 
 
 def _curve(statistic: str, trend: str, walks: int) -> np.ndarray:
@@ -47,9 +43,10 @@ def _curve(statistic: str, trend: str, walks: int) -> np.ndarray:
 
 def p_value(value: float, statistic: str, trend: str, walks: int) -> float:
     """P(a larger statistic) in the limit, where the null leaves ``walks`` common trends."""
-    roots, root = _curve(statistic, trend, walks), np.cbrt(value)
+    roots = _curve(statistic, trend, walks)
     slope = (SCORES[-1] - SCORES[-1 - _TAIL]) / (roots[-1] - roots[-1 - _TAIL])
-    return float(ndtr(-np.interp(root, roots, SCORES) - slope * max(root - roots[-1], 0)))
+    table = NullTable.linear(roots, SCORES, below=SCORES[0], tail_slope=slope)
+    return float(ndtr(-table.score(np.cbrt(value))))
 
 
 def p_values(values: np.ndarray, statistic: str, trend: str) -> np.ndarray:

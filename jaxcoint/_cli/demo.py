@@ -22,7 +22,7 @@ DAYS = 1000
 
 
 def simulated_prices() -> "pd.DataFrame":
-    """Random walks with a common market factor, some of them tied in their logarithms."""
+    """Random walks with a common market factor, some cointegrated in their logarithms."""
     import numpy as np
     import pandas as pd
 
@@ -46,7 +46,11 @@ def demo(
         str | None, output("Save the prices, to try the other commands on.", "CSV")
     ] = None,
 ) -> None:
-    """Simulate a small market, find its planted pairs, and date a break."""
+    """Simulate a small market, find its planted pairs, and date a break.
+
+    Examples:
+        jaxcoint demo --out prices.csv
+    """
     from jaxcoint._cli.outputs import check_outputs, save_table
     from jaxcoint._display import words
     from jaxcoint._display.progress import progress_reporter
@@ -73,8 +77,9 @@ def demo(
 def _truth(dates: "pd.Index") -> str:
     planted = and_list("/".join(pair) for pair in PLANTED)
     return (
-        f"Simulated {len(TREES)} stocks over {DAYS:,} trading days. {planted} are tied throughout, "
-        f"{'/'.join(BROKEN)} breaks on {when(dates[BREAK])}, and the rest are random walks."
+        f"Simulated {len(TREES)} stocks over {DAYS:,} trading days. {planted} are cointegrated "
+        f"throughout, {'/'.join(BROKEN)} breaks on {when(dates[BREAK])}, and the rest are "
+        "random walks."
     )
 
 

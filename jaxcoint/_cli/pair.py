@@ -42,7 +42,12 @@ def test(
     ] = None,
     json: flags.Json = False,
 ) -> None:
-    """Are these series tied together? With what hedge ratio and half-life?"""
+    """Are these series cointegrated? With what hedge ratio and half-life?
+
+    Examples:
+        jaxcoint test a.csv b.csv --log
+        jaxcoint test prices.csv --y KO --x PEP --log --plot pair.png
+    """
     from jaxcoint._cli import outputs, prices
     from jaxcoint._display.coint_text import coint_summary
     from jaxcoint._display.progress import progress_reporter
@@ -91,7 +96,11 @@ def rolling(
     out: Annotated[str | None, output("Save a row a window, as .csv or .parquet.", "FILE")] = None,
     json: flags.Json = False,
 ) -> None:
-    """Run the test on a moving window, with no look-ahead."""
+    """Run the test on a moving window, with no look-ahead.
+
+    Examples:
+        jaxcoint rolling a.csv b.csv --log --window 250 --out windows.csv
+    """
     from jaxcoint._base.json import jsonable
     from jaxcoint._cli import outputs, prices
     from jaxcoint._data.inputs import MIN_OBSERVATIONS

@@ -20,7 +20,7 @@ def screen(
     against: Annotated[str | None, series("Test only this one against the rest.", "NAME")] = None,
     spells: Annotated[
         Literal["now", "ever"] | None,
-        modelling("Look for a tie that holds now, or ever did, and not for one throughout."),
+        modelling("Look for cointegration now, or at any time, and not throughout."),
     ] = None,
     model: flags.Model = "robust",
     trend: flags.Trend = "c",
@@ -46,7 +46,12 @@ def screen(
         str | None, typer.Option(help="Run on this Dask scheduler's workers.", metavar="ADDRESS")
     ] = None,
 ) -> None:
-    """Which of many pairs are real rather than luck?"""
+    """Which of many pairs are cointegrated, allowing for the number of tests?
+
+    Examples:
+        jaxcoint screen prices.csv --log --out pairs.csv
+        jaxcoint screen prices.csv --log --holdout 0.3 --report pairs.html
+    """
     from jaxcoint._cli.screen_run import Request, run_screen
 
     test: dict[str, object] = {

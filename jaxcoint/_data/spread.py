@@ -1,5 +1,6 @@
 """The spread at fitted values, and the figures that are read off it. Time is the last axis."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,12 +9,60 @@ import pandas as pd
 from jaxcoint._base.messages import InputError
 from jaxcoint._base.text import when
 
+INTERVAL_TAILS = (0.025, 0.975)
+
+
+class ShortRun(NamedTuple):
+    """The lagged differences of an error-correction model."""
+
+    lags: Any
+    """How far back they reach."""
+    geometric: Any
+    """Whether they enter as one geometrically weighted sum."""
+    factor: Any
+    """1 less the sum of the spread's own lag coefficients. Above 1, moves tend to reverse."""
+
+
+class PhiPosterior(NamedTuple):
+    """The posterior of the rate 1 − φ as a mixture, each field (points, components).
+
+    Between the points, each component's distribution function is a monotone cubic.
+    """
+
+    rates: Any
+    below: Any
+    """The probability of the component and a lower rate."""
+
+    def _rate_cdf(self) -> Callable[[Any], Any]:
+        from scipy.interpolate import PchipInterpolator  # slow to import
+
+        curves = list(map(PchipInterpolator, self.rates.T, self.below.T))
+        return lambda rate: sum(curve(np.clip(rate, curve.x[0], curve.x[-1])) for curve in curves)
+
+    def half_life_cdf(self, life: Any) -> Any:
+        """P(half-life ≤ ``life``), which is P(|φ| ≤ ½^(1/life))."""
+        size, cdf = 0.5 ** (1 / np.asarray(life, dtype=float)), self._rate_cdf()
+        return cdf(1 + size) - cdf(1 - size)
+
+    def half_life_interval(self) -> tuple[float, float]:
+        """The half-lives of the central 95% of φ."""
+        from scipy.optimize import brentq
+
+        cdf, top = self._rate_cdf(), self.rates.max()
+        slow, fast = (
+            1 - brentq(lambda rate, tail=tail: cdf(rate) - tail, 0, top, xtol=1e-15)
+            for tail in INTERVAL_TAILS
+        )
+        lives = np.nan_to_num(half_lives(np.array([slow, fast])), nan=np.inf, posinf=np.inf)
+        return 0.0 if fast < 0 < slow else float(lives.min()), float(lives.max())
+
 
 class FittedSpread(NamedTuple):
     """Any model's estimate of the spread ε = y − α − βx − γt. It is a pytree.
 
-    Each field is a number, or an array over spells, dates or pairs. For a basket ``beta`` and its
-    bounds have a last axis of regressors. What a model does not estimate keeps its default.
+    Each field is a number, or an array over spells, dates or pairs. The static models take
+    baskets, so their ``beta`` and its bounds have a last axis of regressors. What a model does not
+    estimate keeps its default.
     """
 
     alpha: Any = np.nan
@@ -28,8 +77,9 @@ class FittedSpread(NamedTuple):
     """With ``beta_high``, the 95% interval."""
     beta_high: Any = np.nan
     short_run: Any = None
-    """The model's short-run terms."""
+    """The model's short-run terms: a ``ShortRun`` for the static models that have any."""
     phi_posterior: Any = None
+    """A ``PhiPosterior``."""
 
     @property
     def half_life(self) -> Any:
@@ -38,6 +88,11 @@ class FittedSpread(NamedTuple):
     def spread(self, y: Any, x: Any, time: Any) -> Any:
         """Of a pair, element by element."""
         return y - self.beta * x - (self.alpha + self.gamma * time)
+
+    def residuals(self, values: np.ndarray, time: Any = None) -> Any:
+        """The spread of a static model, for ``values`` (…, series, time) with y last."""
+        time = np.arange(values.shape[-1]) if time is None else time
+        return spread_of(values, self.alpha, self.beta, self.gamma, time)
 
 
 def spread_of(values: np.ndarray, alpha: Any, beta: np.ndarray, gamma: Any, time: Any) -> Any:

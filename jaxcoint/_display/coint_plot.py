@@ -28,7 +28,7 @@ def plot_coint(view: CointView) -> Figure:
 
 
 def _draw_spread(axes: Axes, time: np.ndarray, view: CointView) -> None:
-    sd = view.spread_sd
+    sd = float(view.fitted.spread_sd)
     band = axes.axhspan(-sd, sd, color=BLUE, alpha=0.12, linewidth=0)
     for level in (-2 * sd, 2 * sd):
         edge = axes.axhline(level, color=RED, linewidth=0.8, linestyle="--")
@@ -39,7 +39,7 @@ def _draw_spread(axes: Axes, time: np.ndarray, view: CointView) -> None:
 
 
 def _density(cdf: np.ndarray, step: float) -> np.ndarray:
-    """Of the half-life's logarithm, so that areas on the log axis are chances.
+    """Of the half-life's logarithm, so that areas on the log axis are probabilities.
 
     The distribution is known at a few nodes. A light blur hides the ripples between them.
     """
@@ -49,26 +49,27 @@ def _density(cdf: np.ndarray, step: float) -> np.ndarray:
 
 
 def _draw_half_life(axes: Axes, view: CointView) -> None:
-    low, high = view.half_life_interval
+    posterior, life = view.fitted.phi_posterior, float(view.fitted.half_life)
+    low, high = posterior.half_life_interval()
     longest = 100 * len(view.spread)
     start = np.clip(low / 2, 0.05, longest / 10)
     edges = np.geomspace(start, np.clip(2 * high, 4 * start, longest), 201)
     lives = np.sqrt(edges[1:] * edges[:-1])
-    density = _density(view.half_life_cdf(edges), np.log(edges[1] / edges[0]))
+    density = _density(posterior.half_life_cdf(edges), np.log(edges[1] / edges[0]))
     axes.plot(lives, density, color=BLUE, linewidth=1.2)
     inside = (low <= lives) & (lives <= high)
     axes.fill_between(lives, density, where=inside, color=BLUE, alpha=0.2, linewidth=0)
-    if edges[0] < view.half_life < edges[-1]:
-        axes.axvline(view.half_life, color=RED, linewidth=1)
+    if edges[0] < life < edges[-1]:
+        axes.axvline(life, color=RED, linewidth=1)
     axes.set(xscale="log", xlim=edges[[0, -1]], ylim=(0, None), yticks=[])
     decades = np.log10(edges[-1] / edges[0])
     marks = (1.0,) if decades > 3 else (1, 2, 5) if decades > 1.3 else (1, 1.5, 2, 3, 5, 7)
     axes.xaxis.set_major_locator(ticker.LogLocator(subs=marks))
-    axes.xaxis.set_major_formatter(lambda life, _: words.number(life, 3))
+    axes.xaxis.set_major_formatter(lambda tick, _: words.number(tick, 3))
     axes.xaxis.set_minor_locator(ticker.NullLocator())
     axes.set_xlabel(f"{words.time_unit(view.pair.index)}s")
-    supposed = "" if view.cointegrated else ", if there were a tie"
-    canvas.dress(axes, f"Posterior of the half-life{supposed}: {half_life(view)}", "density")
+    assumed = "" if view.cointegrated else ", assuming cointegration"
+    canvas.dress(axes, f"Posterior of the half-life{assumed}: {half_life(view)}", "density")
 
 
 def plot_rolling(view: RollingView) -> Figure:
@@ -111,7 +112,7 @@ def plot_rolling(view: RollingView) -> Figure:
 def _draw_betas(
     axes: Axes, time: np.ndarray, view: RollingView, tied: np.ndarray, style: dict[str, str]
 ) -> None:
-    """β is wild where there is no tie, so the scale is that of the other windows."""
+    """β is erratic without cointegration, so the cointegrated windows set the scale."""
     betas = np.array(view.by_regressor("beta"))
     colours = (BLUE, canvas.ORANGE, GREEN, RED, GREY)
     lines = [canvas.line(axes, time, b, c, **style) for b, c in zip(betas, colours, strict=False)]

@@ -1,22 +1,22 @@
 """A static test's result in words."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from jaxcoint._base.messages import Note
-from jaxcoint._base.text import and_list, printable, when
+from jaxcoint._base.text import and_list, counted, printable, when
 from jaxcoint._data.inputs import Pair
-from jaxcoint._data.spread import hedge_ratio
+from jaxcoint._data.spread import FittedSpread, hedge_ratio
 from jaxcoint._display import words
 from jaxcoint._display.position import hedge_words, negative_beta_words, trade_words
 from jaxcoint._display.words import number
 
 _NEGATIVE_YET_SIGNIFICANT = (
-    "A negative log Bayes factor can still be significant: it averages over every speed of "
-    "reversion that the prior allows, and pays for those that do not fit. The verdict follows the "
-    "p-value, which is how often unrelated random walks score this high."
+    "A negative log Bayes factor can still be significant: it averages the likelihood over every "
+    "half-life in the prior, including those that fit badly. The verdict follows the p-value, "
+    "which is how often unrelated random walks score this high."
 )
 _POSITIVE_YET_NOT = (
     "The log Bayes factor is positive, but unrelated random walks of this length score as high "
@@ -26,10 +26,10 @@ _DOUBTS = {
     "bad_tick": ", but the result rests on an outlier",
     "rounding_noise": ", but they differ only by rounding noise",
 }
-"""The notes that are too grave to wait until after the figures."""
+"""The notes that qualify the verdict itself."""
 _FALSE_PASSES = {
     "seasonal": ", but a seasonal cycle may be the cause",
-    "smooth_growth": ", but series that grow so smoothly often pass with no tie",
+    "smooth_growth": ", but series that grow so smoothly often pass by chance",
     "coarse_tick": ", but a coarse tick may be the cause",
     "stale_prices": ", but stale prices may be the cause",
 }
@@ -38,44 +38,38 @@ _FALSE_PASSES = {
 
 @dataclass(frozen=True, eq=False)
 class CointView:
-    """What the summary and the plot show. The fields mean what ``CointResult``'s do."""
+    """What the summary and the plot show: a fitted spread, and the test as in ``CointResult``."""
 
     pair: Pair
+    fitted: FittedSpread
+    spread: np.ndarray
+    adjustment: np.ndarray
+    beta_is_given: bool
     cointegrated: bool
     p_value: float
     log_bayes_factor: float
     level: float
     converged: bool
     stationary_leg: bool
-    alpha: float
-    beta: np.ndarray
-    beta_interval: np.ndarray
-    """(regressors, 2)."""
-    beta_is_given: bool
-    hedge_ratio: np.ndarray
-    gamma: float
-    adjustment: np.ndarray
-    half_life: float
-    half_life_interval: tuple[float, float]
-    half_life_cdf: Callable[[np.ndarray], np.ndarray]
-    spread: np.ndarray
-    spread_sd: float
     model: str
     trend: str
-    short_run: str
-    """The lags in words, or nothing for a model that has none."""
     seasons: int | None
     bootstrap: int
     notes: tuple[Note, ...]
 
+    def hedge_ratios(self, beta: np.ndarray) -> np.ndarray:
+        """At the last prices, for a β or a bound of each regressor."""
+        y, *x = self.pair.last_prices
+        return hedge_ratio(beta, y, np.array(x), self.pair.log)
+
 
 def coint_summary(view: CointView, notes: bool = True) -> str:
     """The verdict in a sentence, then the figures and the notes."""
-    sides = negative_beta_words(view.beta, view.pair.y_name, view.pair.x_names)
+    sides = negative_beta_words(view.fitted.beta, view.pair.y_name, view.pair.x_names)
     return words.paragraphs(
         verdict(view),
         words.labelled(list(_figures(view))),
-        words.wrapped(_reading(view)),
+        words.wrapped(_interpretation(view)),
         words.wrapped(sides if view.cointegrated else ""),
         words.note_lines(view.notes if notes else ()),
     )
@@ -90,7 +84,7 @@ def verdict(view: CointView) -> str:
     if view.cointegrated and view.stationary_leg:
         return (
             f"One series is stationary by itself, so although {names} pass the test {test}, "
-            "that shows no tie between them."
+            "that is no evidence of cointegration."
         )
     if view.beta_is_given:
         test = f"with the given beta {test}"
@@ -123,14 +117,19 @@ def _figures(view: CointView) -> Iterator[tuple[str, str]]:
         yield "" if at else "Hedge ratio", line
     yield "Half-life", half_life(view)
     yield "Adjustment", _adjustment(view, unit)
-    yield "Spread", f"standard deviation {number(view.spread_sd)}, {in_y}"
-    z_score = view.spread[-1] / view.spread_sd
+    yield "Spread", f"standard deviation {number(view.fitted.spread_sd)}, {in_y}"
+    z_score = view.spread[-1] / view.fitted.spread_sd
     yield "Last z-score", f"{z_score:+.2f} ({when(pair.index[-1])})"
     if view.cointegrated and view.converged and not _doubt(view):
-        yield "Trade", trade_words(z_score, view.hedge_ratio, pair.y_name, pair.x_names)
+        ratios = view.hedge_ratios(view.fitted.beta)
+        yield "Trade", trade_words(z_score, ratios, pair.y_name, pair.x_names)
     yield "Evidence", f"log Bayes factor {view.log_bayes_factor:+.2f}"
     yield "Sample", words.sample_of(pair.index)
-    lags = f", {view.short_run}" if view.short_run else ""
+    lags = ""
+    if terms := view.fitted.short_run:
+        lags = (
+            ", " + "a geometric sum of " * bool(terms.geometric) + counted(int(terms.lags), "lag")
+        )
     seasons = f", {view.seasons} seasons taken out" if view.seasons else ""
     draws = f", {view.bootstrap:,} bootstrap draws" if view.bootstrap else ""
     yield "Model", view.model + lags + words.trend_clause(view.trend, unit) + seasons + draws
@@ -138,16 +137,16 @@ def _figures(view: CointView) -> Iterator[tuple[str, str]]:
 
 def _relation(view: CointView) -> str:
     pair = view.pair
-    terms = list(zip(view.beta, pair.x_labels, abs(pair.x).max(0), strict=True))
+    terms = list(zip(view.fitted.beta, pair.x_labels, abs(pair.x).max(0), strict=True))
     if view.trend == "ct":
-        terms.append((view.gamma, "t", len(pair.y)))
-    return words.relation(pair.y_label, terms, view.alpha, view.spread_sd)
+        terms.append((view.fitted.gamma, "t", len(pair.y)))
+    return words.relation(pair.y_label, terms, view.fitted.alpha, view.fitted.spread_sd)
 
 
 def _hedge_ratios(view: CointView) -> Iterator[str]:
-    pair, prices = view.pair, view.pair.last_prices
-    bounds = hedge_ratio(view.beta_interval, prices[0], prices[1:, None], pair.log)
-    for ratio, name, (low, high) in zip(view.hedge_ratio, pair.x_names, bounds, strict=True):
+    pair, fitted = view.pair, view.fitted
+    ratios = map(view.hedge_ratios, (fitted.beta, fitted.beta_low, fitted.beta_high))
+    for name, ratio, low, high in zip(pair.x_names, *ratios, strict=True):
         digits = words.digits_for(ratio, (high - low) / 2)
         span = f"{number(low, digits)} to {number(high, digits)}"
         span = f"95%: {span if np.isfinite(high - low) else 'unbounded'}"
@@ -158,19 +157,20 @@ def _hedge_ratios(view: CointView) -> Iterator[str]:
 
 
 def half_life(view: CointView) -> str:
-    if np.isnan(view.half_life):
+    life = float(view.fitted.half_life)
+    if np.isnan(life):
         return "none: the spread oscillates"
-    if np.isinf(view.half_life):
+    if np.isinf(life):
         return "none: the spread does not revert"
-    low, high = view.half_life_interval
+    low, high = view.fitted.phi_posterior.half_life_interval()
     span = f"to {number(high, 3)}" if np.isfinite(high) else "or more"
     unit = words.time_unit(view.pair.index)
-    return f"{number(view.half_life, 3)} {unit}s (95%: {number(low, 3)} {span})"
+    return f"{number(life, 3)} {unit}s (95%: {number(low, 3)} {span})"
 
 
 def _adjustment(view: CointView, unit: str) -> str:
     """The spread moves by Δy − βΔx, so y closes −slope of it and x closes β·slope."""
-    shares = view.adjustment * np.append(-1, view.beta)
+    shares = view.adjustment * np.append(-1, view.fitted.beta)
     names = map(printable, [view.pair.y_name, *view.pair.x_names])
     (most, leader), *rest = sorted(zip(shares, names, strict=True), reverse=True)
     if not most > 0:
@@ -182,13 +182,11 @@ def _adjustment(view: CointView, unit: str) -> str:
     return f"{leader} closes {number(100 * most, 2)}% of the gap each {unit}; {others}"
 
 
-def _reading(view: CointView) -> str:
+def _interpretation(view: CointView) -> str:
     if not view.converged:
         return ""
     if view.cointegrated:
         return _NEGATIVE_YET_SIGNIFICANT if view.log_bayes_factor < 0 else ""
-    supposed = (
-        "half-life supposes" if view.beta_is_given else "hedge ratio and the half-life suppose"
-    )
-    doubt = f"The {supposed} a tie, which the test did not find."
+    assumed = "half-life assumes" if view.beta_is_given else "hedge ratio and the half-life assume"
+    doubt = f"The {assumed} cointegration, which the test did not find."
     return f"{doubt} {_POSITIVE_YET_NOT}" if view.log_bayes_factor > 0 else doubt

@@ -39,8 +39,8 @@ def verdict(view: RollingView) -> str:
 def rolling_summary(view: RollingView) -> str:
     """How often the series pass, then the latest windows."""
     luck = (
-        f"Unrelated series pass in about {words.percent(view.level)} of them. Windows that overlap "
-        "pass together, so one run of passes is one piece of evidence."
+        f"Unrelated series pass in about {words.percent(view.level)} of them. Overlapping windows "
+        "are not independent, so a run of passes counts as one piece of evidence."
     )
     rows = view.table.tail(_LISTED)
     columns = {
@@ -51,13 +51,13 @@ def rolling_summary(view: RollingView) -> str:
         columns[f"hedge in {printable(name)}"] = list(map(words.number, ratios.tail(_LISTED)))
     columns["half-life"] = [words.number(life, 3) for life in rows["half_life"]]
     columns["z-score"] = [f"{z:+.2f}" if z == z else "-" for z in rows["z_score"]]
-    columns["verdict"] = [_reading(row) for _, row in rows.iterrows()]
+    columns["verdict"] = [_row_verdict(row) for _, row in rows.iterrows()]
     latest = f"The last {_LISTED}; --out saves them all:\n" * (len(view.table) > _LISTED)
     table = words.table(columns, left={"window to", "verdict"})
     return words.paragraphs(verdict(view), words.wrapped(luck), latest + table)
 
 
-def _reading(row: pd.Series) -> str:
+def _row_verdict(row: pd.Series) -> str:
     if row["status"] != "ok":
         return str(row["status"])
     doubts = ["stationary_leg"] * row["stationary_leg"] + row["note_codes"].split()

@@ -87,7 +87,7 @@ def luck(counts: Counts) -> str:
 
 
 def by_luck(counts: Counts) -> str:
-    """How many of the pairs would pass one at a time if none were tied."""
+    """How many of the pairs would pass one at a time if none were cointegrated."""
     return number(counts["fdr"] * counts["n_tested"], 2)
 
 
@@ -102,8 +102,8 @@ def crowding(best: pd.DataFrame, counts: Counts) -> str:
     among = "the" if len(found) == counts["n_discoveries"] else "the best"
     return (
         f"{printable(times.index[0])} is in {times.iloc[0]:,} of {among} {len(found):,} "
-        "discoveries. That often comes from the series itself, and not from ties: check it for a "
-        "bad tick, or for being nearly stationary."
+        "discoveries. That often comes from the series itself, and not from cointegration: check "
+        "it for a bad tick, or for being nearly stationary."
     )
 
 
@@ -174,14 +174,19 @@ def _layout(counts: Counts) -> list[tuple[str, str, str, Callable[[Any], str]]]:
         ("p_value", "p", "How often unrelated random walks score this high", chance),
         ("q_value", "q", "The false discovery rate at which this pair would count", chance),
         ("bootstrap_p_value", "bootstrap p", "p, allowing for changing volatility", chance),
-        ("log_bayes_factor", "log BF", "Log Bayes factor for a tie", "{:+.1f}".format),
+        ("log_bayes_factor", "log BF", "Log Bayes factor for cointegration", "{:+.1f}".format),
         ("beta", "beta", "The slope of log y on log x" if counts["log"] else hedge, number),
         ("hedge_ratio", "hedge", f"{hedge}, at the last prices", rough),
         ("half_life", "half-life", "In observations of the pair", rough),
         ("z_score", "z", "The last spread, in standard deviations", "{:+.1f}".format),
         ("n_obs", "obs", "Dates on which both have a price", "{:,}".format),
         ("holdout_p_value", "held-out p", "Test of the fixed spread on later dates", chance),
-        ("p_cointegrated", "P(today)", "Chance of a tie at the last date", "{:.2f}".format),
+        (
+            "p_cointegrated",
+            "P(today)",
+            "Probability of cointegration at the last date",
+            "{:.2f}".format,
+        ),
         ("spell_start", "since", start, when),
         ("spell_end", "until", "The last date of the spell", when),
         ("regimes_p_value", "regimes p", "Test of the spells against a random walk", chance),

@@ -1,4 +1,4 @@
-"""``coint``: are these series tied together?"""
+"""``coint``: the test of cointegration over a whole sample."""
 
 from typing import Any, Literal
 
@@ -120,7 +120,7 @@ def coint(
         cointegrated=p_value <= level,
         p_value=p_value,
         table_p_value=fitted.p_value,
-        log_bayes_factor=float(found.log_bayes_factor),
+        log_bayes_factor=fitted.log_bayes_factor,
         alpha=float(found.alpha),
         gamma=float(found.gamma),
         phi=float(found.phi),

@@ -2,22 +2,34 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 from scipy.optimize import brentq
 from scipy.special import stdtr
 
 from jaxcoint._base.messages import InputError, option
 from jaxcoint._calibration.null import Null, p_values, shortest
-from jaxcoint._data.spread import half_lives
+from jaxcoint._data.spread import INTERVAL_TAILS, FittedSpread
+from jaxcoint.kernels._core.lags import LagMoments
 from jaxcoint.kernels._core.sums import MOST_AUTO_LAGS, Sums, auto_lags
 
 LEG_LEVEL = 0.01
 _LEG_BOUND = 3.0
 """Below every 1% point of the Dickey–Fuller statistic, so smaller ones need no look-up."""
-_TAILS = (0.025, 0.975)
+
+
+class Estimate(NamedTuple):
+    """What every model's kernel returns."""
+
+    found: FittedSpread
+    log_bayes_factor: Any
+    condition: Any
+    """The least share of any column that the others leave unexplained: small if digits are lost."""
+    converged: Any = None
+    """None if the model has nothing to converge."""
+    beta_posterior: Any = None
+    """What ``with_beta_interval`` needs."""
 
 
 @dataclass(frozen=True)
@@ -32,28 +44,22 @@ class Model(ABC):
     choices: ClassVar[dict[str, tuple[str, ...]]] = {}
     """The options that only this model has, which are further fields, and their values."""
     estimates_beta: ClassVar[bool] = True
-    fuses: ClassVar[bool] = False
-    """Whether its kernel for one pair can be compiled by ``as_one_kernel``."""
 
     trend: bool = False
     lags: int | None = None
     """None lets AIC choose."""
 
     @abstractmethod
-    def kernel(self, sums: Sums, *given: Any) -> Any:
-        """One sample or a batch → a NamedTuple with the fields of ``scoring.REPORTED``."""
+    def kernel(self, sums: Sums, moments: LagMoments, *given: Any) -> Estimate:
+        """Fit one sample, or a batch on the last axis. ``moments`` are the sums' own."""
 
     @abstractmethod
     def null(self, series: int) -> Null:
         """The table of its log Bayes factor for so many independent walks."""
 
     @abstractmethod
-    def beta_intervals(self, found: Any, sums: Sums) -> list[tuple[float, float]]:
-        """The 95% interval of each β, from the kernel's result for one sample."""
-
-    @abstractmethod
-    def phi_posterior(self, found: Any) -> "PhiPosterior":
-        """From the kernel's result for one sample."""
+    def with_beta_interval(self, estimate: Estimate) -> FittedSpread:
+        """One sample's fitted spread, with the 95% interval of each β."""
 
     def given(self, *batch: int) -> tuple[np.ndarray, ...]:
         """The kernel's further arguments, for one sample or for a batch of this size."""
@@ -63,11 +69,7 @@ class Model(ABC):
         """A model with the same statistic whose kernel takes a batch."""
         return self
 
-    def short_run(self, found: Any) -> str:
-        """The lagged differences of one sample's fit in words, if the model has any."""
-        return ""
-
-    def lacks_lags(self, found: Any, narrow: bool) -> bool:
+    def lacks_lags(self, found: FittedSpread, narrow: bool) -> bool:
         """Whether negative autocorrelation could explain this pass, which may be ``narrow``."""
         return False
 
@@ -95,8 +97,10 @@ class Model(ABC):
                 f"{option('lags', 'auto')}."
             )
 
-    def p_values(self, statistic: np.ndarray, length: np.ndarray, series: int) -> np.ndarray:
+    def p_values(self, statistic: Any, length: np.ndarray, series: int) -> Any:
         """Of log Bayes factors from samples of these lengths."""
+        if length.ndim and len(length) and not np.ptp(length):
+            length = length[0]
         lags = self.lead(length) * self.lagged
         return p_values(self.null(series), statistic, length - 1 - lags, lags)
 
@@ -127,8 +131,9 @@ class BetaPosterior:
     freedom: float
     unit: np.ndarray
 
-    def intervals(self, beta: np.ndarray) -> list[tuple[float, float]]:
-        return [self._interval(j, estimate) for j, estimate in enumerate(beta)]
+    def with_interval(self, found: FittedSpread) -> FittedSpread:
+        low, high = np.transpose([self._interval(j, beta) for j, beta in enumerate(found.beta)])
+        return found._replace(beta_low=low, beta_high=high)
 
     def _interval(self, j: int, estimate: float) -> tuple[float, float]:
         """The central 95% of βⱼ, taken as an angle so that a swap of y and x inverts it.
@@ -147,32 +152,7 @@ class BetaPosterior:
             return self.weight @ stdtr(self.freedom, ratio) - tail
 
         low, high = max(centre, 0) - np.pi / 2, min(centre, 0) + np.pi / 2
-        if not excess(low, _TAILS[0]) < 0 < excess(high, _TAILS[1]):
+        if not excess(low, INTERVAL_TAILS[0]) < 0 < excess(high, INTERVAL_TAILS[1]):
             return -np.inf, np.inf
-        lower, upper = (brentq(excess, low, high, (tail,), xtol=1e-15) for tail in _TAILS)
+        lower, upper = (brentq(excess, low, high, (tail,), xtol=1e-15) for tail in INTERVAL_TAILS)
         return float(np.tan(lower) * unit), float(np.tan(upper) * unit)
-
-
-@dataclass(frozen=True, eq=False)
-class PhiPosterior:
-    """The distribution function of the long-run rate 1 − φ, as a sum of monotone cubics."""
-
-    curves: list[PchipInterpolator]
-
-    def half_life_cdf(self, life: Any) -> Any:
-        """P(half-life ≤ ``life``), which is P(|φ| ≤ ½^(1/life))."""
-        size = 0.5 ** (1 / np.asarray(life, dtype=float))
-        return self._rate_cdf(1 + size) - self._rate_cdf(1 - size)
-
-    def _rate_cdf(self, rate: Any) -> Any:
-        return sum(curve(np.clip(rate, curve.x[0], curve.x[-1])) for curve in self.curves)
-
-    def half_life_interval(self) -> tuple[float, float]:
-        """The half-lives of the central 95% of φ."""
-        top = max(curve.x[-1] for curve in self.curves)
-        slow, fast = (
-            1 - brentq(lambda rate, tail=tail: self._rate_cdf(rate) - tail, 0, top, xtol=1e-15)
-            for tail in _TAILS
-        )
-        lives = np.nan_to_num(half_lives(np.array([slow, fast])), nan=np.inf, posinf=np.inf)
-        return 0.0 if fast < 0 < slow else float(lives.min()), float(lives.max())

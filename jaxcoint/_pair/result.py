@@ -13,9 +13,8 @@ from jaxcoint._base.runtime import device_notes
 from jaxcoint._base.text import counted, listed, printable
 from jaxcoint._data.inputs import Pair, prepare_pair
 from jaxcoint._data.seasons import season_numbers, season_of, seasonal_pattern
-from jaxcoint._data.spread import hedge_ratio, shock_sd, spread_of, trend_time
+from jaxcoint._data.spread import FittedSpread, hedge_ratio, trend_time
 from jaxcoint._display.coint_text import CointView, coint_summary
-from jaxcoint._pair.model import PhiPosterior
 from jaxcoint._pair.notes import notes_on
 from jaxcoint._pair.scoring import Fit
 
@@ -58,7 +57,7 @@ class CointResult:
     gamma: float
     """The trend per observation, with t = 0 at the first. 0 unless ``trend="ct"``."""
     phi: float
-    """The share of the spread that is left one observation later, in the long run."""
+    """The spread's long-run autoregressive coefficient."""
     half_life: float
     """log ½ / log |φ|, in observations."""
     spread_sd: float
@@ -70,7 +69,7 @@ class CointResult:
     converged: bool
     """Whether the fit converged. Only the paper's model can fail to."""
     stationary_leg: bool
-    """Whether a series is stationary by itself, so that the test says nothing of a tie."""
+    """Whether a series is stationary by itself, so that the test says nothing of cointegration."""
     model: str
     """As passed to ``coint``."""
     trend: str
@@ -85,7 +84,7 @@ class CointResult:
     """The draws behind ``p_value``, or 0."""
     _pair: Pair
     _fit: Fit
-    """What the rest is worked out from, on first use, so a loop pays only for what it reads."""
+    """The other attributes are computed from this on first use."""
 
     @cached_property
     def beta(self) -> Any:
@@ -105,8 +104,7 @@ class CointResult:
     @cached_property
     def sigma(self) -> float:
         """The standard deviation of εₜ − φεₜ₋₁."""
-        fitted = getattr(self._fit.found, "sigma", None)
-        return float(shock_sd(self._fit.spread, self.phi) if fitted is None else fitted)
+        return float(self._fit.found.sigma)
 
     @cached_property
     def adjustment(self) -> Any:
@@ -137,8 +135,9 @@ class CointResult:
         return (*own, *self._pair.notes, *device_notes())
 
     @cached_property
-    def _phi_posterior(self) -> PhiPosterior:
-        return self._fit.model.phi_posterior(self._fit.found)
+    def _fitted(self) -> FittedSpread:
+        """With β's interval, which takes longer than the test."""
+        return self._fit.model.with_beta_interval(self._fit.estimate)
 
     @cached_property
     def beta_interval(self) -> Any:
@@ -146,15 +145,15 @@ class CointResult:
 
         With weak evidence it is (−inf, inf). A β that was given is both of its ends.
         """
-        bounds = self._fit.model.beta_intervals(self._fit.found, self._fit.sums)
-        if len(bounds) == 1:
-            return bounds[0]
-        return pd.DataFrame(bounds, index=self.beta.index, columns=["lower", "upper"])
+        low, high = self._fitted.beta_low, self._fitted.beta_high
+        if len(low) == 1:
+            return float(low[0]), float(high[0])
+        return pd.DataFrame({"lower": low, "upper": high}, index=self.beta.index)
 
     @cached_property
     def half_life_interval(self) -> tuple[float, float]:
         """The half-life's 95% interval, supposing that the series are cointegrated."""
-        return self._phi_posterior.half_life_interval()
+        return self._fit.found.phi_posterior.half_life_interval()
 
     def apply(self, y: Any, x: Any) -> pd.DataFrame:
         """The ``spread`` and ``z_score`` of new data at the fitted values.
@@ -193,7 +192,7 @@ class CointResult:
         if self.seasons:
             values = values - self._seasonal_part(new, self.seasons)
         time = self._time_of(new) if self.trend == "ct" else 0
-        spread = spread_of(values, self.alpha, np.atleast_1d(self.beta), self.gamma, time)
+        spread = self._fit.found.residuals(values, time)
         table = pd.DataFrame({"spread": spread, "z_score": spread / self.spread_sd}, new.index)
         table.attrs.update(notes=list(new.notes), note_codes=codes(new.notes))
         return table
@@ -270,19 +269,15 @@ class CointResult:
         return plot_coint(self._view())
 
     def _view(self) -> CointView:
-        arrays = {
+        own: dict[str, Any] = {
             "pair": self._pair,
-            "beta": self._fit.found.beta,
-            "beta_is_given": not self._fit.model.estimates_beta,
-            "hedge_ratio": np.atleast_1d(self.hedge_ratio),
-            "beta_interval": np.atleast_2d(np.asarray(self.beta_interval)),
-            "adjustment": np.asarray(self.adjustment),
+            "fitted": self._fitted,
             "spread": self._fit.spread,
-            "half_life_cdf": self._phi_posterior.half_life_cdf,
-            "short_run": self._fit.model.short_run(self._fit.found),
         }
-        same = {f.name: getattr(self, f.name) for f in fields(CointView) if f.name not in arrays}
-        return CointView(**same | arrays)
+        own["adjustment"] = np.asarray(self.adjustment)
+        own["beta_is_given"] = not self._fit.model.estimates_beta
+        test = {f.name: getattr(self, f.name) for f in fields(CointView) if f.name not in own}
+        return CointView(**own, **test)
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain data for strict JSON. Of the z-score it holds only the last.

@@ -1,4 +1,4 @@
-"""``rolling``: how the answer depends on the window."""
+"""``rolling``: the test of cointegration on a moving window."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,27 +10,32 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from jaxcoint._base.messages import InputError, Note, codes, option
-from jaxcoint._base.options import probability, whole_number
-from jaxcoint._base.runtime import device_notes, devices, float64
+from jaxcoint._base.options import probability, whole_number, within_limit
+from jaxcoint._base.runtime import device_notes, devices
 from jaxcoint._base.text import counted, listed
 from jaxcoint._data.diagnostics import FLAWS, flaw_notes, live_spans, series_flaws, unneeded_series
 from jaxcoint._data.inputs import MIN_OBSERVATIONS, Pair, check_variation, prepare_pair
 from jaxcoint._data.seasons import FEWEST_CYCLES, checked_seasons, season_numbers, without_seasons
-from jaxcoint._data.spread import hedge_ratio, shock_sd, spread_of
+from jaxcoint._data.spread import hedge_ratio
 from jaxcoint._pair import checked_model, scoring
 from jaxcoint._pair.known import with_beta
 from jaxcoint._pair.model import Model
-from jaxcoint._pair.scoring import REASONS, Figures, Sizes, Status
+from jaxcoint._pair.scoring import REASONS, Sizes, Status
 
+Columns = dict[str, np.ndarray]
+_TEST_COLUMNS = ("log_bayes_factor", "p_value", "stationary_leg", "status")
+_SPREAD_COLUMNS = ("gamma", "sigma", "phi", "half_life")
 _VALUES_AT_ONCE = 2_000_000
+MAX_WINDOWS = 1_000_000
+"""The most windows of ``rolling``."""
 _BY_CHANCE = 0.05
-_OWN_WORDS = {
+_WINDOW_NOTES = {
     "filled_history": "A long run of one value in {} at an end of the window is not data, and was "
     "left out. Leave missing prices empty.",
-    "series_not_needed": "The relation does not need {}, so the test may pass only because what is "
-    "left reverts by itself. Try a longer window.",
+    "series_not_needed": "The relation does not need {}, so the test may pass only because the "
+    "other series are stationary without it. Try a longer window.",
 }
-_MARKED = (*_OWN_WORDS, *FLAWS)
+_MARKED = (*_WINDOW_NOTES, *FLAWS)
 
 
 def rolling(
@@ -68,7 +73,7 @@ def rolling(
     DataFrame
         A row a window, by its last date. One that cannot be tested has NaN figures and its
         reason in ``status``. A basket has the columns ``beta_<name>`` and ``hedge_ratio_<name>``
-        for each regressor. ``note_codes`` names the traps that a window holds, and ``attrs`` has
+        for each regressor. ``note_codes`` names each window's data problems, and ``attrs`` has
         the ``notes`` that explain them.
 
     Raises
@@ -98,17 +103,16 @@ def rolling(
     values = np.vstack([pair.x.T, pair.y])
     chosen.check_length(window, len(values))
     windows = sliding_window_view(values, window, axis=1).transpose(1, 0, 2)[::step]
+    within_limit(len(windows), MAX_WINDOWS, "windows", "step")
     numbers = season_numbers(pair.index, seasons) if seasons else np.zeros(len(pair.y), int)
     season = sliding_window_view(numbers, window)[::step]
     # Summing the windows takes longer than scoring them, so a quick compilation pays for longer.
     sizes = scoring.sizes_for(len(windows) // 25, devices()[0].platform)
     test = _WindowTest(chosen, sizes, level, seasons, pair.index[:window])
     few = min(sizes.batch, max(_VALUES_AT_ONCE // windows[0].size, 1))
-    with float64():
-        parts = [
-            test(windows[at : at + few], season[at : at + few])
-            for at in range(0, len(windows), few)
-        ]
+    parts = [
+        test(windows[at : at + few], season[at : at + few]) for at in range(0, len(windows), few)
+    ]
     return _table(scoring.concatenated(parts), pair, slice(window - 1, None, step), level)
 
 
@@ -122,79 +126,71 @@ class _WindowTest:
     seasons: int | None
     index: pd.Index
 
-    def __call__(self, windows: np.ndarray, season: np.ndarray) -> Figures:
+    def __call__(self, windows: np.ndarray, season: np.ndarray) -> Columns:
         """Windows that have a filled end are tested again without it, as ``coint`` would."""
         count, series, length = windows.shape
         start, stop = (
             ends.reshape(count, series) for ends in live_spans(windows.reshape(-1, length))
         )
-        found = self._whole(windows, season)
-        found["filled_history"] = ((start > 0) | (stop < length)).T
-        for n in np.flatnonzero(found["filled_history"].any(0)):
+        found = self._test(windows, season)
+        found["filled_history"] = (start > 0) | (stop < length)
+        for n in np.flatnonzero(found["filled_history"].any(1)):
             live = slice(start[n].max(), stop[n].min())
             shared = max(live.stop - live.start, 0)
             if shared >= max(self.model.shortest(series), FEWEST_CYCLES * (self.seasons or 0)):
-                for name, values in self._whole(
+                for name, values in self._test(
                     windows[n : n + 1, :, live], season[n : n + 1, live]
                 ).items():
-                    found[name][..., n] = values[..., 0]
+                    found[name][n] = values[0]
             else:
                 for name in found.keys() - {"filled_history"}:
-                    found[name][..., n] = np.nan if found[name].dtype.kind == "f" else 0
+                    found[name][n] = np.nan if found[name].dtype.kind == "f" else 0
                 found["status"][n], found["n_obs"][n] = Status.TOO_SHORT, shared
             if live.stop < length:  # the window's last price is not a real one
                 found["spread"][n] = found["z_score"][n] = np.nan
         return found
 
-    def _whole(self, given: np.ndarray, season: np.ndarray) -> Figures:
+    def _test(self, given: np.ndarray, season: np.ndarray) -> Columns:
         model, sizes, (count, series, length) = self.model, self.sizes, given.shape
         windows = given
         if self.seasons:
             each = zip(given, season, strict=True)
             windows = np.stack([without_seasons(*one, self.seasons) for one in each])
-        batch, status = scoring.summed_batch(windows, model, sizes)
-        figures = scoring.evaluated(
-            scoring.score, model, sizes, count, batch, *model.given(sizes.batch)
-        )
-        figures |= scoring.evaluated(scoring.legs, model, sizes, count, batch)
-        status, lengths = scoring.final_status(status, figures), np.full(count, length)
-        found = scoring.finished(figures, status, lengths, model)
-        spread = spread_of(
-            windows, found["alpha"], found["beta"].T, found["gamma"], np.arange(length)
-        )
+        tests = scoring.fit_batch(windows, model, sizes)
+        fitted = tests.found
+        spread = fitted.residuals(windows[..., -1:], length - 1)[:, 0]
         adjusted = windows.reshape(-1, length) if self.seasons else None
         flaws = series_flaws(given.reshape(-1, length), self.index[:length], adjusted)
         unneeded = np.zeros((count, series), bool)
-        tied = (found["p_value"] <= self.level) & ~found["stationary_leg"] & model.estimates_beta
+        tied = (tests.p_value <= self.level) & ~tests.stationary_leg & model.estimates_beta
         unneeded[tied] = unneeded_series(
-            windows[tied], found["beta"].T[tied], found["phi"][tied], model.trend
+            windows[tied], fitted.beta[tied], fitted.phi[tied], model.trend
         )
-        found = {"sigma": shock_sd(spread, found["phi"]), "lags": np.zeros(count)} | found
-        found |= {code: flagged.reshape(count, series).T for code, flagged in flaws.items()}
-        found |= {"spread": spread[:, -1], "z_score": spread[:, -1] / found["spread_sd"]}
-        found |= {"series_not_needed": unneeded.T, "status": status, "n_obs": lengths}
+        found = {name: getattr(tests, name) for name in _TEST_COLUMNS}
+        found |= {name: getattr(fitted, name) for name in ("alpha", "beta", *_SPREAD_COLUMNS)}
+        found |= {code: flagged.reshape(count, series) for code, flagged in flaws.items()}
+        found |= {"spread": spread, "z_score": spread / fitted.spread_sd}
+        found |= {"lags": fitted.short_run.lags if model.lagged else np.zeros(count)}
+        found |= {"series_not_needed": unneeded, "n_obs": np.full(count, length)}
         return {name: np.array(values) for name, values in found.items()}
 
 
-def _table(found: Figures, pair: Pair, ends: slice, level: float) -> pd.DataFrame:
-    def by_regressor(name: str, values: np.ndarray) -> Figures:
+def _table(found: Columns, pair: Pair, ends: slice, level: float) -> pd.DataFrame:
+    def by_regressor(name: str, values: np.ndarray) -> Columns:
         names = [f"{name}_{x}" for x in pair.x_names] if len(values) > 1 else [name]
         return dict(zip(names, values, strict=True))
 
     y, x = (np.exp(v) if pair.log else v for v in (pair.y[ends], pair.x[ends].T))
-    marks = np.array([found[code].any(0) for code in _MARKED]).T
+    marks = np.array([found[code].any(1) for code in _MARKED]).T
     table = pd.DataFrame(
         {name: found[name] for name in ("log_bayes_factor", "p_value")}
         | {"cointegrated": found["p_value"] <= level, "alpha": found["alpha"]}
-        | by_regressor("beta", found["beta"])
-        | {
-            name: found[name]
-            for name in ("gamma", "sigma", "phi", "half_life", "spread", "z_score")
-        }
+        | by_regressor("beta", found["beta"].T)
+        | {name: found[name] for name in (*_SPREAD_COLUMNS, "spread", "z_score")}
         | {"n_obs": found["n_obs"], "lags": np.nan_to_num(found["lags"]).astype(int)}
         | {"stationary_leg": found["stationary_leg"]}
         | {"status": np.array(list(REASONS.values()))[found["status"]]}
-        | by_regressor("hedge_ratio", hedge_ratio(found["beta"], y, x, pair.log))
+        | by_regressor("hedge_ratio", hedge_ratio(found["beta"].T, y, x, pair.log))
         | {"note_codes": [" ".join(compress(_MARKED, row)) for row in marks.tolist()]},
         index=pair.index[ends],
     )
@@ -203,15 +199,15 @@ def _table(found: Figures, pair: Pair, ends: slice, level: float) -> pd.DataFram
     return table
 
 
-def _notes(found: Figures, names: tuple[str, ...]) -> Iterator[Note]:
+def _notes(found: Columns, names: tuple[str, ...]) -> Iterator[Note]:
     """One note for each code that marks more windows than chance would."""
     for code in _MARKED:
-        flagged = found[code]
+        flagged = found[code].T
         marked = np.count_nonzero(flagged.any(0))
         if marked > _BY_CHANCE * flagged.shape[1] * (code != "filled_history"):
-            who = list(compress(names, flagged.any(1)))
-            if code in _OWN_WORDS:
-                text = _OWN_WORDS[code].format(listed(who))
+            who = list(compress(names, map(np.any, flagged)))
+            if code in _WINDOW_NOTES:
+                text = _WINDOW_NOTES[code].format(listed(who))
             else:
                 text = next(flaw_notes({code: flagged.max(1)}, names))
             yield Note(f"In {marked:,} of {counted(flagged.shape[1], 'window')}: {text}", code, who)

@@ -3,14 +3,11 @@
 One kernel serves both, which is why ``coint``, ``rolling`` and ``screen`` cannot disagree.
 """
 
-import math
-import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
-from functools import cache, cached_property, partial, wraps
-from itertools import accumulate
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -19,20 +16,15 @@ from jax import Array
 
 from jaxcoint._base.runtime import float64
 from jaxcoint._data.inputs import ROUNDING, is_constant
-from jaxcoint._data.spread import half_lives, spread_of
-from jaxcoint._pair.model import Model
-from jaxcoint.kernels._core.lags import UnitRoot, leg_unit_roots
+from jaxcoint._data.spread import FittedSpread
+from jaxcoint._pair.model import Estimate, Model
+from jaxcoint.kernels._core.lags import UnitRoot, lag_moments, leg_unit_roots
 from jaxcoint.kernels._core.sums import Sums, series_sums
-from jaxcoint.kernels._core.xla import Effort, as_one_kernel, compiler_options, materialise
+from jaxcoint.kernels._core.xla import Effort, compiled, materialise
 
-Figures = dict[str, Any]
-REPORTED = ("log_bayes_factor", "alpha", "beta", "gamma", "phi", "spread_sd", "condition")
-"""The fields that every model's kernel returns."""
-_OPTIONAL = ("lags", "sigma", "converged")
-Shapes = tuple[tuple[int, ...], ...]
-Layout = tuple[Any, Shapes]
-"""A pytree's structure, and the shapes of its leaves."""
+Tree = TypeVar("Tree")
 LEAST_CONDITION = 1e-11
+"""A sample whose ``Estimate.condition`` is below this is exactly predictable, up to rounding."""
 _VALUES_AT_ONCE = 60_000
 
 
@@ -57,50 +49,6 @@ REASONS = {
 }
 
 
-# One sample
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """``values`` is (series, time) with y last, and ``found`` the kernel's result in NumPy."""
-
-    values: np.ndarray
-    model: Model
-    sums: Sums
-    found: Any
-    legs: UnitRoot
-    stationary: np.ndarray
-    p_value: float
-    half_life: float
-    converged: bool
-
-    @property
-    def lags(self) -> int:
-        return int(self.found.lags) if self.model.lagged else 0
-
-    @cached_property
-    def spread(self) -> np.ndarray:
-        found, time = self.found, np.arange(self.values.shape[1])
-        return spread_of(self.values, found.alpha, found.beta, found.gamma, time)
-
-
-def fit_sample(values: np.ndarray, model: Model) -> Fit | None:
-    """Test the series (series, time), y last. None if they cannot be tested."""
-    length = np.array(values.shape[1])
-    sums, status = summed(lay_out(values, model), length, model)
-    if status:
-        return None
-    with float64():
-        found, legs = single(model, len(values))((sums, *model.given()))
-    sound = found.condition > LEAST_CONDITION and legs.condition.min() > LEAST_CONDITION
-    if not (sound and math.isfinite(found.log_bayes_factor + found.phi)):
-        return None
-    stationary = model.stationary(legs.statistic, length)
-    p_value = float(model.p_values(found.log_bayes_factor[None], length[None], len(values))[0])
-    half_life, converged = float(half_lives(found.phi)), bool(getattr(found, "converged", True))
-    return Fit(values, model, sums, found, legs, stationary, p_value, half_life, converged)
-
-
 def lay_out(values: np.ndarray, model: Model) -> np.ndarray:
     """Samples (…, series, time) of one length, with space in front for the model's lags."""
     spare = model.max_lags - int(model.lead(np.array(values.shape[-1])))
@@ -108,7 +56,7 @@ def lay_out(values: np.ndarray, model: Model) -> np.ndarray:
 
 
 def summed(values: np.ndarray, length: np.ndarray, model: Model) -> tuple[Sums, np.ndarray]:
-    """The sums of laid-out samples, y last, and each one's status so far."""
+    """The sums of samples from ``lay_out``, y last, and each one's status so far."""
     lead = model.lead(length)
     with np.errstate(all="ignore"):
         sums = series_sums(values, length - 1 - lead, lead, lags=model.max_lags, trend=model.trend)
@@ -131,89 +79,73 @@ def summed(values: np.ndarray, length: np.ndarray, model: Model) -> tuple[Sums, 
     return sums, status
 
 
-def condition(figures: Figures) -> np.ndarray:
-    """The least share of any column that the others leave unexplained, or NaN."""
-    if "leg_condition" not in figures:
-        return figures["condition"]
-    return np.minimum(figures["condition"], figures["leg_condition"].min(0))
+# One sample
 
 
-def final_status(status: np.ndarray, figures: Figures) -> np.ndarray:
-    """The status once the kernels have run."""
-    statistic = figures.get("log_bayes_factor", 0.0)
-    sound = (condition(figures) > LEAST_CONDITION) & np.isfinite(statistic + figures["phi"])
-    settled = np.where(figures.get("converged", True), Status.OK, Status.NOT_CONVERGED)
-    return np.where(status, status, np.where(sound, settled, Status.DETERMINISTIC))
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The test of ``values`` (series, time), y last. All is in NumPy."""
+
+    values: np.ndarray
+    model: Model
+    estimate: Estimate
+    legs: UnitRoot
+    stationary: np.ndarray
+    """Whether each series is stationary by itself."""
+    p_value: float
+
+    @property
+    def found(self) -> FittedSpread:
+        return self.estimate.found
+
+    @property
+    def log_bayes_factor(self) -> float:
+        return float(self.estimate.log_bayes_factor)
+
+    @property
+    def converged(self) -> bool:
+        return self.estimate.converged is None or bool(self.estimate.converged)
+
+    @property
+    def lags(self) -> int:
+        return int(self.found.short_run.lags) if self.model.lagged else 0
+
+    @property
+    def half_life(self) -> float:
+        return float(self.found.half_life)
+
+    @cached_property
+    def spread(self) -> np.ndarray:
+        return self.found.residuals(self.values)
 
 
-def compiled(function: Callable[..., Any], effort: Effort) -> Any:
-    return jax.jit(function, compiler_options=compiler_options(effort))
+def estimate_with_legs(sums: Sums, *given: Any, model: Model) -> tuple[Estimate, UnitRoot]:
+    """The model's fit, and the unit-root test of each series by itself."""
+    moments = lag_moments(sums, trend=model.trend)
+    fit = model.kernel(sums, moments, *given)
+    fit = fit._replace(found=fit.found._replace(beta_low=None, beta_high=None))
+    return fit, leg_unit_roots(moments, sums.mixing, auto=model.auto)
 
 
-def once(make: Callable[..., Any]) -> Callable[..., Any]:
-    """``cache``, but threads that ask at the same time get one program and compile it once."""
-    cached, lock = cache(make), threading.Lock()
-
-    @wraps(make)
-    def get(*arguments: Any, **settings: Any) -> Any:
-        with lock:
-            return cached(*arguments, **settings)
-
-    return get
+def condition(fit: Estimate, legs: UnitRoot) -> Any:
+    """The least ``condition`` of a fit and its legs' tests, or 0 if the fit is not finite."""
+    finite = np.isfinite(fit.log_bayes_factor) & np.isfinite(fit.found.phi)
+    return np.where(finite, np.minimum(fit.condition, legs.condition.min(0)), 0)
 
 
-@once
-def single(model: Model, series: int) -> "_Packed":
-    """Sums of one sample → the kernel's whole result, and the tests of the legs."""
-
-    def test_one(arguments: tuple[Any, ...]) -> Any:
-        legs = leg_unit_roots(arguments[0], trend=model.trend, auto=model.auto)
-        return model.kernel(*arguments), legs
-
-    plain = series == 2 and model.fuses and jax.default_backend() == "cpu"
-    return _Packed(test_one, as_one_kernel if plain else partial(compiled, effort="low"))
-
-
-class _Packed:
-    """A tiny program called through one array in and one out, since each crossing costs time.
-
-    It takes a pytree of NumPy arrays. Every leaf of its result is a NumPy float array.
-    """
-
-    def __init__(self, function: Callable[[Any], Any], jit: Callable[[Any], Any]) -> None:
-        self._function, self._jit = function, jit
-        self._results: dict[Layout, Layout] = {}
-        self.programs: dict[Layout, Any] = {}
-
-    def __call__(self, tree: Any) -> Any:
-        flat, layout = _pack(tree, np)
-        if (program := self.programs.get(layout)) is None:
-
-            def packed(flat: jax.Array) -> jax.Array:
-                found, self._results[layout] = _pack(self._function(_unpack(flat, layout)), jnp)
-                return found
-
-            program = self.programs.setdefault(layout, self._jit(packed))
-        return _unpack(np.asarray(program(flat)), self._results[layout])
-
-
-def _pack(tree: Any, xp: Any) -> tuple[Any, Layout]:
-    leaves, structure = jax.tree.flatten(tree)
-    flat = xp.concatenate(leaves, axis=None, dtype=float)
-    return flat, (structure, tuple([leaf.shape for leaf in leaves]))
-
-
-def _unpack(flat: Any, layout: Layout) -> Any:
-    structure, shapes = layout
-    return structure.unflatten(
-        [flat[part].reshape(shape) if shape else flat[part.start] for part, shape in _parts(shapes)]
-    )
-
-
-@cache
-def _parts(shapes: Shapes) -> list[tuple[slice, tuple[int, ...]]]:
-    ends = [0, *accumulate(map(math.prod, shapes))]
-    return [(slice(*ends[n : n + 2]), shape) for n, shape in enumerate(shapes)]
+def fit_sample(values: np.ndarray, model: Model) -> Fit | None:
+    """Test the series (series, time), y last. None if they cannot be tested."""
+    length = np.array(values.shape[1])
+    sums, status = summed(lay_out(values, model), length, model)
+    if status:
+        return None
+    with float64():
+        result = compiled(estimate_with_legs, "low", model=model)(sums, *model.given())
+        fit, legs = jax.tree.map(lambda array: np.asarray(array)[()], result)
+    if not condition(fit, legs) > LEAST_CONDITION:
+        return None
+    p_value = float(model.p_values(fit.log_bayes_factor, length, len(values)))
+    return Fit(values, model, fit, legs, model.stationary(legs.statistic, length), p_value)
 
 
 # A batch
@@ -250,12 +182,112 @@ def sizes_for(pairs: int, platform: str) -> Sizes:
     return CPU if platform == "cpu" or pairs < GPU.batch // 8 else GPU
 
 
+class Batch(NamedTuple):
+    """A full batch of ``sums``. The other fields cover the samples in use, which come first."""
+
+    sums: Sums
+    status: np.ndarray
+    """So far."""
+    length: np.ndarray
+    same_leg: np.ndarray | None = None
+    """(series, samples): an early sample that has this same series, on the same dates."""
+
+
+class Tests(NamedTuple):
+    """The tests of a batch of samples. One that cannot be tested has NaN figures."""
+
+    status: np.ndarray
+    p_value: np.ndarray
+    log_bayes_factor: np.ndarray
+    stationary_leg: Any
+    condition: np.ndarray
+    found: FittedSpread
+    """Without the posteriors. ``beta`` is (samples, regressors)."""
+
+
+def fit_batch(samples: np.ndarray, model: Model, sizes: Sizes = SMALL) -> Tests:
+    """Test any number of samples (count, series, time) of one length, y last."""
+    model, parts, length = model.for_batches(), [], samples.shape[-1]
+    for at in range(0, len(samples), sizes.batch):
+        own = samples[at : at + sizes.batch]
+        lengths, few = np.full(len(own), length), at_once(length, samples.shape[1])
+        each = (slice(n, n + few) for n in range(0, len(own), few))
+        sums, status = zip(
+            *(summed(lay_out(own[part], model), lengths[part], model) for part in each), strict=True
+        )
+        with float64():
+            batch = Batch(pad_batch(sums, sizes.batch), np.concatenate(status), lengths)
+            parts.append(fit_sums(batch, model, sizes))
+    return concatenated(parts)
+
+
+def fit_sums(batch: Batch, model: Model, sizes: Sizes) -> Tests:
+    """Test the samples of a batch, under ``float64``."""
+    sums, status, length, same_leg = batch
+    distinct = len(status) if same_leg is None else same_leg.max() + 1
+    legs = run_batch(leg_tests, model, sizes, distinct, sums)
+    if same_leg is not None:
+        legs = jax.tree.map(lambda field: np.take_along_axis(field, same_leg, 1), legs)
+    fit = run_batch(point_estimates, model, sizes, len(status), sums, *model.given(sizes.batch))
+    settled = Status.OK if fit.converged is None else ~fit.converged * Status.NOT_CONVERGED
+    least = condition(fit, legs)
+    own = np.where(least > LEAST_CONDITION, settled, Status.DETERMINISTIC)
+    status = np.where(status, status, own).astype(np.int8)
+    figures = fit.found, fit.log_bayes_factor, legs.statistic
+    if (failed := status > Status.NOT_CONVERGED).any():
+        figures = jax.tree.map(lambda values: np.where(failed, np.nan, values), figures)
+    found, statistic, leg_statistic = figures
+    p_value = model.p_values(statistic, length, len(leg_statistic))
+    stationary = model.stationary(leg_statistic, length).any(0)
+    return Tests(status, p_value, statistic, stationary, least, found._replace(beta=found.beta.T))
+
+
+def point_estimates(sums: Sums, *given: Any, model: Model) -> Estimate:
+    fit = model.kernel(sums, lag_moments(sums, trend=model.trend), *given)
+    found = fit.found._replace(beta_low=None, beta_high=None, phi_posterior=None)
+    return fit._replace(found=found, beta_posterior=None)
+
+
+def leg_tests(sums: Sums, *, model: Model) -> UnitRoot:
+    return leg_unit_roots(lag_moments(sums, trend=model.trend), sums.mixing, auto=model.auto)
+
+
+def run_batch(
+    kernel: Callable[..., Any], model: Model, sizes: Sizes, used: int, *batch: Any
+) -> Any:
+    """``kernel(*batch, model=model)`` of the first ``used`` samples of a full batch, in NumPy."""
+    effort = "high" if kernel is point_estimates and sizes.effort != "low" else sizes.effort
+    program = compiled(in_lanes, effort, kernel=kernel, model=model, lanes=sizes.lanes)
+    return jax.tree.map(lambda a: np.asarray(a)[..., :used], program(np.int64(used), *batch))
+
+
+def in_lanes(used: Array, *batch: Any, kernel: Callable[..., Any], model: Model, lanes: int) -> Any:
+    """Run ``kernel`` on the first ``used`` entries of a batch, ``lanes`` at a time.
+
+    So a part-filled batch costs only its part, and a slow fit holds up only its neighbours.
+    """
+    size = batch[0].count.shape[0]
+
+    @jax.jit  # traced once, for the shapes and for the loop
+    def part(number: Array) -> Any:
+        cut = partial(jax.lax.dynamic_slice_in_dim, start_index=number * lanes, slice_size=lanes)
+        return kernel(*materialise(jax.tree.map(partial(cut, axis=-1), batch)), model=model)
+
+    def store(number: Array, whole: Any) -> Any:
+        place = partial(jax.lax.dynamic_update_slice_in_dim, start_index=number * lanes, axis=-1)
+        return jax.tree.map(place, whole, part(number))
+
+    shapes = jax.eval_shape(part, used)
+    empty = jax.tree.map(lambda a: jnp.zeros((*a.shape[:-1], size), a.dtype), shapes)
+    return jax.lax.fori_loop(jnp.zeros_like(used), -(-used // lanes), store, empty)
+
+
 def at_once(length: int, series: int) -> int:
     """How many samples to sum at a time, so that their arrays stay in the cache."""
     return max(_VALUES_AT_ONCE // (length * series), 1)
 
 
-def joined(parts: Iterable[Sums], size: int) -> Sums:
+def pad_batch(parts: Iterable[Sums], size: int) -> Sums:
     """Batches of sums as one of exactly ``size``, filled up with its last sample."""
 
     def join(*fields: np.ndarray) -> np.ndarray:
@@ -266,77 +298,6 @@ def joined(parts: Iterable[Sums], size: int) -> Sums:
     return Sums(*map(join, *parts))
 
 
-def summed_batch(samples: np.ndarray, model: Model, sizes: Sizes) -> tuple[Sums, np.ndarray]:
-    """Samples (count, series, time) of one length as a full batch, and each one's status."""
-    count, series, length = samples.shape
-    few = at_once(length, series)
-    parts = (samples[at : at + few] for at in range(0, count, few))
-    found = [summed(lay_out(part, model), np.full(len(part), length), model) for part in parts]
-    sums, status = zip(*found, strict=True)
-    return joined(sums, sizes.batch), np.concatenate(status)
-
-
-def score(sums: Sums, *given: Any, model: Model) -> Figures:
-    found = model.kernel(sums, *given)._asdict()
-    return {name: found[name] for name in REPORTED + _OPTIONAL if name in found}
-
-
-def legs(sums: Sums, *, model: Model) -> Figures:
-    found = leg_unit_roots(sums, trend=model.trend, auto=model.auto)
-    return {"leg_statistic": found.statistic, "leg_condition": found.condition}
-
-
-def evaluated(function: Any, model: Model, sizes: Sizes, used: int, *batch: Any) -> Figures:
-    """The figures of ``score`` or the like for the first ``used`` samples of a full batch."""
-    figures = batched(function, model, sizes)(np.int64(used), *batch)
-    return {name: np.asarray(values)[..., :used] for name, values in figures.items()}
-
-
-@once
-def batched(function: Callable[..., Figures], model: Model, sizes: Sizes) -> Any:
-    """(pairs used, sums, …) → the figures of ``function``."""
-    effort = "high" if function is score and sizes.effort != "low" else sizes.effort
-    return compiled(partial(in_lanes, partial(function, model=model), sizes.lanes), effort)
-
-
-def in_lanes(function: Callable[..., Figures], lanes: int, used: Array, *batch: Any) -> Figures:
-    """Run ``function`` on the first ``used`` entries of a batch, ``lanes`` at a time.
-
-    So a part-filled batch costs only its part, and a slow fit holds up only its neighbours.
-    """
-    size = batch[0].count.shape[0]
-
-    @jax.jit  # traced once, for the shapes and for the loop
-    def part(number: Array) -> Figures:
-        cut = partial(jax.lax.dynamic_slice_in_dim, start_index=number * lanes, slice_size=lanes)
-        return function(*materialise(jax.tree.map(partial(cut, axis=-1), batch)))
-
-    def store(number: Array, whole: Figures) -> Figures:
-        place = partial(jax.lax.dynamic_update_slice_in_dim, start_index=number * lanes, axis=-1)
-        return jax.tree.map(place, whole, part(number))
-
-    shapes = jax.eval_shape(part, used)
-    empty = jax.tree.map(lambda a: jnp.zeros((*a.shape[:-1], size), a.dtype), shapes)
-    return jax.lax.fori_loop(jnp.zeros_like(used), -(-used // lanes), store, empty)
-
-
-def concatenated(parts: list[Figures]) -> Figures:
-    if len(parts) == 1:
-        return parts[0]
-    return {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
-
-
-def finished(figures: Figures, status: np.ndarray, length: np.ndarray, model: Model) -> Figures:
-    """Add the p-value, the half-life and the legs' verdict. Untestable samples get NaN."""
-    tested = status <= Status.NOT_CONVERGED
-    done: dict[str, Any] = dict(figures)
-    if not tested.all():
-        done = {name: np.where(tested, values, np.nan) for name, values in figures.items()}
-    legs = done["leg_statistic"]
-    p_value = np.full(len(status), np.nan)
-    p_value[tested] = model.p_values(done["log_bayes_factor"][tested], length[tested], len(legs))
-    return done | {
-        "p_value": p_value,
-        "half_life": half_lives(done["phi"]),
-        "stationary_leg": model.stationary(legs, length).any(0),
-    }
+def concatenated(parts: Sequence[Tree]) -> Tree:
+    """Pytrees of arrays, joined along their first axis."""
+    return jax.tree.map(lambda *arrays: np.concatenate(arrays), *parts) if parts[1:] else parts[0]

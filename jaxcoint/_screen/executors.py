@@ -2,7 +2,6 @@
 
 import importlib.metadata
 import itertools
-import os
 import pickle
 import tempfile
 import threading
@@ -22,12 +21,11 @@ from typing import Any, Protocol
 import jax
 
 from jaxcoint._base.messages import InputError
-from jaxcoint._base.runtime import devices, float64, for_another_thread
+from jaxcoint._base.runtime import devices, float64, for_another_thread, thread_count
 from jaxcoint._screen.plan import Task
 from jaxcoint._screen.ranking import Outcome
 
 Outcomes = Generator[Outcome, None, None]
-_MOST_THREADS = 16
 _BACKLOG, _PER_THREAD = 256, 8
 """Tasks that wait on a Dask scheduler, so that an adaptive cluster sees a reason to grow."""
 
@@ -36,9 +34,6 @@ class Job(Protocol):
     """All that a worker needs for any task of one screen. It must pickle."""
 
     def tasks(self) -> Iterable[Task]: ...
-
-    def warm(self, device: Any) -> None:
-        """Compile the largest program, so that another thread can compile the rest meanwhile."""
 
     def run(self, task: Task, device: Any) -> Outcome: ...
 
@@ -75,10 +70,6 @@ def _forks(executor: Any) -> bool:
     return context is not None and context.get_start_method() == "fork"
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def _as_ready(
     submit: Callable[[Any], Future], tasks: Iterable[Any], width: int
 ) -> Generator[Any, None, None]:
@@ -97,12 +88,7 @@ def _as_ready(
 
 def _run_here(job: Job, tasks: Iterable[Task]) -> Outcomes:
     """From threads, since XLA spreads little over cores."""
-    local = devices()
-    threads = 2 * len(local)
-    if local[0].platform == "cpu":
-        threads = max(len(local), min(_cores() + 1, _MOST_THREADS))
-    with ThreadPoolExecutor(threads) as pool:
-        pool.submit(for_another_thread(_on), local[0], job.warm)
+    with ThreadPoolExecutor(thread_count()) as pool:
         yield from _on_threads(job, tasks, pool)
 
 
@@ -113,7 +99,7 @@ def _on_threads(job: Job, tasks: Iterable[Task], pool: ThreadPoolExecutor) -> Ou
 
 
 def _width(executor: Executor) -> int:
-    return 3 * getattr(executor, "_max_workers", 8 * _cores())
+    return 3 * getattr(executor, "_max_workers", 8 * thread_count())
 
 
 def _on(device: Any, work: Callable[..., Any], *arguments: Any) -> Any:

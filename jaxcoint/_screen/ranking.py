@@ -44,12 +44,10 @@ def _keys(rows: Rows) -> np.ndarray:
 
 
 def _order(rows: Rows) -> np.ndarray:
-    """A row's place rides in the last bits of its key, since a sort is far faster than argsort."""
+    """By the keys, and where they are equal by the Bayes factor and the columns."""
     keys = _keys(rows)
-    bits = len(keys).bit_length()
-    packed = np.sort(keys >> bits << bits | np.arange(len(keys), dtype=np.uint64))
-    order, leading = (packed & (1 << bits) - 1).view(np.int64), packed >> bits
-    same = np.flatnonzero(leading[1:] == leading[:-1])
+    order = np.argsort(keys)
+    same = np.flatnonzero(np.diff(keys[order]) == 0)
     places = np.union1d(same, same + 1)
     tied = order[places]
     by = rows["x"][tied], rows["y"][tied], -rows["log_bayes_factor"][tied], keys[tied]
@@ -80,11 +78,8 @@ def best(parts: list[Rows], count: int | None = None) -> Rows:
     return {name: (rows.pop(name) if name in rows else whole(name)).take(order) for name in names}
 
 
-def outcome_of(rows: Rows, keep: int | None, chosen: Rows | None = None) -> Outcome:
-    """A task's counts and p-values, with all its rows or the ``keep`` best.
-
-    If the best are known to be among ``chosen``, ``rows`` needs only what is counted.
-    """
+def outcome_of(rows: Rows, keep: int | None) -> Outcome:
+    """A task's counts and p-values, with all its rows or the ``keep`` best."""
     counted = counts_in_fdr(rows)
     counts = {
         "pairs": len(counted),
@@ -96,8 +91,7 @@ def outcome_of(rows: Rows, keep: int | None, chosen: Rows | None = None) -> Outc
         later = rows["holdout_p_value"][counted]
         counts["held_out"] = int(np.count_nonzero(later == later))
         counts["lasted"] = int(np.count_nonzero(later <= HOLDOUT_LEVEL))
-    chosen = chosen or rows
-    return Outcome(best([dict(chosen)], keep) if keep else chosen, rows["p_value"][counted], counts)
+    return Outcome(best([dict(rows)], keep) if keep else rows, rows["p_value"][counted], counts)
 
 
 class InMemory:

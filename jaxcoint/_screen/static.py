@@ -1,11 +1,9 @@
-"""``screen``: which of many pairs are tied over the whole sample?"""
+"""``screen``: which of many pairs are cointegrated over the whole sample?"""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Any, Literal
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -14,31 +12,27 @@ from jax import Array
 from jaxcoint._base.options import whole_number
 from jaxcoint._base.runtime import devices
 from jaxcoint._calibration.bootstrap import checked_bootstrap
-from jaxcoint._calibration.null import Null, curves, device_p_values
 from jaxcoint._data.diagnostics import is_rounding_noise, unneeded_series
 from jaxcoint._data.spread import half_lives, spread_of
 from jaxcoint._display.progress import progress_reporter
 from jaxcoint._pair import checked_model, scoring
 from jaxcoint._pair.bootstrap import bootstrap_p_value
-from jaxcoint._pair.model import LEG_LEVEL, Model
-from jaxcoint._pair.scoring import Figures, Sizes, Status, concatenated, joined, sizes_for, summed
+from jaxcoint._pair.model import Model
+from jaxcoint._pair.scoring import LEAST_CONDITION, Batch, Sizes, Status, run_batch, sizes_for
 from jaxcoint._screen.notes import Mark
 from jaxcoint._screen.plan import Pairs, Plan, Task
-from jaxcoint._screen.ranking import Outcome, Rows, counts_in_fdr, outcome_of, take
+from jaxcoint._screen.ranking import Outcome, Rows, outcome_of, take
 from jaxcoint._screen.run import Screen
-from jaxcoint._screen.tiles import Batch, Source, program, samples
-from jaxcoint.kernels._core.lags import leg_unit_roots, unit_root
+from jaxcoint._screen.tiles import Source, samples
+from jaxcoint.kernels._core.lags import UnitRoot, lag_moments, unit_root
 from jaxcoint.kernels._core.small import diagonal
-from jaxcoint.kernels._core.sums import Sums, combine, fit_line, less_line
+from jaxcoint.kernels._core.sums import Sums, combine, detrended, fit_line, without_lags
 from jaxcoint.kernels._core.xla import materialise
 
-_FIGURES = ("log_bayes_factor", "p_value", "alpha", "beta", "gamma", "phi", "spread_sd")
+MAX_REGIMES = 10_000
+"""The most pairs for which a screen fits ``regimes``."""
+_FIGURES = ("log_bayes_factor", "p_value", "alpha", "beta", "gamma", "half_life", "spread_sd")
 _HOLDOUT = ("holdout_p_value", "holdout_half_life", "holdout_z_mean")
-_WORTH_CHOOSING = 16
-"""The device chooses a batch's best rows if it has this many for each that is wanted."""
-_LEG_LANES = 256
-"""The legs' test has fewer temporaries than the pair's, so more of it fits in the cache."""
-_COUNTED = ("p_value", "status", "stationary_leg")
 
 
 def screen(
@@ -170,7 +164,7 @@ class StaticScreen(Screen):
         **options: Any,
     ) -> None:
         self.model = checked_model(model, trend, lags)
-        self.regimes = None if regimes is None else whole_number("regimes", regimes, 0)
+        self.regimes = None if regimes is None else whole_number("regimes", regimes, 0, MAX_REGIMES)
         super().__init__(prices, **options)
         self.draws, self.seed = checked_bootstrap(bootstrap, seed, self.fdr)
         if self.model.lags:
@@ -182,7 +176,7 @@ class StaticScreen(Screen):
             # A tile is then two batches, or one on the diagonal.
             sizes = replace(sizes, batch=sizes.tile**2 // 2)
         sizes = sizes.fitted_to(len(self.plan.order))
-        early = Source(self.early, self.plan.order, self.model, sizes, leg_figures)
+        early = Source(self.early, self.plan.order, self.model, sizes)
         return StaticJob(self.plan, early, held_out_source(self, sizes, self.model.trend), keep)
 
     def settings(self) -> dict[str, Any]:
@@ -262,122 +256,36 @@ class StaticJob:
     def tasks(self) -> Iterator[Task]:
         return self.plan.tasks(self.early.sizes.tile, self.early.sizes.batch)
 
-    def warm(self, device: Any) -> None:
-        _compile_score(self.early.model, self.early.sizes, device)
-
     def run(self, task: Task, device: Any) -> Outcome:
-        pairs = self.plan.pairs(task, self.early.sizes.tile)
-        everyone: list[Rows] = []
-        chosen: list[Rows] = []
+        model, sizes = self.early.model, self.early.sizes
+        pairs = self.plan.pairs(task, sizes.tile)
+        rows = untested_rows(pairs, _FIGURES)
 
-        def test(batch: Batch) -> np.ndarray:
-            again, counted, rows = self._test(batch)
-            everyone.append(counted)
-            chosen.append(rows)
-            return again
+        def test(places: np.ndarray, batch: Batch) -> np.ndarray:
+            tests = scoring.fit_sums(batch, model, sizes)
+            found = tests.found._replace(beta=tests.found.beta[:, 0])
+            for name in (*_FIGURES, "status", "stationary_leg"):
+                rows[name][places] = getattr(tests if name in tests._fields else found, name)
+            return np.where(tests.status == Status.OK, tests.condition, 0)
 
-        short, length = self.early.evaluate(pairs, test, device)
-        untested = {name: np.full(len(short), np.nan) for name in _FIGURES} | {
-            "status": np.full(len(short), Status.TOO_SHORT, np.int8),
-            "stationary_leg": np.zeros(len(short), bool),
-            "n_obs": length,
-            "place": short,
-        }
-        rows = concatenated([*chosen, untested])
-        places = rows.pop("place")
-        rows |= {"y": pairs.y[places], "x": pairs.x[places]}
-        rows["half_life"] = half_lives(rows.pop("phi"))
-        if not self.early.model.trend:
+        rows["n_obs"] = self.early.evaluate(pairs, test, device)
+        if not model.trend:
             del rows["gamma"]
         if self.late:
-            rows = take(rows, np.argsort(places))
             rows |= held_out(self.late, pairs, rows, device)
-        if len(places) == len(pairs.y):
-            return outcome_of(rows, self.keep)
-        return outcome_of(concatenated([*everyone, untested]), self.keep, rows)
-
-    def _test(self, batch: Batch) -> tuple[np.ndarray, Rows, Rows]:
-        """The places to sum again; what is counted of the others; and their rows, or the best."""
-        model, sizes, places = self.early.model, self.early.sizes, batch.places
-        used = np.int64(len(places))
-        found = scoring.batched(scoring.score, model, sizes)(used, batch.sums)
-        wide = replace(sizes, lanes=max(sizes.lanes, _LEG_LANES))
-        legs = batch.legs or scoring.batched(leg_figures, model, wide)(used, batch.sums)
-        status = np.full(sizes.batch, _FROM_TILE, np.int8)
-        if batch.status is not None:
-            status[:used] = batch.status
-        rows = program(verdicts, sizes, "high", model=model)(found, legs, batch.sums[:2], status)
-        status = np.asarray(rows["status"])[:used]
-        again = status == _FROM_TILE
-        done = np.flatnonzero(~again) if again.any() else slice(used)
-        counted = {name: np.asarray(rows[name])[done] for name in _COUNTED}
-        if self.keep and not self.late and _WORTH_CHOOSING * self.keep < used:
-            order, few, clear = program(leaders, sizes, count=self.keep)(rows, used)
-            if clear:
-                return places[again], counted, jax.device_get(few) | {"place": places[order]}
-        every = {name: np.asarray(values)[done] for name, values in rows.items()}
-        return places[again], counted, every | {"place": places[done]}
+        return outcome_of(rows, self.keep)
 
 
-@cache
-def _compile_score(model: Model, sizes: Sizes, device: Any) -> None:
-    sums = summed(np.zeros((1, 2, 200)), np.array([200]), model)[0]
-    batch = jax.device_put(joined([sums], sizes.batch), device)
-    scoring.batched(scoring.score, model, sizes)(np.int64(0), batch)
-
-
-# On the device
-
-_FROM_TILE = -1
-"""The status of a pair whose sums may lack digits. One that keeps it is summed again by itself."""
-
-
-def _p_values(null: Null, model: Model, statistic: Array, count: Array, lags: Array) -> Array:
-    return device_p_values(curves(null, model.max_lags), statistic, count, lags)
-
-
-def _has_digits(condition: Any, length: Any) -> Any:
-    """Rounding moves the log Bayes factor by about 1e-16 · length / condition."""
-    return condition > 1e-9 * length.clip(1000)
-
-
-def leg_figures(sums: Sums, *, model: Model) -> Figures:
-    """Whether each series is stationary by itself, and how sound that test is."""
-    found = leg_unit_roots(sums, trend=model.trend, auto=model.auto)
-    p_value = _p_values(model.unit_root_null, model, found.statistic, sums.count, sums.lead)
-    return {"stationary": p_value <= LEG_LEVEL, "condition": found.condition}
-
-
-def verdicts(
-    found: Figures, legs: Figures, steps: tuple[Array, Array], status: Array, *, model: Model
-) -> Figures:
-    """A batch's rows, from the kernel's figures, its sums' (count, lead) and the status so far."""
-    length, lags = steps[0] + steps[1] + 1, steps[1] * model.lagged
-    statistic = found["log_bayes_factor"]
-    condition = jnp.minimum(found["condition"], jnp.minimum(*legs["condition"]))
-    sound = (condition > scoring.LEAST_CONDITION) & jnp.isfinite(statistic + found["phi"])
-    settled = jnp.where(found.get("converged", True), Status.OK, Status.NOT_CONVERGED)
-    final = jnp.where(status > 0, status, jnp.where(sound, settled, Status.DETERMINISTIC))
-    doubtful = (status == _FROM_TILE) & ~(_has_digits(condition, length) & (final == Status.OK))
-    tested = final <= Status.NOT_CONVERGED
-    p_value = _p_values(model.null(2), model, statistic, length - 1 - lags, lags)
-    figures = found | {"p_value": p_value}
-    return {name: jnp.where(tested, figures[name].ravel(), jnp.nan) for name in _FIGURES} | {
-        "status": jnp.where(doubtful, _FROM_TILE, final).astype(jnp.int8),
-        "stationary_leg": tested & jnp.logical_or(*legs["stationary"]),
-        "n_obs": length.astype(int),
+def untested_rows(pairs: Pairs, figures: Iterable[str]) -> Rows:
+    """Rows to fill in. Those that are left as they are have too few observations."""
+    size = len(pairs.y)
+    return {name: np.full(size, np.nan) for name in figures} | {
+        "y": pairs.y,
+        "x": pairs.x,
+        "n_obs": np.zeros(size, int),
+        "status": np.full(size, Status.TOO_SHORT, np.int8),
+        "stationary_leg": np.zeros(size, bool),
     }
-
-
-def leaders(rows: Figures, used: Array, *, count: int) -> tuple[Array, Figures, Array]:
-    """The places and rows of the ``count`` least p-values, and whether no other row ties with them.
-
-    The keys are float32, for which XLA selects without sorting everything.
-    """
-    ranked = counts_in_fdr(rows) & (jnp.arange(len(rows["status"])) < used)
-    keys, places = jax.lax.top_k(jnp.where(ranked, -rows["p_value"], -2).astype("f4"), count + 1)
-    order = places[:-1]
-    return order, take(rows, order), keys[-2] > keys[-1]
 
 
 # The held-out dates
@@ -393,45 +301,31 @@ def held_out(late: Source, pairs: Pairs, rows: Rows, device: Any) -> Rows:
     """The Dickey–Fuller test of each pair's fitted spread on the held-out dates."""
     gamma = rows.get("gamma", 0 * rows["alpha"])
     line = np.stack([rows["alpha"] + gamma * rows["n_obs"], rows["beta"], gamma])
-    columns, lengths = np.full((len(_HOLDOUT), len(gamma)), np.nan), np.zeros(len(gamma), int)
+    columns, null = np.full((len(_HOLDOUT), len(gamma)), np.nan), replace(late.model, trend=False)
 
-    def test(batch: Batch) -> np.ndarray:
-        places, sizes = batch.places, late.sizes
-        own = line[:, np.resize(places, sizes.batch)]
-        found = scoring.evaluated(held_out_figures, late.model, sizes, len(places), batch.sums, own)
-        lengths[places] = found["length"]
-        if batch.status is None:
-            ok = _has_digits(found["condition"], found["length"])
-        else:
-            ok = scoring.final_status(batch.status, found) == Status.OK
-        z_mean = found["mean"] / rows["spread_sd"][places]
-        columns[:, places] = np.where(
-            ok, [found["p_value"], half_lives(found["phi"]), z_mean], np.nan
-        )
-        return places[~ok & np.isfinite(own[1, : len(places)])]
+    def test(places: np.ndarray, batch: Batch) -> np.ndarray:
+        own, used = line[:, np.resize(places, late.sizes.batch)], len(places)
+        found, mean = run_batch(fixed_spread_test, late.model, late.sizes, used, batch.sums, own)
+        ok = (found.condition > LEAST_CONDITION) & np.isfinite(found.phi) & (batch.status == 0)
+        p_value = null.unit_root_p_values(found.statistic, batch.length)
+        figures = p_value, half_lives(found.phi), mean / rows["spread_sd"][places]
+        columns[:, places] = np.where(ok, figures, np.nan)
+        return np.where(np.isfinite(own[1, :used]), found.condition, 1)  # no fit needs no digits
 
-    short, length = late.evaluate(pairs, test, device)
-    lengths[short] = length
+    lengths = late.evaluate(pairs, test, device)
     return dict(zip(_HOLDOUT, columns, strict=True)) | {"holdout_n_obs": lengths}
 
 
-def held_out_figures(sums: Sums, line: Array, *, model: Model) -> Figures:
-    """How a fixed spread behaves in new data. ``line`` is (α, β, γ), with t = 0 at its start."""
+def fixed_spread_test(sums: Sums, line: Array, *, model: Model) -> tuple[UnitRoot, Array]:
+    """A fixed spread's unit-root test and mean. ``line`` is (α, β, γ), with t = 0 at the start."""
     alpha, beta, gamma = line
     spread = materialise(combine(sums, jnp.stack([-beta, jnp.ones_like(beta)])))
-    middle = (sums.count + sums.lead) / 2
-    mean = fit_line(spread, trend=False)[0] - alpha + (spread.offset[1, 0] - gamma) * middle
+    trend = (spread.offset[1, 0] - gamma) * (sums.count + sums.lead) / 2
+    mean = fit_line(without_lags(spread), trend=False)[0] - alpha + trend
     # Digits are lost where the spread's steps are far smaller than its working series'.
     loads = sums.mixing[:, 1] - beta * sums.mixing[:, 0]
     share = spread.auto[0, 0, 0] / (loads**2 * diagonal(sums.auto[0])).sum(0)
     if model.trend:
-        spread = less_line(spread, 0 * spread.level, gamma - spread.offset[1])
-    found = unit_root(materialise(spread), trend=False, auto=True)
-    null = replace(model, trend=False).unit_root_null
-    return {
-        "p_value": _p_values(null, model, found.statistic, sums.count, sums.lead),
-        "length": sums.count + sums.lead + 1,
-        "phi": found.phi,
-        "mean": mean,
-        "condition": found.condition * jnp.minimum(share, 1),
-    }
+        spread = materialise(detrended(spread, gamma - spread.offset[1]))
+    found = unit_root(lag_moments(spread, trend=False), auto=True)
+    return found._replace(condition=found.condition * jnp.minimum(share, 1)), mean

@@ -1,6 +1,5 @@
 from itertools import product
 
-import jax
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,6 +10,7 @@ from statsmodels.tsa.adfvalues import mackinnoncrit
 from experiments.splitting import tail_quantiles
 from jaxcoint._calibration import fdr, null
 from jaxcoint._calibration.null import MOST_LAGS, SIZES
+from jaxcoint._calibration.table import NullTable
 from jaxcoint._pair import checked_model
 from jaxcoint.kernels._core.sums import auto_lags
 from tests.twins import known_log_bayes_factor, robust_log_bayes_factor, walks
@@ -56,6 +56,7 @@ def test_the_slow_twin_of_fresh_walks_has_uniform_p_values(name):
     which = null.Null(name, False, 2, auto=True)
     found = null.p_values(which, statistic, np.full(800, 95), np.full(800, 4))
     assert kstest(found, "uniform").pvalue > 0.01
+    # 800 draws have a standard error of 0.8 points, so these bounds are over three away.
     assert 0.025 < np.mean(found <= 0.05) < 0.08
 
 
@@ -86,15 +87,10 @@ def test_a_changed_prior_changes_only_its_own_fingerprint(monkeypatch):
     assert changed == {"robust", "known"}
 
 
-@pytest.mark.parametrize("auto", [False, True])
-def test_the_device_gives_the_p_values_of_the_host(auto):
-    rng, which = np.random.default_rng(0), null.Null("robust", False, 2, auto)
-    length = np.append([20, 29, 30, 90, 2005, 10**6], rng.integers(20, 300, 500))
-    lags = auto_lags(length) if auto else np.minimum((length - 20) // 5, 4)
-    arguments = rng.uniform(-15, 60, len(length)), length - 1 - lags, lags
-    with jax.enable_x64(True):
-        found = jax.jit(null.device_p_values)(null.curves(which, 4), *arguments)
-    np.testing.assert_allclose(found, null.p_values(which, *arguments), rtol=1e-9)
+def test_a_linear_table_interpolates_and_goes_on_at_its_tail_slope():
+    table = NullTable.linear(np.array([1.0, 2, 2, 4]), np.array([-1.0, -2, -3, -4]), 0, -0.25)
+    statistic = np.array([-np.inf, 0.99, 1, 1.5, 3, 8, np.nan])
+    np.testing.assert_allclose(table.score(statistic), [0, 0, -1, -1.5, -3.5, -5, np.nan])
 
 
 def test_splitting_finds_the_far_tail_of_a_normal():

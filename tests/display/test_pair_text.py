@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import jaxcoint
+from jaxcoint._display.coint_text import coint_summary
 
 
 def flat(result):
@@ -75,9 +76,11 @@ def test_unrelated_walks_have_an_unbounded_ratio_and_their_notes(logs):
     assert flat(result).endswith(f"Note: {result.notes[-1]}")
 
 
-@pytest.mark.parametrize(("life", "text"), [(np.nan, "oscillates"), (np.inf, "does not revert")])
-def test_a_spread_with_no_half_life(tied, life, text):
-    assert f"Half-life none: the spread {text}" in flat(replace(tied, half_life=life))
+@pytest.mark.parametrize(("phi", "text"), [(-1.2, "oscillates"), (1.0, "does not revert")])
+def test_a_spread_with_no_half_life(tied, phi, text):
+    view = tied._view()
+    summary = coint_summary(replace(view, fitted=view.fitted._replace(phi=phi)))
+    assert f"none: the spread {text}" in summary
 
 
 def test_a_basket_has_a_ratio_for_each_regressor(logs):

@@ -42,8 +42,9 @@ def test_a_drift_costs_no_power_against_engle_granger(experiment):
     leader, unrelated = found["share rejected"]["leader"], found["share rejected"]["null"]
     assert leader["jaxcoint"][0] > max(leader["engle_granger"][0] - 0.05, 0.55)
     assert unrelated["jaxcoint"][0] < 0.09
-    for own in found["macrodata"].values():
-        assert own["jaxcoint"] < 2.5 * own["engle_granger"]
+    # Two real samples show nothing about power, so these only hold the manual's figures.
+    p_values = [own["jaxcoint"] for own in found["macrodata"].values()]
+    assert p_values == pytest.approx([0.15, 0.055], rel=0.04)
 
 
 def test_real_ties_pass_more_often_than_untied_periods(shared, experiment):

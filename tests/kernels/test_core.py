@@ -1,5 +1,3 @@
-from functools import partial
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,8 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxcoint.kernels._core import aligned, xla
+from jaxcoint.kernels._core import xla
 from jaxcoint.kernels._core.iterate import iterate
+from jaxcoint.kernels._core.lags import lag_moments
+from jaxcoint.kernels._core.sums import series_sums
 from jaxcoint.kernels.robust._posterior import _median
 
 
@@ -22,23 +22,18 @@ def test_a_finished_member_of_a_batch_is_frozen():
     np.testing.assert_array_equal(found, [0.5, 0.75, 0.625])
 
 
-@pytest.mark.parametrize(
-    ("lags", "lagged", "count"),
-    [(4, True, 119), (4, True, 120), (4, False, 30), (1, True, 20), (8, True, 2711), (0, True, 50)],
-)
-def test_the_products_by_fourier_transform_are_the_direct_sums(lags, lagged, count):
-    blocks = np.random.default_rng(count).normal(size=(2, 3, aligned.aligned_width(count)))
-    multiply = jax.jit(partial(aligned.aligned_products, lags=lags, lagged=lagged))
-    found = multiply(*blocks, count)
-
-    def window(values, back=0):
-        return values[:, aligned.MARGIN + lags - back :][:, :count]
-
-    (left, right), (a, b), most = blocks, np.diff(blocks), lags * lagged
-    steps = [window(a, max(h, 0)) @ window(b, max(-h, 0)).T for h in range(-most, most + 1)]
-    np.testing.assert_allclose(found.steps, steps, atol=1e-10)
-    np.testing.assert_allclose(found.cross, window(left) @ window(b).T, atol=1e-10)
-    np.testing.assert_allclose(found.square, window(left) @ window(right).T, atol=1e-10)
+@pytest.mark.parametrize(("lags", "trend"), [(0, False), (1, True), (3, False), (4, True)])
+def test_the_lag_moments_are_those_of_the_regressors_written_out(lags, trend):
+    values, n = np.random.default_rng(lags).normal(size=(3, 40)).cumsum(1), 39 - lags
+    sums = series_sums(values, n, lags, lags=lags, trend=False)
+    found = xla.compiled(lag_moments, "low", trend=trend)(sums)
+    series = sums.basis.T @ (values - sums.offset[0][:, None])
+    series -= trend * np.outer(series[:, -1] - series[:, lags], np.arange(40) / n)
+    steps = [np.diff(series)[:, lags - h :][:, :n] for h in range(lags + 1)]
+    columns = np.vstack([*steps[1:], *[np.arange(n)] * trend, series[:, lags:-1], steps[0]])
+    expected, size = np.cov(columns, bias=True) * n, 3 * lags
+    np.testing.assert_allclose(found.lagged[:, :-3], expected[:size], atol=1e-12)
+    np.testing.assert_allclose(found.rest[:, :-3], expected[size:, size:], atol=1e-12)
 
 
 def test_the_median_of_two_histograms_is_in_the_last_bracket_and_mostly_exact():
@@ -56,19 +51,3 @@ def test_the_median_of_two_histograms_is_in_the_last_bracket_and_mostly_exact():
     bracket = np.sqrt((mass * ((left + width / 2 - mean) ** 2 + width**2 / 12)).sum((0, 1))) / 32
     assert (below(median - bracket) < 0.5).all() and (below(median + bracket) > 0.5).all()
     assert np.median(np.abs(below(median) - 0.5)) < 1e-9
-
-
-def _gone(found):
-    raise ImportError("no such module")
-
-
-@pytest.mark.parametrize(
-    ("mark", "used"),
-    [(xla._mark_as_small, True), (lambda a: a, True), (_gone, False), (lambda a: 0 * a, False)],
-    ids=["honoured", "ignored", "gone", "miscompiled"],
-)
-def test_one_kernel_is_right_whatever_xla_makes_of_its_mark(monkeypatch, mark, used):
-    monkeypatch.setattr(xla, "_mark_as_small", mark)
-    monkeypatch.setattr(xla, "_runs_small_calls", xla._runs_small_calls.__wrapped__)
-    assert xla._runs_small_calls() == used
-    np.testing.assert_allclose(xla.as_one_kernel(jnp.sqrt)(np.array([4.0, 9.0])), [2, 3])

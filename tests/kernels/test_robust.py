@@ -1,6 +1,7 @@
 from functools import partial
 
 import jax
+import jaxtyping
 import numpy as np
 import pytest
 
@@ -38,12 +39,14 @@ def test_the_kernel_equals_its_twin_under_vmap(samples):
     found = jax.vmap(robust.fit)(y, x)
     twins = [robust_log_bayes_factor(*one, nodes=600) for one in zip(y, x, strict=True)]
     expected, lags = np.transpose(twins)
-    np.testing.assert_allclose(found.log_bayes_factor, expected, atol=0.02)
-    assert np.median(np.abs(found.log_bayes_factor - expected)) < 1e-3
+    # The error is that of 16 nodes: the next test removes it with more.
+    np.testing.assert_allclose(found.log_bayes_factor, expected, atol=1e-3)
+    assert np.median(np.abs(found.log_bayes_factor - expected)) < 1e-5
     np.testing.assert_array_equal(found.lags, lags)
     assert {0, 1, 4} <= set(lags)
     beta, phi = np.transpose([robust_estimates(*one) for one in zip(y, x, strict=True)])
     np.testing.assert_allclose(found.beta, beta, rtol=2e-3)
+    # The median is interpolated within a histogram of 16 bins.
     np.testing.assert_allclose(1 - found.phi, 1 - phi, rtol=0.03)
     np.testing.assert_allclose(found.alpha, (y - found.beta[:, None] * x).mean(1), rtol=1e-9)
     assert found.log_bayes_factor[-1] > 20, "a spread whose shocks are nearly x's is plainly tied"
@@ -98,3 +101,19 @@ def test_the_kernels_and_their_gradients_lower_for_cuda():
 def test_too_many_lags_are_refused():
     with pytest.raises(ValueError, match="need 37 values"):
         robust.log_bayes_factor(*pair(0, 30), lags=10)
+
+
+def test_a_batch_without_vmap_is_told_to_use_it(samples, monkeypatch):
+    monkeypatch.setattr(jaxtyping.config, "jaxtyping_disable", True)  # as it is for users
+    with pytest.raises(ValueError, match=r"use jax\.vmap for a batch"):
+        robust.log_bayes_factor(*samples)
+
+
+def test_with_no_regressors_one_series_is_scored():
+    y, x = pair(0, 120, 0.7)
+    spread, none = y - 2 * x, np.zeros((120, 0))
+    found = robust.fit(spread, none, lags=1)
+    expected = known_log_bayes_factor(spread, none, [], lags=1)
+    assert found.log_bayes_factor == pytest.approx(expected, abs=1e-4)
+    assert found.beta.shape == (0,) and found.alpha == pytest.approx(spread.mean())
+    assert found.log_bayes_factor > 0 > robust.fit(x, none, lags=1).log_bayes_factor

@@ -15,6 +15,7 @@ from experiments.pair.designs import simulate
 from jaxcoint import InputError, coint, rolling
 from jaxcoint._pair import checked_model, scoring
 from jaxcoint._pair.robust import Robust
+from jaxcoint.kernels._core import xla
 from jaxcoint.kernels.static import _em
 from tests.twins import pair, robust_estimates, robust_log_bayes_factor, walks
 
@@ -44,9 +45,10 @@ def test_robust_equals_its_twin_on_real_prices(load, name, dates, length):
     found, (factor, lags) = coint(y, x), robust_log_bayes_factor(y, x, nodes=300)
     beta, phi = robust_estimates(y, x, nodes=300)
     assert (found.n_obs, found.lags) == (length, lags)
-    assert found.log_bayes_factor == pytest.approx(factor, abs=1e-4)
-    assert found.beta == pytest.approx(beta, abs=1e-3)
-    assert 1 - found.phi == pytest.approx(1 - phi, rel=0.03)
+    # The error of 16 nodes against the twin's 300. The kernel's tests remove it with more nodes.
+    assert found.log_bayes_factor == pytest.approx(factor, abs=1e-5)
+    assert found.beta == pytest.approx(beta, abs=1e-5)
+    assert 1 - found.phi == pytest.approx(1 - phi, rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -82,7 +84,8 @@ def test_robust_equals_its_twin(length, regressors, trend, lags):
     y = y + np.append(0, np.diff(y)) * 0.5  # so that AIC wants lags
     expected, chosen = robust_log_bayes_factor(y, x, trend == "ct", lags)
     found = coint(y, x, trend=trend, lags=lags)
-    assert found.log_bayes_factor == pytest.approx(expected, abs=5e-4)
+    # The error of 16 nodes, which is greater on these short samples' wide posteriors.
+    assert found.log_bayes_factor == pytest.approx(expected, abs=2e-4)
     assert found.lags == chosen
 
 
@@ -126,6 +129,7 @@ def test_rounding_does_not_move_the_result(model):
 def test_intervals_cover_and_tests_have_their_size(model, regressors):
     fits = [coint(*pair(seed, phi=0.7, regressors=regressors), model=model) for seed in range(450)]
     low, high = np.array([np.reshape(r.beta_interval, (-1, 2))[0] for r in fits]).T
+    # 450 draws give a standard error of 1 point, so a coverage of 92% or more passes safely.
     assert 0.89 <= np.mean((low < 2) & (high > 2)) < 1
     low, high = np.array([r.half_life_interval for r in fits]).T
     life = np.log(0.5) / np.log(0.7)
@@ -144,6 +148,9 @@ def test_a_trend_is_estimated_and_leaves_the_evidence_alone(model):
     assert moved.log_bayes_factor == pytest.approx(base.log_bayes_factor, abs=1e-6)
     assert moved.gamma == pytest.approx(base.gamma + 5 + 5 * base.beta, abs=1e-6)
     np.testing.assert_allclose(moved.spread, base.spread, atol=1e-6)
+    if model == "robust":
+        shocks = moved.spread[1:] - moved.phi * moved.spread[:-1]
+        assert moved.sigma == pytest.approx(shocks.std(ddof=1), rel=1e-9)
 
 
 def test_the_figures_are_what_they_say():
@@ -226,6 +233,7 @@ def test_passes_are_doubted_where_the_test_rejects_too_often():
         return np.mean([has_note(r, words) for r in fits if r.cointegrated])
 
     assert doubted({"ma": -0.5}, "bid–ask bounce") > 0.5 > doubted({"phi": 0.9}, "bounce") + 0.4
+    # The rate is 87% over 950 passes. These 89 have a standard error of 3.6 points.
     assert doubted({"ma": -0.8}, "bid–ask bounce") > 0.8
     assert doubted({"late_scale": 3}, "as volatile") > 0.5 > doubted({"phi": 0.9}, "volatile") + 0.4
 
@@ -247,7 +255,7 @@ def test_the_false_zero_in_the_shell_prices_is_named(load):
 def test_a_fit_that_has_not_converged_says_so(monkeypatch):
     maximise = _em.maximise
     monkeypatch.setattr(_em, "maximise", lambda *arguments: maximise(*arguments, 1))
-    monkeypatch.setattr(scoring, "single", scoring.single.__wrapped__)
+    monkeypatch.setattr(xla, "_program", xla._program.__wrapped__)
     r = coint(*pair(0), model="paper")
     assert not r.converged
     assert has_note(r, "did not converge")
@@ -297,14 +305,12 @@ def test_results_are_frozen_plain_and_portable():
 
 
 def test_new_lengths_do_not_recompile_and_jax_is_left_as_found():
-    def compiled():
-        return [p._cache_size() for p in scoring.single(checked_model(), 2).programs.values()]
-
+    compiled = xla.compiled(scoring.estimate_with_legs, "low", model=checked_model())._cache_size
     coint(Y, X)
     before = compiled()
     for length in (20, 45, 133):
         coint(Y[:length], X[:length])
-    assert compiled() == before != []
+    assert compiled() == before > 0
     assert jax.numpy.ones(1).dtype == np.float32
 
 

@@ -9,6 +9,7 @@ import pytest
 from jaxcoint import InputError, coint, rolling
 from jaxcoint._pair import scoring
 from jaxcoint._pair.known import Known
+from jaxcoint.kernels._core.xla import compiled
 from tests.twins import pair, walks
 
 Y, X = pair(0)
@@ -22,7 +23,14 @@ def test_the_figures_are_those_of_the_given_spread():
     assert low < result.half_life < high
     assert result.cointegrated and not coint(Y, X, beta=-1).cointegrated
     assert coint(X, Y, beta=0.5).log_bayes_factor == pytest.approx(result.log_bayes_factor)
-    assert len(scoring.single(Known(), 2).programs) == 1
+
+
+def test_another_beta_compiles_nothing():
+    program = compiled(scoring.estimate_with_legs, "low", model=Known())
+    coint(Y, X, beta=2)
+    before = program._cache_size()
+    coint(Y, X, beta=3)
+    assert program._cache_size() == before > 0
 
 
 def test_it_has_its_size_and_more_power_than_a_fitted_beta():

@@ -5,7 +5,7 @@ import pytest
 
 from jaxcoint import coint, rolling
 from jaxcoint._display.position import trade_words
-from tests.twins import pair, walks
+from tests.twins import pair, robust_estimates, walks
 
 Y, X = np.exp(np.array(pair(0, 300, 0.7)) / 50) * [[80], [20]]
 
@@ -29,8 +29,9 @@ def test_a_result_on_logs_takes_prices_and_hedges_in_units():
 def test_gold_and_its_miners(load):
     funds = load("pairs/gld_gdx.csv").loc[:"2007"]
     result = coint(funds.gld, funds.gdx, log=True)
-    assert result.beta_interval[0] < 1.26 < result.beta_interval[1]
-    assert result.hedge_ratio / result.beta == pytest.approx(2.42 / 1.26, rel=0.005)
+    beta = robust_estimates(*np.log([funds.gld, funds.gdx]))[0]
+    assert result.beta == pytest.approx(beta, rel=1e-6)
+    assert result.hedge_ratio == pytest.approx(beta * funds.gld.iloc[-1] / funds.gdx.iloc[-1])
     assert f"sell 1 gld and buy {result.hedge_ratio:.4g} gdx" in flat(result)
 
 

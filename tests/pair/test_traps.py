@@ -133,7 +133,7 @@ def test_rolling_marks_each_window_from_its_own_past():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"seasons": 1}, "at least 2"),
+        ({"seasons": 1}, "from 2 to"),
         ({"seasons": 100}, "needs 3 whole cycles"),
         ({"bootstrap": 9}, "cannot give a p-value as small as 0.05"),
         ({"bootstrap": True}, "whole number"),

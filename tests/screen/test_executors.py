@@ -160,14 +160,11 @@ import sys, jax, pandas as pd
 jax.config.update("jax_num_cpu_devices", 2)
 from jaxcoint import screen
 from jaxcoint._pair import scoring
-used, batched = set(), scoring.batched
-def spy(*key):
-    def program(count, sums):
-        if count:
-            used.update(device.id for device in sums.count.devices())
-        return batched(*key)(count, sums)
-    return program
-scoring.batched = spy
+used, fit_sums = set(), scoring.fit_sums
+def spy(batch, *rest):
+    used.update(device.id for device in batch.sums.count.devices())
+    return fit_sums(batch, *rest)
+scoring.fit_sums = spy
 prices = pd.read_pickle(sys.argv[1])
 with jax.default_device(jax.devices()[1]):
     screen(prices, model="paper")

@@ -12,7 +12,6 @@ from jaxcoint import InputError, coint, regimes, screen
 from jaxcoint._pair import checked_model, scoring
 from jaxcoint._screen import ranking, static, tiles
 from jaxcoint.kernels._core import xla
-from jaxcoint.kernels._core.aligned import aligned_products, aligned_width
 from jaxcoint.kernels._core.tiles import SPARE_ROWS, Block, tile_products, tile_sums
 from tests.twins import pair, walks
 
@@ -59,11 +58,10 @@ def test_every_pair_has_the_figures_that_coint_gives_it(options):
 
 
 @pytest.mark.parametrize("options", [{}, {"model": "paper"}, {"trend": "ct", "lags": 1}], ids=str)
-def test_so_has_every_pair_of_series_on_one_calendar(options, monkeypatch):
+def test_so_has_every_pair_of_series_on_one_calendar(options):
     prices = pd.DataFrame(walks(1, 700, 40), panel().index).add_prefix("s")
     prices.iloc[:, :9] = panel().iloc[:, :9]  # with its holiday, and its very tight pair
     prices.iloc[350] = np.nan
-    monkeypatch.delattr(tiles.Source, "_by_ragged_tile")
     found = screen(prices, **options)
     assert (found.status == "ok").all() and found.stationary_leg.sum() >= 39
     assert_as_coint(pd.concat([found.head(10), found[::9]]), prices, **options)
@@ -130,8 +128,7 @@ def test_rows_are_sorted_by_the_last_digit_of_their_p_values():
 
 
 @pytest.mark.parametrize("top", [3, 400, 10_000])
-def test_top_keeps_the_q_values_of_all_pairs(top, monkeypatch):
-    monkeypatch.setattr(static, "_WORTH_CHOOSING", 1)
+def test_top_keeps_the_q_values_of_all_pairs(top):
     pd.testing.assert_frame_equal(screen(panel(), top=top), table().head(top))
 
 
@@ -275,19 +272,6 @@ def test_a_table_too_large_for_memory_is_refused_with_the_way_out(monkeypatch):
     assert calls[-1] == (780, 780)
 
 
-def test_the_program_that_is_compiled_ahead_is_the_one_that_runs(monkeypatch):
-    traced = []
-
-    def counted(sums, *, model):
-        traced.append(model)
-        return dict.fromkeys(scoring.REPORTED, sums.count)
-
-    monkeypatch.setattr(scoring, "score", counted)
-    monkeypatch.setattr(static, "_compile_score", static._compile_score.__wrapped__)
-    screen(panel())
-    assert len(traced) == 1
-
-
 def test_a_second_screen_compiles_nothing():
     table()
     compiled = []
@@ -317,24 +301,16 @@ def test_the_programs_of_a_screen_lower_for_cuda_at_a_gpus_sizes():
     with jax.enable_x64(True):
         block = Block(np.zeros((1536, sizes.tile)), *np.zeros((2, sizes.tile), int))
         settings = {"lags": 4, "lagged": True}
-        products = tiles.program(tile_products, sizes, **settings, trend=False)
+        products = xla.compiled(tile_products, **settings, trend=False)
         tile = lowered(products, np.zeros(1536 + SPARE_ROWS, int), block, block, np.False_)
         index, scaling = np.zeros(sizes.batch, int), np.ones((2, sizes.tile))
-        gather = tiles.program(tile_sums, sizes)
+        gather = xla.compiled(tile_sums)
         sums = lowered(gather, tile, index, index, index > 0, scaling, scaling)
-        levels, used = np.zeros((sizes.tile, aligned_width(1900))), np.int64(0)
-        products = tiles.program(aligned_products, sizes, **settings)
-        tile = lowered(products, levels, levels, used)
-        model = checked_model()
-        own = scoring.summed(np.ones((sizes.tile, 1, 99)), np.full(sizes.tile, 99), model)[0], None
-        lowered(tiles.program(tiles.aligned_batch, sizes), tile, own, own, index, index)
-        lowered(scoring.batched(scoring.score, checked_model("paper"), sizes), used, sums)
-        found, legs = (
-            lowered(scoring.batched(function, model, sizes), used, sums)
-            for function in (scoring.score, static.leg_figures)
-        )
-        verdicts = tiles.program(static.verdicts, sizes, model=model)
-        rows = lowered(verdicts, found, legs, sums[:2], index.astype(np.int8))
-        lowered(tiles.program(static.leaders, sizes, count=1000), rows, used)
-        line = np.zeros((3, sizes.batch))
-        lowered(scoring.batched(static.held_out_figures, model, sizes), used, sums, line)
+        for kernel, model, *given in [
+            (scoring.point_estimates, "robust"),
+            (scoring.point_estimates, "paper"),
+            (scoring.leg_tests, "robust"),
+            (static.fixed_spread_test, "robust", np.zeros((3, sizes.batch))),
+        ]:
+            settings = {"kernel": kernel, "model": checked_model(model), "lanes": sizes.lanes}
+            lowered(xla.compiled(scoring.in_lanes, **settings), np.int64(0), sums, *given)

@@ -12,18 +12,7 @@ from jaxcoint._cli.main import run
 STORED = Path(__file__).parents[1] / "stored" / "screen_1.parquet"
 
 
-def test_it_opens_whole():
-    assert pq.read_metadata(STORED).metadata[b"jaxcoint.format_version"] == b"1"
-    table = pd.read_parquet(STORED)
-    assert table.shape == (10, 16)
-    assert list(table.status) == ["ok"] * 6 + ["x is constant"] * 4
-    assert table[:6].notna().all(axis=None)
-    best = table.iloc[0]
-    assert (best.y, best.x, best.cointegrated, best.n_obs) == ("A", "B", True, 150)
-    assert best.beta == pytest.approx(0.5, abs=0.02)
-
-
-def test_todays_table_has_its_columns_types_and_pairs(tmp_path):
+def test_todays_table_has_the_stored_ones_version_columns_and_pairs(tmp_path):
     rng = np.random.default_rng(7)
     dates = pd.bdate_range("2022-01-03", periods=200, name="date")
     prices = pd.DataFrame(100 + rng.standard_normal((200, 4)).cumsum(0), dates, list("ABCD"))
@@ -31,7 +20,12 @@ def test_todays_table_has_its_columns_types_and_pairs(tmp_path):
     prices.round(4).to_csv(source := tmp_path / "prices.csv")
     out = tmp_path / "table.parquet"
     assert run(["screen", str(source), "--holdout", "50", "--out", str(out)]) == 0
+    versions = {pq.read_metadata(p).metadata[b"jaxcoint.format_version"] for p in (STORED, out)}
+    assert versions == {b"1"}, "a new version needs a migration and a sample of its own"
     assert list(pq.read_schema(out))[:16] == list(pq.read_schema(STORED))
     same = ["y", "x", "n_obs", "status", "cointegrated"]
     old, new = (pd.read_parquet(p)[same].set_index(["y", "x"]).sort_index() for p in (STORED, out))
     pd.testing.assert_frame_equal(new, old)
+    old, new = (pd.read_parquet(p).iloc[0] for p in (STORED, out))
+    assert (new.y, new.x) == (old.y, old.x) == ("A", "B")
+    assert new.beta == pytest.approx(old.beta, rel=0.01)

@@ -14,26 +14,28 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxcoint.kernels._core.small import (
+    blocks,
     column,
     diagonal,
     dot,
     outer,
     partial_out,
     pivots_of,
+    solve,
     total,
     transpose,
 )
-from jaxcoint.kernels._core.sums import MOST_AUTO_LAGS, Sums, combine, less_line, time_sums
-from jaxcoint.kernels._core.xla import materialise, vector_log
+from jaxcoint.kernels._core.sums import MOST_AUTO_LAGS, Sums, detrended, time_sums
+from jaxcoint.kernels._core.xla import fast_log, materialise
 
 DECAY = 0.6
 """The weights 1, 0.6, 0.6², … of the geometric lag, which stands for a moving-average shock."""
 LAG_PENALTY = 4.0
-"""What a lag of several series, or their geometric lag, costs beyond AIC's 2k²."""
+"""The penalty on a lag of several series, or on their geometric lag, beyond AIC's 2k²."""
 BOUNCE_PENALTY = 2.5
-"""What it costs a walk to take the geometric lag of its own steps alone."""
+"""The penalty on a random walk that takes the geometric lag of its own steps alone."""
 MOST_GAIN = 6.0
-"""The most that its own lags add to a walk's log-likelihood: they also mimic a fast tie."""
+"""The cap on what its own lags add to a walk's log-likelihood, since they also mimic reversion."""
 _FACTOR_RANGE = (0.1, 10.0)
 UNIT_ROOT_CONSTANTS = {"auto lags": MOST_AUTO_LAGS, "factor": _FACTOR_RANGE}
 CONSTANTS = UNIT_ROOT_CONSTANTS | {
@@ -41,6 +43,36 @@ CONSTANTS = UNIT_ROOT_CONSTANTS | {
     "penalties": (LAG_PENALTY, BOUNCE_PENALTY, MOST_GAIN),
 }
 """What the null tables depend on."""
+
+
+class LagMoments(NamedTuple):
+    """The centred moments of (lag 1, …, lag P, [τ], levels, steps) of k series.
+
+    k further columns hold I beside each lag, so that elimination sums the lags' coefficients.
+    """
+
+    lagged: Array
+    """The lags' rows."""
+    rest: Array
+    """The other rows, without the lags' columns."""
+    mean: Array
+    """Of ([τ], levels, steps), with the levels measured from their first value in the window."""
+    squares: Array
+    """(2, k, k): the uncentred moments of the levels and of the steps, to judge lost digits by."""
+    count: Array
+    lead: Array
+
+    @property
+    def series(self) -> int:
+        return self.squares.shape[1]
+
+    @property
+    def trend(self) -> int:
+        return len(self.mean) - 2 * self.series
+
+    @property
+    def lags(self) -> int:
+        return len(self.lagged) // self.series
 
 
 class Projected(NamedTuple):
@@ -88,184 +120,152 @@ class WalkLags(NamedTuple):
         return jnp.minimum(jnp.maximum(self.best, self.none + bounce) / 2, MOST_GAIN)
 
 
-def _step_moments(sums: Sums) -> list[list[Array]]:
-    """Σ d(τ − a) d(τ − b)′ for all a and b: shifting the window changes only its end terms."""
-    size = len(sums.auto)
-    early, late = sums.head[:-1] - sums.head[1:], sums.tail[:-1] - sums.tail[1:]
-    upper = {(0, b): sums.auto[b] for b in range(size)}
-    for a in range(size - 1):
-        for b in range(a, size - 1):
-            upper[a + 1, b + 1] = upper[a, b] + outer(early[a], early[b]) - outer(late[a], late[b])
-    return [
-        [upper[a, b] if a <= b else transpose(upper[b, a]) for b in range(size)]
-        for a in range(size)
-    ]
+def _flat(rows: Array) -> Array:
+    """Merge the first two axes."""
+    return rows.reshape(-1, *rows.shape[2:])
 
 
-def _rows(sums: Sums, trend: bool) -> tuple[list[Array], Array, Array]:
-    """The centred moments of (lag 1, …, lag P, [τ], levels, steps), by blocks of rows.
+def _among_lags(auto: Array, early: Array, late: Array) -> Array:
+    """Σ d(τ − a) d(τ − b)′ for a and b from 1 to P: a block Toeplitz matrix, but for end terms.
 
-    Returns a block for each lag, the block of the other columns among themselves, and their
-    means. Each row ends in the k lag-summing columns.
+    ``early`` holds the P steps before the window and ``late`` its last P, the latest first.
     """
-    drift = (sums.tail[0] - sums.head[0]) / sums.count if trend else None
-    sums = materialise(less_line(sums, sums.head[0], drift))
-    n, head, tail, k = sums.count, sums.head, sums.tail, len(sums.level)
-    steps, moves, lags = _step_moments(sums), tail - head, range(1, len(head))
-    ends = [
-        outer(head[r], head[r - 1] - head[r]) - outer(tail[r], tail[r - 1] - tail[r]) for r in lags
-    ]
-    shifted = accumulate([sums.cross, *ends])
-    shifted_level = accumulate([sums.level, *(head[1:] - tail[1:])])
-    with_steps = []
-    for h, (cross, level) in enumerate(zip(shifted, shifted_level, strict=True)):
-        timed = [((n - 1) * tail[h] - level + head[h])[None]] * trend
-        with_steps.append(
-            jnp.concatenate([*timed, total([cross, *(steps[a][h] for a in lags[:h])])])
-        )
-    levels, totals = sums.square, sums.level
+    lags, k = early.shape[:2]
+    band = materialise(_flat(jnp.concatenate([auto[-2:0:-1], jnp.swapaxes(auto[:-1], 1, 2)])))
+    before, inside = materialise(
+        [_flat(jnp.concatenate([jnp.zeros_like(steps[1:]), steps])) for steps in (early, late)]
+    )
+    windows = [slice(at * k, (at + lags) * k) for at in reversed(range(lags))]
+    toeplitz = materialise(jnp.concatenate([band[window] for window in windows], axis=1))
+    gained, lost = ([steps[window] for window in windows] for steps in (before, inside))
+    return toeplitz + total(map(outer, gained, gained)) - total(map(outer, lost, lost))
+
+
+def lag_moments(sums: Sums, *, trend: bool) -> LagMoments:
+    """Assemble the regression's moments. With a trend, the series first lose their mean step.
+
+    The lags are centred, so that under a drift they cannot stand in for the constant.
+    """
+    n, k, squares = sums.count, len(sums.level), jnp.stack([sums.square, sums.auto[0]])
     if trend:
-        one, two = (jnp.broadcast_to(s, totals[:1].shape) for s in time_sums(n))
-        clock = jnp.concatenate([two, sums.timed])
-        levels = jnp.concatenate([clock[None], jnp.concatenate([sums.timed[:, None], levels], 1)])
-        totals = jnp.concatenate([one, totals])
-    eye = jnp.eye(k).reshape((k, k) + (1,) * (moves.ndim - 2)) + jnp.zeros_like(sums.square)
-    means = materialise(jnp.concatenate([*moves[1:], totals, moves[0], 0 * moves[0]]) / n)
-    others = means[k * len(lags) :]
-
-    def step_row(a: int, first: int) -> Array:
-        row = [
-            *(steps[a][b] for b in lags[first:]),
-            transpose(with_steps[a]),
-            steps[a][0],
-            eye * (a > 0),
+        sums = materialise(detrended(sums, (sums.tail[0] - sums.head[0]) / n))
+    head, tail, auto, moves = sums.head, sums.tail, sums.auto, sums.tail - sums.head
+    first, last, level, square, cross = head[0], tail[0], sums.level, sums.square, sums.cross
+    with_steps = auto[:-1]
+    if trend:  # τ is one more level, which runs from 0 to n in steps of 1
+        one, two, zero, end = (jnp.broadcast_to(a, level[:1].shape) for a in (*time_sums(n), 0, n))
+        cross = jnp.concatenate([((n - 1) * last - level + first)[None], cross])
+        square = blocks([[two[None], sums.timed[None]], [sums.timed[:, None], square]])
+        with_steps = jnp.concatenate([moves[:-1, None], with_steps], axis=1)
+        first, last, level = map(jnp.concatenate, ([zero, first], [end, last], [one, level]))
+    zeros, lags = jnp.zeros_like(head[0]), len(auto) - 1
+    mean = materialise(jnp.concatenate([_flat(moves[1:]), level, moves[0], zeros]) / n)
+    lag_mean, own_mean = mean[: k * lags], mean[k * lags :]
+    rest = blocks([[square, cross, 0 * cross], [transpose(cross), auto[0], 0 * auto[0]]])
+    rest = rest - outer(n * own_mean[:-k], own_mean)
+    lagged = rest[:0]
+    if lags:
+        early, late = head[:-1] - head[1:], tail[:-1] - tail[1:]
+        # Σ l d(τ − h)′ follows from Σ l d(τ − h + 1)′, by moving the window one step.
+        changes = with_steps + first[:, None] * early[:, None] - last[:, None] * late[:, None]
+        with_levels = materialise([*map(transpose, accumulate([cross, *changes]))][1:])
+        columns = [
+            _among_lags(auto, early, late),
+            jnp.concatenate(with_levels),
+            _flat(jnp.swapaxes(auto[1:], 1, 2)),
+            np.tile(np.eye(k), (lags, 1)).reshape((-1, k) + (1,) * n.ndim) + 0 * n,
         ]
-        return materialise(jnp.concatenate(row, axis=1)) - outer(moves[a], means[k * first :])
-
-    level_row = jnp.concatenate([levels, with_steps[0], 0 * with_steps[0]], axis=1)
-    rest = jnp.concatenate([level_row - outer(totals, others), step_row(0, len(lags))])
-    return materialise(([step_row(a, 0) for a in lags], rest, others[:-k]))
+        lagged = materialise(jnp.concatenate(materialise(columns), 1)) - outer(n * lag_mean, mean)
+    from_first = own_mean[:-k] - jnp.concatenate([first, zeros])
+    return LagMoments(*materialise((lagged, rest)), from_first, squares, n, sums.lead)
 
 
-def _cholesky_rows(block: Array) -> tuple[list[Array], Array]:
-    """Rows u with Σ uu′ = block′·A⁻¹·block, for A the block's leading square; and A's pivots."""
-    rows: list[Array] = []
-    pivots = []
-    for i, row in enumerate(block):
-        row = reduce(lambda row, done: row - done[i] * done, rows, row)
-        pivots.append(row[i])
-        rows.append(materialise(row * materialise(jax.lax.rsqrt(row[i]))))
-    return rows, jnp.stack(pivots)
-
-
-def _less(rest: Array, rows: list[Array]) -> Array:
-    size, width = rest.shape[:2]
-    return rest - total(outer(row[-width:][:size], row[-width:]) for row in rows)
-
-
-def _each_order(
-    blocks: list[Array], rest: Array, step_size: Array
-) -> tuple[list[Array], list[Array]]:
-    """``rest`` less 0, 1, …, P lags, and the least share that a lag has kept so far."""
-    k = len(step_size)
-    matrices, shares = [rest], [jnp.ones_like(step_size[0])]
-    done: list[Array] = []
-    for h, block in enumerate(blocks):
-        block = block[:, k * h :]
-        if done:
-            own = [row[-block.shape[1] :] for row in done]
-            block = materialise(block - total(outer(row[:k], row) for row in own))
-        rows, pivots = _cholesky_rows(block)
-        done += rows
-        matrices.append(materialise(_less(matrices[-1], rows)))
-        shares.append(jnp.minimum(shares[-1], jnp.min(pivots / step_size, axis=0)))
+def _each_order(moments: LagMoments) -> tuple[list[Array], list[Array]]:
+    """The moments less 0, 1, …, P lags, and the least share that any lag has kept so far."""
+    lagged, rest, step_size = moments.lagged, moments.rest, [*diagonal(moments.squares[1])]
+    matrices, shares, (size, width) = [rest], [jnp.ones_like(step_size[0])], rest.shape[:2]
+    for _ in range(moments.lags):
+        share = shares[-1]
+        for scale in step_size:
+            pivot, row = lagged[0, 0], lagged[0, 1:]
+            slopes, share = row / pivot, jnp.minimum(share, pivot / scale)
+            lagged = materialise(lagged[1:, 1:] - outer(lagged[1:, 0], slopes))
+            rest = rest - outer(row[-width:][:size], slopes[-width:])
+        matrices.append(rest := materialise(rest))
+        shares.append(share)
     return matrices, shares
 
 
-def _misfit(stacked: Array, sums: Sums, trend: bool) -> tuple[Array, Array]:
+def _misfit(stacked: Array, moments: LagMoments) -> tuple[Array, Array]:
     """n log det(E′E) for each candidate, and the least share of a level or a step.
 
     E holds the residuals of the steps on the lags, 1, [τ] and the levels.
     """
-    k = len(sums.level)
-    scale = jnp.concatenate([diagonal(sums.square), diagonal(sums.auto[0])])[:, None]
-    shares = materialise(jnp.stack(pivots_of(stacked[:, :-k])[trend:]) / scale)
-    return sums.count * vector_log(reduce(mul, shares[k:])), reduce(jnp.minimum, shares)
+    k = moments.series
+    scale = [matrix[i, i] for matrix in moments.squares for i in range(k)]
+    shares = list(map(jnp.divide, pivots_of(stacked[:, :-k])[moments.trend :], scale))
+    return moments.count * fast_log(reduce(mul, shares[k:])), reduce(jnp.minimum, shares)
 
 
-def project_each(sums: Sums, *, trend: bool, first: int = 0) -> Projected:
-    """Project out p lags for each p from ``first`` to P, on a new first batch axis.
-
-    Levels are measured from their first value in the window, and lags from their means, so that
-    under a drift they cannot stand in for the constant.
-    """
-    blocks, rest, mean = _rows(sums, trend)
-    matrices, shares = _each_order(blocks, rest, diagonal(sums.auto[0]))
+def project_each(moments: LagMoments, first: int = 0) -> Projected:
+    """Project out p lags for each p from ``first`` to P, on a new first batch axis."""
+    matrices, shares = _each_order(moments)
     stacked = materialise(jnp.stack(matrices[first:], axis=2))
-    condition = jnp.minimum(jnp.stack(shares[first:]), _misfit(stacked, sums, trend)[1])
+    condition = jnp.minimum(jnp.stack(shares[first:]), _misfit(stacked, moments)[1])
     lags = column(range(first, len(matrices)), condition.ndim - 1) + jnp.zeros_like(condition)
-    return Projected(stacked, mean[:, None] + jnp.zeros_like(lags), lags, lags, condition)
+    return Projected(stacked, moments.mean[:, None] + jnp.zeros_like(lags), lags, lags, condition)
 
 
-def _geometric(blocks: list[Array], lead: Array) -> Array:
-    """The block of the geometric lag, Σ DECAYʰ⁻¹ d(τ − h) over the ``lead`` lags that there are."""
-    k, most = len(blocks[0]), len(blocks)
-    weights = [DECAY**h * (h < jnp.maximum(lead, 1)) for h in range(most)]
-    row = materialise(total(map(mul, weights, blocks)))
-    own = total(weight * row[:, k * h : k * h + k] for h, weight in enumerate(weights))
-    return materialise(jnp.concatenate([own, row[:, k * most :]], axis=1))
+def _geometric(moments: LagMoments) -> tuple[Array, Array]:
+    """The moments of Σ DECAYʰ⁻¹ d(τ − h) over the ``lead`` lags: its own, and with the rest."""
+    k, most, lead = moments.series, moments.lags, jnp.maximum(moments.lead, 1)
+    back = column(range(most), lead.ndim)
+    weights = [*(DECAY**back * (back < lead))]
+    row = materialise(total(map(mul, weights, jnp.split(moments.lagged, most))))
+    return total(map(mul, weights, jnp.split(row[:, : k * most], most, 1))), row[:, k * most :]
 
 
-def project(sums: Sums, *, trend: bool, auto: bool) -> tuple[Projected, WalkLags | None]:
+def project(moments: LagMoments, *, auto: bool) -> tuple[Projected, WalkLags | None]:
     """Project out all P lags, or else the candidate of least penalised misfit.
 
     The candidates are 0 to ``lead`` lags, by plain AIC for one series. Several series also have
     the geometric lag, and get the choice that a walk would make.
     """
-    k, most = len(sums.level), len(sums.auto) - 1
+    k, most, lead = moments.series, moments.lags, moments.lead
     if not (auto and most):
-        each = project_each(sums, trend=trend, first=most)
-        return Projected(each.matrix[:, :, 0], each.mean[:, 0], *(a[0] for a in each[2:])), None
-    blocks, rest, mean = _rows(sums, trend)
-    matrices, shares = _each_order(blocks, rest, diagonal(sums.auto[0]))
+        each = project_each(moments, first=most)
+        return Projected(each.matrix[:, :, 0], moments.mean, *(a[0] for a in each[2:])), None
+    matrices, shares = _each_order(moments)
     penalties = [(2.0 * k * k + LAG_PENALTY * (k > 1)) * p for p in range(most + 1)]
     needs = list(range(most + 1))
     if k > 1:
-        geometric = _geometric(blocks, sums.lead)
-        matrices.append(_less(rest, _cholesky_rows(geometric)[0]))
-        shares, needs = [*shares, shares[0]], [*needs, 2]
-        penalties.append(penalties[1])
+        own, side = _geometric(moments)
+        explained = total(map(outer, side[:, :-k], solve(own, side)))
+        matrices.append(materialise(moments.rest - explained))
+        shares, needs, penalties = [*shares, shares[0]], [*needs, 2], [*penalties, penalties[1]]
     stacked = materialise(jnp.stack(matrices, axis=2))
-    misfit, least = _misfit(stacked, sums, trend)
-    allowed, penalty = (
-        column(needs, misfit.ndim - 1) <= sums.lead,
-        column(penalties, misfit.ndim - 1),
-    )
+    misfit, least = _misfit(stacked, moments)
+    allowed, penalty = column(needs, misfit.ndim - 1) <= lead, column(penalties, misfit.ndim - 1)
     condition = reduce(jnp.minimum, jnp.where(allowed, jnp.minimum(jnp.stack(shares), least), 1))
-    score = materialise(jnp.where(allowed, misfit + penalty, jnp.inf))
-    choice, best = jnp.zeros_like(score[0]), score[0]
-    for p in range(1, len(needs)):
-        choice, best = jnp.where(score[p] < best, p, choice), jnp.minimum(score[p], best)
+    best, *scores = materialise(jnp.where(allowed, misfit + penalty, jnp.inf))
+    choice = jnp.zeros(best.shape, jnp.int32)
+    for p, score in enumerate(scores, 1):
+        choice, best = jnp.where(score < best, p, choice), jnp.minimum(score, best)
     choice = materialise(choice)
 
-    def chosen(candidates: Array) -> Array:
-        found = candidates[0]
-        for p in range(1, len(needs)):
-            found = jnp.where(choice == p, candidates[p], found)
-        return materialise(found)
+    def chosen(*candidates: Array) -> Array:
+        which = jnp.broadcast_to(choice, candidates[0].shape)
+        return materialise(jax.lax.select_n(which, *candidates))
 
-    lags, terms = (jnp.where(choice > most, own, choice) for own in (sums.lead, 1.0))
-    projected = Projected(chosen(jnp.moveaxis(stacked, 2, 0)), mean, lags, terms, condition)
+    lags, terms = (jnp.where(choice > most, geometric, choice) for geometric in (lead, 1.0))
+    projected = Projected(chosen(*matrices), moments.mean, lags, terms, condition)
     if k == 1:
         return projected, None
-    steps = slice(trend + k, trend + 2 * k)
-    walk = sums.count * vector_log(reduce(mul, pivots_of(stacked[steps, steps]))) + penalty
-    walk = materialise(jnp.where(allowed, walk, jnp.inf))
-    own = chosen(walk)
-    mixed = geometric[:, k:][:, steps] * (sums.lead > 0)
-    return projected, WalkLags(
-        own - reduce(jnp.minimum, walk), own - walk[0], rest[steps, steps], mixed, geometric[:, :k]
-    )
+    steps = slice(moments.trend + k, moments.trend + 2 * k)
+    walk = moments.count * fast_log(reduce(mul, pivots_of(stacked[steps, steps]))) + penalty
+    walks = [*materialise(jnp.where(allowed, walk, jnp.inf))]
+    gains = chosen(*walks) - reduce(jnp.minimum, walks), chosen(*walks) - walks[0]
+    return projected, WalkLags(*gains, moments.rest[steps, steps], side[:, steps] * (lead > 0), own)
 
 
 def lag_factor(entry: Array) -> Array:
@@ -284,23 +284,35 @@ class UnitRoot(NamedTuple):
     condition: Array
 
 
-def dickey_fuller(projected: Projected, count: Array, *, trend: bool) -> UnitRoot:
+def dickey_fuller(projected: Projected, count: Array, *, trend: int) -> UnitRoot:
     """Regress Δε on its lags, 1, [τ] and ε₋."""
-    matrix = partial_out(projected.matrix, trend)[0]
-    rest = partial_out(matrix, 1)[0]
-    kappa = -matrix[0, 1] / matrix[0, 0]
-    variance = rest[0, 0] / (count - projected.lags - 2 - trend)
-    statistic = kappa * jnp.sqrt(matrix[0, 0] / variance)
-    return UnitRoot(statistic, 1 - kappa / lag_factor(rest[0, 1]), projected.condition)
+    (square, cross, level_lags), (_, steps, step_lags) = partial_out(projected.matrix, trend)[0]
+    kappa = -cross / square
+    variance = (steps + kappa * cross) / (count - projected.lags - 2 - trend)
+    phi = 1 - kappa / lag_factor(step_lags + kappa * level_lags)
+    return UnitRoot(kappa * jnp.sqrt(square / variance), phi, projected.condition)
 
 
-def unit_root(sums: Sums, *, trend: bool, auto: bool) -> UnitRoot:
-    return dickey_fuller(project(sums, trend=trend, auto=auto)[0], sums.count, trend=trend)
+def unit_root(moments: LagMoments, *, auto: bool) -> UnitRoot:
+    return dickey_fuller(project(moments, auto=auto)[0], moments.count, trend=moments.trend)
 
 
-def leg_unit_roots(sums: Sums, *, trend: bool, auto: bool) -> UnitRoot:
-    """The test of each series by itself, on a new first axis."""
-    k, batch = len(sums.level), sums.count.shape
-    widened = jax.tree.map(lambda a: jnp.expand_dims(a, a.ndim - len(batch)), sums)
-    legs = combine(widened, jnp.asarray(np.eye(k).reshape((k, k) + (1,) * len(batch))))
-    return unit_root(legs._replace(count=widened.count), trend=trend, auto=auto)
+def leg_unit_roots(moments: LagMoments, mixing: Array, *, auto: bool) -> UnitRoot:
+    """The test of each series by itself, on a new first axis. ``mixing`` is that of the sums."""
+    k, loads = moments.series, materialise(mixing / jnp.sqrt(total(mixing**2)))
+
+    def by_leg(rows: Array, clock: int | None) -> Array:
+        """Mix each group of k rows into one, and transpose. τ, if any, is the row ``clock``."""
+        if clock is None or not moments.trend:
+            return transpose(total(rows[i::k] * load for i, load in enumerate(loads)))
+        parts = by_leg(rows[:clock], None), by_leg(rows[clock + 1 :], None)
+        return jnp.concatenate([parts[0], rows[clock, :, None] + 0 * loads[0], parts[1]], axis=1)
+
+    squares = dot(dot(jnp.moveaxis(moments.squares, 0, 2)[:, :, :, None], loads), loads)
+    legs = moments._replace(
+        lagged=by_leg(by_leg(moments.lagged[:, :, None], None), len(moments.lagged)),
+        rest=by_leg(by_leg(moments.rest[:, :, None], 0), 0),
+        mean=by_leg(moments.mean[:, None, None], 0)[0],
+        squares=squares[:, None, None],
+    )
+    return unit_root(materialise(legs), auto=auto)

@@ -15,7 +15,7 @@ from jaxtyping import Array, Float
 
 from jaxcoint.kernels._core.iterate import iterate
 from jaxcoint.kernels._core.small import column
-from jaxcoint.kernels._core.xla import materialise, vector_log
+from jaxcoint.kernels._core.xla import fast_log, materialise
 
 _DROP = 26.0
 """The window ends where the log-likelihood is this far below its maximum."""
@@ -155,15 +155,15 @@ def find_window(
     least = jnp.minimum(*residual(likelihood, probes))
     allowance = jnp.exp(_REACH / power)
     reach = jnp.sqrt((least * allowance - floor) / curvature)
-    pull = columns * vector_log(1 + count * mode)
-    fall = power * vector_log(parabola(0.0) / least) - pull
+    pull = columns * fast_log(1 + count * mode)
+    fall = power * fast_log(parabola(0.0) / least) - pull
     low = jnp.where(fall < _REACH, 0, jnp.maximum(best_fit - 1.05 * reach, 0))
     high = jnp.minimum(best_fit + reach, 2)
     loose = power * (least / parabola(mode) - 1) > _LOOSE
     fixed = jax.lax.stop_gradient((likelihood, low, high, least, allowance * jnp.exp(pull / power)))
     start, end, lowest = _tighten(residual, *fixed, loose)
     low, high = low + (high - low) * start, high - (high - low) * (1 - end)
-    fall_at_two = power * vector_log(parabola(2.0) / least)
+    fall_at_two = power * fast_log(parabola(2.0) / least)
     window = Window(
         low,
         high,

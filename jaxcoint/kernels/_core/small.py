@@ -6,7 +6,7 @@ vector operation over the whole batch, which is many times faster at these sizes
 
 from collections.abc import Iterable
 from functools import reduce
-from operator import add
+from operator import add, mul
 
 import jax.numpy as jnp
 import numpy as np
@@ -35,12 +35,12 @@ def transpose(matrix: Array) -> Array:
 
 def dot(left: Array, right: Array) -> Array:
     """Contract the first axes: ``left′ right``, for a vector ``right``."""
-    return total(left[i] * right[i] for i in range(len(right)))
+    return total(map(mul, left, right))
 
 
 def product(left: Array, right: Array) -> Array:
     """``left′ right`` for two matrices."""
-    return materialise(total(outer(left[i], right[i]) for i in range(len(right))))
+    return materialise(total(map(outer, left, right)))
 
 
 def diagonal(matrix: Array) -> Array:

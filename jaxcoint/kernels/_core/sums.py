@@ -126,14 +126,18 @@ def _decorrelate(values: Any, time: Any) -> tuple[Any, Any, Any, Any]:
     return xp.stack(series, axis=-2), offset, xp.stack(mixing, axis=-1), xp.stack(basis, axis=-1)
 
 
-def pair_sums(y: ArrayLike, x: ArrayLike, *, lags: int, trend: bool) -> Sums:
-    """Sums of one whole sample: y of shape (T,) and x of shape (T,) or (T, regressors)."""
-    y, x = f64(y), f64(x)
+def check_shapes(y: Array, x: Array) -> None:
     if y.ndim != 1 or x.ndim not in (1, 2) or len(x) != len(y):
         raise ValueError(
             f"y must have shape (T,) and x (T,) or (T, k), not {y.shape} and {x.shape}; "
             "use jax.vmap for a batch."
         )
+
+
+def pair_sums(y: ArrayLike, x: ArrayLike, *, lags: int, trend: bool) -> Sums:
+    """Sums of one whole sample: y of shape (T,) and x of shape (T,) or (T, regressors)."""
+    y, x = f64(y), f64(x)
+    check_shapes(y, x)
     values = jnp.column_stack([x, y]).T
     return series_sums(values, len(y) - 1 - lags, lags, lags=lags, trend=trend)
 
@@ -144,21 +148,10 @@ def time_sums(count: Array) -> tuple[Array, Array]:
     return first, first * (2 * count - 1) / 3
 
 
-def less_line(sums: Sums, origin: Array, drift: Array | None = None) -> Sums:
-    """The sums of W − origin − drift·τ. ``offset`` is not kept up."""
-    n, level = sums.count, sums.level
+def detrended(sums: Sums, drift: Array) -> Sums:
+    """The sums of W − drift·τ. ``offset`` is not kept up."""
+    n, moves = sums.count, sums.tail - sums.head
     one, two = time_sums(n)
-    moves = sums.tail - sums.head
-    sums = sums._replace(
-        head=sums.head - origin,
-        tail=sums.tail - origin,
-        cross=sums.cross - outer(origin, moves[0]),
-        square=sums.square - outer(origin, level) - outer(level - n * origin, origin),
-        level=level - n * origin,
-        timed=sums.timed - one * origin,
-    )
-    if drift is None:
-        return sums
     back = column(range(len(moves)), drift.ndim)
     timed_steps = (n - 1) * sums.tail[0] - sums.level + sums.head[0]
     level, timed = sums.level - one * drift, sums.timed - two * drift
@@ -201,28 +194,33 @@ def combine(sums: Sums, weights: Array) -> Sums:
 
 def without_lags(sums: Sums) -> Sums:
     """The sums over the whole sample, for models with no lags."""
-    for_lags = range(1, len(sums.head))
-    if not for_lags:
+    if len(sums.head) == 1:
         return sums
-    levels = [sums.head[r] * (r <= sums.lead) for r in for_lags]
-    steps = [sums.head[r - 1] - sums.head[r] for r in for_lags]
+    back = column(range(1, len(sums.head)), sums.head.ndim - 1)
+    levels, steps = sums.head[1:] * (back <= sums.lead), sums.head[:-1] - sums.head[1:]
+
+    def products(left: Array, right: Array) -> Array:
+        return total(left[:, :, None] * right[:, None])
+
     level = sums.level + total(levels)
     return sums._replace(
         count=sums.count + sums.lead,
         lead=jnp.zeros_like(sums.lead),
         head=sums.head[-1:],
         tail=sums.tail[:1],
-        auto=sums.auto[:1] + total(map(outer, steps, steps)),
-        cross=sums.cross + total(map(outer, levels, steps)),
-        square=sums.square + total(map(outer, levels, levels)),
+        auto=sums.auto[:1] + products(steps, steps),
+        cross=sums.cross + products(levels, steps),
+        square=sums.square + products(levels, levels),
         level=level,
-        timed=sums.timed + sums.lead * level - total(r * levels[r - 1] for r in for_lags),
+        timed=sums.timed + sums.lead * level - total(back * levels),
     )
 
 
-def fit_line(sums: Sums, *, trend: bool) -> tuple[Array, Array, Array]:
-    """Intercept, slope and residual standard deviation of one series' least-squares line."""
-    whole = without_lags(sums)
+def fit_line(whole: Sums, *, trend: bool) -> tuple[Array, Array, Array]:
+    """Intercept, slope and residual standard deviation of one series' least-squares line.
+
+    The sums are those of ``without_lags``.
+    """
     last, length = whole.tail[0, 0], whole.count + 1
     mean = (whole.level[0] + last) / length
     squares = whole.square[0, 0] + last**2 - length * mean**2
@@ -233,3 +231,10 @@ def fit_line(sums: Sums, *, trend: bool) -> tuple[Array, Array, Array]:
         squares = squares - slope * moment
     intercept = whole.offset[0, 0] + mean - slope * whole.count / 2
     return intercept, whole.offset[1, 0] + slope, jnp.sqrt(squares / whole.count)
+
+
+def innovation_sd(whole: Sums, kappa: Array) -> Array:
+    """The standard deviation of εₜ − (1 − κ)εₜ₋₁, from one series' sums ``without_lags``."""
+    squares = whole.auto[0] + kappa * (2 * whole.cross + kappa * whole.square)
+    summed = whole.tail - whole.head + kappa * whole.level
+    return jnp.sqrt((squares - summed**2 / whole.count)[0, 0] / (whole.count - 1))

@@ -1,9 +1,10 @@
 """The sums of all pairs of two blocks of series, from matrix products.
 
 Each series is zeroed outside its own window, so a product of two covers exactly the dates that
-they share, wherever each starts and ends. ``aligned`` is faster where all have the same dates.
+they share, wherever each starts and ends.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -49,45 +50,47 @@ class Tile(NamedTuple):
 
 
 def _columns(
-    block: Block, rows: Array, time: Array, lags: int, left: bool
+    block: Block, other: Block, rows: Array, time: Array, lags: int, left: bool
 ) -> tuple[list[Array], Array]:
     """One chunk's steps at each lag and then its levels, and its mask.
 
-    Matrix products are fastest with the left block as (series, time) and the right one as
-    (time, series).
+    The mask also leaves out the dates that no series of the ``other`` block has. Matrix products
+    are fastest with the left block as (series, time) and the right one as (time, series).
     """
     levels, size = materialise(block.levels[rows]), len(time)
-    mask = (time[:, None] > block.start + lags) & (time[:, None] <= block.end)
+    start, end = (
+        jnp.maximum(block.start, other.start.min()),
+        jnp.minimum(block.end, other.end.max()),
+    )
     if left:
         # Flattened, or XLA would keep the old order in memory and transpose each column.
-        levels, mask = materialise(levels.T.ravel()).reshape(levels.shape[::-1]), mask.T
+        levels = materialise(levels.T.ravel()).reshape(levels.shape[::-1])
+        start, end = start[:, None], end[:, None]
+    mask = (time > start + lags) & (time <= end)
 
     def since(at: int) -> Array:
         return jax.lax.slice_in_dim(levels, at, at + size, axis=int(left))
 
     columns = [*(since(lags + 1 - h) - since(lags - h) for h in range(lags + 1)), since(lags)]
-    mask = materialise(mask * 1.0)
-    return materialise([column * mask for column in columns]), mask
+    return materialise([jnp.where(mask, column, 0) for column in columns]), mask
 
 
-def _own_terms(columns: list[Array], time: Array, trend: bool) -> list[tuple[Array, Array]]:
-    """The two factors of each of a series' own sums."""
+def _own_terms(columns: list[Array], time: Array, trend: bool) -> list[Array]:
+    """The terms of each of a series' own sums."""
     *steps, level = columns
-    ones = jnp.ones_like(level)
-    clock = [(level, ones * time)] * trend
-    return [*((steps[0], step) for step in steps), (level, level), (level, ones), *clock]
+    return [*(steps[0] * step for step in steps), level * level, level, *[level * time] * trend]
 
 
-def _own_sums(terms: list[tuple[Array, Array]], mask: Array, other: Block, left: bool) -> Array:
-    """Sum a block's terms over the other's windows. If those are all one, one mask will do."""
+def _own_sums(terms: Callable[[], list[Array]], mask: Array, other: Block, left: bool) -> Array:
+    """Sum a block's terms over the other's windows. If those are all one, a plain sum will do."""
 
     def over_each() -> Array:
-        return jnp.stack([(a * b) @ mask if left else mask @ (a * b) for a, b in terms])
+        weights = mask * 1.0
+        return jnp.stack([term @ weights if left else weights @ term for term in terms()])
 
     def over_one() -> Array:
-        own = mask[:, 0] if left else mask[0, :, None]
-        sums = jnp.stack([(a * b * own).sum(int(left), keepdims=True) for a, b in terms])
-        return jnp.broadcast_to(sums, (len(terms), len(other.start), len(other.start)))
+        sums = jnp.stack([term.sum(int(left), keepdims=True) for term in terms()])
+        return jnp.broadcast_to(sums, (len(sums), len(other.start), len(other.start)))
 
     alike = (jnp.ptp(other.start) == 0) & (jnp.ptp(other.end) == 0)
     return jax.lax.cond(alike, over_one, over_each)
@@ -107,8 +110,8 @@ def tile_products(
     def multiply(number: Array) -> tuple[Array, ...]:
         time = number * chunk + lags + 1 + jnp.arange(chunk)
         span = jax.lax.dynamic_slice_in_dim(rows, number * chunk, chunk + lags + 1)
-        a, a_mask = _columns(left, span, time, lags, left=True)
-        b, b_mask = _columns(right, span, time, lags, left=False)
+        a, a_mask = _columns(left, right, span, time, lags, left=True)
+        b, b_mask = _columns(right, left, span, time[:, None], lags, left=False)
         behind = jnp.stack([column @ b[0] for column in (*a[: most + 1], a[-1])])
         ahead = behind[1 : most + 1].mT
         if most:
@@ -119,8 +122,8 @@ def tile_products(
             behind,
             ahead,
             a[-1] @ b[-1],
-            _own_sums(_own_terms(a, time, trend), b_mask, right, left=True),
-            _own_sums(_own_terms(b, time[:, None], trend), a_mask, left, left=False),
+            _own_sums(lambda: _own_terms(a, time, trend), b_mask, right, left=True),
+            _own_sums(lambda: _own_terms(b, time[:, None], trend), a_mask, left, left=False),
         )
 
     last = jnp.minimum(left.end.max(), right.end.max())

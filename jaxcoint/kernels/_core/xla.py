@@ -71,6 +71,15 @@ def vector_log(value: Array) -> Array:
 
 vector_log.defjvps(lambda tangent, _, value: tangent / value)
 
+FEW = 64
+"""An array of fewer values is not worth vectorising, and compiles sooner in its plain form."""
+
+
+def fast_log(value: Array) -> Array:
+    """``vector_log`` of a batch, and ``jnp.log`` of a few values."""
+    return jnp.log(value) if value.size < FEW else vector_log(value)
+
+
 Effort = Literal["low", "medium", "high"]
 """For tiny programs; for large ones that mostly move data; and for the quadratures."""
 
@@ -81,7 +90,8 @@ _SHARED = {
 }
 _QUICK_EMITTERS = {"xla_cpu_use_fusion_emitters": False}
 _EFFORTS: dict[Effort, dict[str, Any]] = {
-    "low": _QUICK_EMITTERS | {"xla_backend_optimization_level": 0},
+    "low": _QUICK_EMITTERS
+    | {"xla_backend_optimization_level": 0, "xla_cpu_multi_thread_eigen": False},
     "medium": _QUICK_EMITTERS | {"xla_backend_optimization_level": 2},
     "high": {"xla_backend_optimization_level": 2},
 }
@@ -122,40 +132,3 @@ _PROGRAMS_LOCK = threading.Lock()
 @cache
 def _program(function: Callable[..., Any], effort: Effort, **static: Any) -> Any:
     return jax.jit(partial(function, **static), compiler_options=compiler_options(effort))
-
-
-def _mark_as_small(found: jax.Array) -> jax.Array:
-    from jax.experimental.xla_metadata import set_xla_metadata  # experimental, so it may move
-
-    return set_xla_metadata(found, xla_cpu_small_call="true", inlineable="false")
-
-
-@cache
-def _runs_small_calls() -> bool:
-    """Whether this XLA compiles a marked call with a loop in it, and gets it right."""
-
-    def halve(values: jax.Array) -> jax.Array:
-        return jax.lax.while_loop(lambda a: a[0] > 1, lambda a: materialise(a / 2), values)
-
-    try:
-        return np.array_equal(_marked(halve)(np.array([8, 16], np.float32)), [1, 2])
-    except Exception:  # whatever a later JAX raises, the plain program still works
-        return False
-
-
-def _marked(function: Callable[[jax.Array], jax.Array]) -> Any:
-    options = compiler_options("low")
-    options.pop("xla_disable_hlo_passes", None)
-    return jax.jit(lambda a: _mark_as_small(jax.jit(function)(a)), compiler_options=options)
-
-
-def as_one_kernel(function: Callable[[jax.Array], jax.Array]) -> Any:
-    """``jit`` for a CPU and tiny arrays, where starting each kernel costs more than its work.
-
-    XLA compiles a call that is marked as small into one piece, as it does its own small loops.
-    Such a piece can hold neither a LAPACK call nor a barrier. The mark is private to XLA. One
-    that ignores it runs the same program more slowly, and one that fails on it gets plain ``jit``.
-    """
-    if _runs_small_calls():
-        return _marked(function)
-    return jax.jit(function, compiler_options=compiler_options("low"))

@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxcoint.kernels._core.sums import Sums, auto_lags, pair_sums
+from jaxcoint.kernels._core.lags import lag_moments
+from jaxcoint.kernels._core.sums import Sums, auto_lags, check_shapes, pair_sums
 from jaxcoint.kernels._core.xla import f64
 from jaxcoint.kernels.robust._posterior import estimate, evidence
 
@@ -45,6 +46,7 @@ class Fit(NamedTuple):
 
 
 def _sums(y: Array, x: Array, trend: bool, lags: int | str) -> Sums:
+    check_shapes(y, x)
     most = int(auto_lags(len(y))) if lags == "auto" else lags
     if not isinstance(most, int) or most < 0:
         raise ValueError(f"lags must be 'auto' or a whole number of at least 0, not {lags!r}.")
@@ -55,8 +57,8 @@ def _sums(y: Array, x: Array, trend: bool, lags: int | str) -> Sums:
 
 
 def _known(beta: ArrayLike | None, x: ArrayLike) -> Array | None:
-    if beta is None:
-        return None
+    if beta is None:  # with no regressors there is nothing to estimate
+        return None if jnp.size(x) else jnp.zeros(0)
     if jnp.shape(beta) != jnp.shape(x)[1:]:
         raise ValueError(f"beta must have shape {jnp.shape(x)[1:]}, not {jnp.shape(beta)}.")
     return jnp.atleast_1d(f64(beta))
@@ -82,12 +84,12 @@ def log_bayes_factor(
     y : array of shape (T,)
         The response.
     x : array of shape (T,) or (T, k)
-        The regressors.
+        The regressors. With k = 0 the test is of y alone: is it stationary?
     trend : bool
-        Whether the spread has a trend γt.
+        Static. Whether the spread has a trend γt.
     lags : int or "auto"
-        The number of lagged differences. With "auto" the value jumps where the choice changes,
-        so give a number when you follow the gradient.
+        Static. The number of lagged differences. With "auto" the value jumps where the choice
+        changes, so give a number when you follow the gradient.
     beta : float or array of shape (k,), optional
         β, if it is known.
 
@@ -111,7 +113,7 @@ def log_bayes_factor(
     True
     """
     sums = _sums(jnp.asarray(y), jnp.asarray(x), trend, lags)
-    return evidence(sums, trend=trend, auto=lags == "auto", beta=_known(beta, x)).log_bayes_factor
+    return evidence(sums, trend=trend, auto=lags == "auto", beta=_known(beta, x))
 
 
 @partial(jax.jit, static_argnames=("trend", "lags"))
@@ -130,12 +132,12 @@ def fit(
     y : array of shape (T,)
         The response.
     x : array of shape (T,) or (T, k)
-        The regressors.
+        The regressors. With k = 0 the test is of y alone: is it stationary?
     trend : bool
-        Whether the spread has a trend γt.
+        Static. Whether the spread has a trend γt.
     lags : int or "auto"
-        The number of lagged differences. With "auto" the value jumps where the choice changes,
-        so give a number when you follow the gradient.
+        Static. The number of lagged differences. With "auto" the value jumps where the choice
+        changes, so give a number when you follow the gradient.
     beta : float or array of shape (k,), optional
         β, if it is known.
 
@@ -160,7 +162,9 @@ def fit(
     (2.0, 0.9)
     """
     sums = _sums(jnp.asarray(y), jnp.asarray(x), trend, lags)
-    found = estimate(sums, trend=trend, auto=lags == "auto", beta=_known(beta, x))
+    found = estimate(
+        sums, lag_moments(sums, trend=trend), auto=lags == "auto", beta=_known(beta, x)
+    )
     slopes = found.beta.reshape(jnp.shape(x)[1:])
     return Fit(
         found.log_bayes_factor, found.alpha, slopes, found.gamma, found.phi, found.lags.astype(int)

@@ -6,9 +6,9 @@ With a known β the one order is the spread's. κ is 1 − φ.
 docs/methods/static-models.md derives the formulas.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import reduce
-from operator import mul
+from operator import mul, pos
 from typing import Any, NamedTuple
 
 import jax
@@ -16,7 +16,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxcoint.kernels._core.lags import Projected, WalkLags, lag_factor, project
+from jaxcoint.kernels._core.lags import (
+    LagMoments,
+    Projected,
+    WalkLags,
+    lag_factor,
+    lag_moments,
+    project,
+)
 from jaxcoint.kernels._core.phi import Window, find_window
 from jaxcoint.kernels._core.small import (
     column,
@@ -29,11 +36,18 @@ from jaxcoint.kernels._core.small import (
     total,
     transpose,
 )
-from jaxcoint.kernels._core.sums import Sums, combine, fit_line
-from jaxcoint.kernels._core.xla import materialise, materialise_in_loop, vector_log
+from jaxcoint.kernels._core.sums import (
+    Sums,
+    combine,
+    detrended,
+    fit_line,
+    innovation_sd,
+    without_lags,
+)
+from jaxcoint.kernels._core.xla import FEW, fast_log, materialise, materialise_in_loop
 
-MEETING = 0.25
-"""How far x adjusts to meet y, as a share of the regression of its steps on y's."""
+X_ADJUSTMENT = 0.25
+"""How far x error-corrects, as a share of the regression of its steps on y's."""
 LOADING = 0.4
 """With a known β: the prior variance of the series' loadings on the spread, in units of κ²."""
 FEEDBACK = 0.25
@@ -43,14 +57,14 @@ FEEDBACK_COST = 1.5
 DRIFT = 0.5
 """h: the prior variance of the walk's own drift, in units of σ²/n."""
 TRENDING, TRENDING_ODDS = 2.0, 1.65
-"""The Bayes factor is multiplied by up to these odds as the drifts' mean t² passes this."""
+"""As the drifts' mean t² passes the first, the Bayes factor is multiplied by up to the second."""
 SLOWEST = 8.0
 """The prior is log-uniform in the half-life up to about where n·κ/a is this, and then fades."""
 NODES = 16
 """For a pair. A basket takes half as many again."""
 CONSTANTS = {
     "feedback": (FEEDBACK, FEEDBACK_COST),
-    "adjustment": (MEETING, LOADING),
+    "adjustment": (X_ADJUSTMENT, LOADING),
     "drift": DRIFT,
     "trending": (TRENDING, TRENDING_ODDS),
     "slowest": SLOWEST,
@@ -58,7 +72,7 @@ CONSTANTS = {
 """What the null tables depend on."""
 
 
-class Triangle(NamedTuple):
+class UpperTriangle(NamedTuple):
     """A symmetric matrix times ``scale``, as its upper triangle: row i starts at the diagonal."""
 
     rows: list[list[Array]]
@@ -67,6 +81,11 @@ class Triangle(NamedTuple):
     @property
     def pivot(self) -> Array:
         return self.rows[0][0] / self.scale
+
+    def matrix(self) -> Array:
+        places = range(len(self.rows))
+        rows = [[self.rows[min(i, j)][abs(i - j)] for j in places] for i in places]
+        return jnp.array(rows) / self.scale
 
 
 class Regression(NamedTuple):
@@ -89,7 +108,7 @@ class Regression(NamedTuple):
         precision = self.first * (2 - kappa)
         return precision / (self.length * kappa + precision)
 
-    def eliminate(self, kappa: Array, share: Array) -> list[Triangle]:
+    def eliminate(self, kappa: Array, share: Array) -> list[UpperTriangle]:
         """The moments left as each column in turn is projected out. The last is the RSS.
 
         A few steps cannot overflow, so their divisions are put off: XLA ends a fused loop at
@@ -103,7 +122,7 @@ class Regression(NamedTuple):
             return centred + self.length * share * means[i] * means[j]
 
         rows = [[entry(i, j) for j in range(i, size)] for i in range(size)]
-        reduced = [Triangle(rows, 1.0)]
+        reduced = [UpperTriangle(rows, 1.0)]
         while len(rows) > 1:
             top = rows[0]
             own, other = (top[0], 1.0) if size <= 3 else (1.0, 1 / top[0])
@@ -111,7 +130,7 @@ class Regression(NamedTuple):
                 [own * value - other * top[i] * top[i + j] for j, value in enumerate(rows[i])]
                 for i in range(1, len(rows))
             ]
-            reduced.append(Triangle(rows, reduced[-1].scale * own))
+            reduced.append(UpperTriangle(rows, reduced[-1].scale * own))
         return reduced
 
 
@@ -156,14 +175,14 @@ def _step_scatter(sums: Sums) -> Array:
     return sums.auto[0] - outer(move, move) / sums.count
 
 
-def _pulls(sums: Sums) -> Array:
-    """(k, orders): the direction in which a spread pulls the working series, in each order.
+def _adjustment_vectors(sums: Sums) -> Array:
+    """(k, orders): the working series' error-correction loadings in each order, up to scale.
 
-    y moves by 1, and the others meet it by a share of their steps' regression on y's.
+    y's is 1, and the others' are a share of their steps' regression on y's.
     """
     alone, along = transpose(sums.basis), product(_step_scatter(sums), sums.mixing)
     return materialise(
-        alone + MEETING / (len(alone) - 1) * (alone - along / dot(along, sums.mixing))
+        alone + X_ADJUSTMENT / (len(alone) - 1) * (alone - along / dot(along, sums.mixing))
     )
 
 
@@ -232,7 +251,7 @@ def _regression(
 
 def _log_drift_density(squared: Array, variance: Array | float, freedom: Array) -> Array:
     """The walk's likelihood of its mean step, whose t² is ``squared`` times the sample's size."""
-    return -(vector_log(variance + 0 * squared) + freedom * vector_log(1 + squared / variance)) / 2
+    return -(fast_log(variance + 0 * squared) + freedom * fast_log(1 + squared / variance)) / 2
 
 
 def _unknown_relation(projected: Projected, frames: Array, count: Array, trend: bool) -> Likelihood:
@@ -241,7 +260,7 @@ def _unknown_relation(projected: Projected, frames: Array, count: Array, trend: 
     others, size = k - 1, count - k * projected.terms
     freedom = size - others - trend
     matrix, mean = _in_each_order(projected, frames, trend)
-    # The means ride along as one more row and column, which come to hold the drifts' t ratios.
+    # The means are one more row and column, which elimination turns into the drifts' t ratios.
     top = jnp.concatenate([matrix, mean[:, None]], axis=1)
     edge = jnp.concatenate([mean, jnp.zeros_like(mean[:2])])
     given, pivots = partial_out(materialise(jnp.concatenate([top, edge[None]])), others)
@@ -254,11 +273,11 @@ def _unknown_relation(projected: Projected, frames: Array, count: Array, trend: 
     levels, steps = list(range(others, len(matrix) - 1)), [*range(others), len(matrix) - 1]
 
     def regression_at(g: Array | float) -> Regression:
-        """δ's prior is shaped as its likelihood, so integrating it out shrinks a projection."""
+        """δ has Zellner's g-prior, so integrating it out shrinks a projection."""
         moments = beyond_steps + (matrix[:, :-1] - beyond_steps) * materialise(1 / (1 + size * g))
         return _regression(moments, mean, levels, steps, count, factor, factor / (1 + g))
 
-    # Where the prior would cost the best κ more than FEEDBACK_COST, it widens, at a price.
+    # Where the prior costs the best κ more than FEEDBACK_COST, it widens, with a penalty.
     kappa = materialise(jnp.clip(-free[0, 1] / free[0, 0], 1e-3 / count, 2))
     unbound = free[1, 1] + kappa * (2 * free[0, 1] + kappa * free[0, 0])
     bound = regression_at(FEEDBACK).eliminate(kappa, 0 * kappa)[-1].pivot
@@ -267,8 +286,8 @@ def _unknown_relation(projected: Projected, frames: Array, count: Array, trend: 
     )
     g = FEEDBACK * widening
     occam = reduce(mul, pivots) * (count * factor**2 if trend else 1) / (1 + size * g) ** others
-    log_scale = (vector_log(occam) + freedom * vector_log(walk_rss)) / 2
-    log_scale = log_scale - (FEEDBACK_COST - 0.5) * others * vector_log(widening)
+    log_scale = (fast_log(occam) + freedom * fast_log(walk_rss)) / 2
+    log_scale = log_scale - (FEEDBACK_COST - 0.5) * others * fast_log(widening)
     if trend:
         log_scale = log_scale - np.log(k)
     else:
@@ -279,7 +298,7 @@ def _unknown_relation(projected: Projected, frames: Array, count: Array, trend: 
         peak = jax.lax.stop_gradient(reduce(jnp.maximum, density))
         drift = total(x_drift + size * own_drift) / k
         odds = 1 + (TRENDING_ODDS - 1) * drift**2 / (drift**2 + (TRENDING * k) ** 2)
-        log_scale = log_scale - peak + vector_log(odds / total(jnp.exp(density - peak)))
+        log_scale = log_scale - peak + fast_log(odds / total(jnp.exp(density - peak)))
     return Likelihood(regression_at(g), None, free, freedom, materialise(log_scale), factor)
 
 
@@ -318,7 +337,7 @@ def _known_relation(projected: Projected, weights: Array, count: Array, trend: b
     regression = _regression(
         moments, mean, list(range(trend + 1)), [trend + 1], count, factor, factor
     )
-    log_scale = freedom * vector_log(walk_rss) / 2
+    log_scale = freedom * fast_log(walk_rss) / 2
     if trend:
         log_scale = log_scale + jnp.log(count * factor**2) / 2
     else:
@@ -354,10 +373,10 @@ def integrate(
     """The Bayes factor: L₁/L₀ integrated over the prior of κ, and summed over the orders."""
     k, count = len(sums.basis), sums.count
     if beta is None:
-        pulls = _pulls(sums)
-        frames = _frames(pulls)
+        adjustment = _adjustment_vectors(sums)
+        frames = _frames(adjustment)
         likelihood = _unknown_relation(projected, frames, count, trend)
-        shocks = None if walk is None else solve(walk.steps, pulls)
+        shocks = None if walk is None else solve(walk.steps, adjustment)
     else:
         frames, shocks = None, dot(transpose(sums.mixing), _weights(beta))[:, None]
         shocks = materialise(shocks / jnp.sqrt(total(shocks**2)))
@@ -371,7 +390,7 @@ def integrate(
         count,
         k + trend + 0.5,
     )
-    scale = likelihood.log_scale - power * vector_log(least)
+    scale = likelihood.log_scale - power * fast_log(least)
     if walk is not None and shocks is not None:
         scale = scale - walk.log_gain(shocks, count)
     top = jax.lax.stop_gradient(reduce(jnp.maximum, materialise(scale)))
@@ -381,41 +400,39 @@ def integrate(
     points, weights = np.polynomial.legendre.leggauss(NODES if k == 2 else 3 * NODES // 2)
     kappa, width = materialise(window.at((points + 1) / 2))
     rss, occam = likelihood.at(kappa, k - 1)
-    fit = jnp.exp(-power * vector_log(materialise(rss * inverse)))
+    fit = jnp.exp(-power * fast_log(materialise(rss * inverse)))
     width = width * column(weights / 2, least.ndim)
     weight = materialise(fit * jnp.sqrt(occam) / (kappa + slowest) * width * common)
-    mass = _over_nodes(weight)
-    log_bayes_factor = top + jnp.log(mass / vector_log(1 + 2 * count / SLOWEST))
+    mass = _over_nodes(pos, weight)
+    log_bayes_factor = top + jnp.log(mass / fast_log(1 + 2 * count / SLOWEST))
     return Nodes(log_bayes_factor, kappa, weight / mass, window, likelihood, frames)
 
 
-def _over_nodes(terms: Iterable[Array]) -> Array:
-    """The sum over the nodes, and then over the orders."""
-    return total(materialise_in_loop(total(terms)))
+def _over_nodes(term: Callable[..., Array], *values: Array) -> Array:
+    """Sum ``term`` of the values over the nodes, and then over the orders.
+
+    A batch is summed node by node, which XLA vectorises. One sample's reduction compiles sooner.
+    """
+    if values[0].size < FEW:
+        return term(*values).sum((0, 1))
+    return total(materialise(total(map(term, *values))))
 
 
 def _weights(beta: Array) -> Array:
-    return jnp.concatenate([-beta, jnp.ones_like(beta[:1])])
+    return jnp.concatenate([-beta, jnp.ones((1, *beta.shape[1:]))])
 
 
-class Evidence(NamedTuple):
-    log_bayes_factor: Array
-    lags: Array
-    condition: Array
-
-
-def evidence(sums: Sums, *, trend: bool, auto: bool, beta: Array | None = None) -> Evidence:
-    """The Bayes factor alone, of one sample or a batch. A known ``beta`` is (k − 1, *batch)."""
-    projected, walk = project(sums, trend=trend, auto=auto)
-    found = integrate(projected, walk, sums, trend=trend, beta=beta)
-    return Evidence(found.log_bayes_factor, projected.lags, projected.condition)
+def evidence(sums: Sums, *, trend: bool, auto: bool, beta: Array | None = None) -> Array:
+    """The log Bayes factor alone, of one sample or a batch. A known ``beta`` is (k − 1, *batch)."""
+    projected, walk = project(lag_moments(sums, trend=trend), auto=auto)
+    return integrate(projected, walk, sums, trend=trend, beta=beta).log_bayes_factor
 
 
 class Relation(NamedTuple):
     """What ``relation_mixture`` needs."""
 
-    regression: Regression
-    kappa: Array
+    moments: Array
+    """(k, k, nodes, orders): those of the regression's (x, y), given κ."""
     freedom: Array
     axes: Array
     """(k, k, orders): each order's axes as weights on the series, in units of their steps."""
@@ -430,6 +447,7 @@ class Estimates(NamedTuple):
     beta: Array
     gamma: Array
     phi: Array
+    sigma: Array
     spread_sd: Array
     lags: Array
     geometric: Array
@@ -445,7 +463,7 @@ class Estimates(NamedTuple):
     """None if β is known."""
 
 
-def _back_substitute(reduced: list[Triangle]) -> list[Array | float]:
+def _back_substitute(reduced: list[UpperTriangle]) -> list[Array | float]:
     """(−β, 1) by back substitution, from the steps that project β's columns out."""
     weights: list[Array | float] = [1.0]
     for pivot, *rest in (left.rows[0] for left in reversed(reduced)):
@@ -453,18 +471,18 @@ def _back_substitute(reduced: list[Triangle]) -> list[Array | float]:
     return weights
 
 
-def _direction(relation: Relation, share: Array, trend: bool) -> Array:
+def _direction(reduced: list[UpperTriangle], axes: Array, share: Array) -> Array:
     """The leading eigenvector of the posterior mean of bb′, for b the unit cointegrating vector.
 
     For a pair this is the circular mean of twice the angle of β, so a swap gives exactly 1/β.
     """
-    regression, kappa, _, axes, _ = relation
-    reduced = regression.eliminate(kappa, materialise(regression.mean_share(kappa)))[trend:-1]
     own = [*materialise(_back_substitute(reduced)[:-1]), 1.0]
     b = [total(map(mul, row, own)) for row in axes]
     weight = materialise(share / total(v * v for v in b))
     if len(b) == 2:
-        cosine, sine = (_over_nodes(weight * v) for v in (b[1] ** 2 - b[0] ** 2, 2 * b[0] * b[1]))
+        cosine, sine = (
+            _over_nodes(mul, weight, v) for v in (b[1] ** 2 - b[0] ** 2, 2 * b[0] * b[1])
+        )
         longer = jnp.hypot(cosine, sine) + jnp.abs(cosine)
         return jnp.where(cosine > 0, jnp.stack([sine, longer]), jnp.stack([longer, sine]))
     scatter = jnp.einsum("ino...,jno...->...ij", jnp.stack(b) * weight, jnp.stack(b))
@@ -481,7 +499,7 @@ def _median(edges: Array, mass: Array) -> Array:
     jumps = materialise(jnp.diff(materialise(jnp.concatenate([none, density, none])), axis=0))
 
     def over_edges(term: Callable[[Array], Array]) -> Array:
-        return _over_nodes(map(mul, jumps, map(term, edges)))
+        return _over_nodes(lambda jump, edge: jump * term(edge), jumps, edges)
 
     def excess(rate: Array) -> Array:
         return over_edges(lambda edge: jnp.abs(rate - edge))
@@ -498,35 +516,44 @@ def _median(edges: Array, mass: Array) -> Array:
     return middle - reach * (over + under) / (over - under)
 
 
-def estimate(sums: Sums, *, trend: bool, auto: bool, beta: Array | None = None) -> Estimates:
-    """``evidence`` with the estimates."""
-    projected, walk = project(sums, trend=trend, auto=auto)
+def estimate(
+    sums: Sums, moments: LagMoments, beta: Array | None = None, *, auto: bool
+) -> Estimates:
+    """``evidence`` with the estimates. ``moments`` are the ``lag_moments`` of the sums."""
+    (projected, walk), trend = project(moments, auto=auto), bool(moments.trend)
     found = integrate(projected, walk, sums, trend=trend, beta=beta)
     likelihood, relation = found.likelihood, None
     if found.frames is not None:
         scatter = product(sums.mixing, product(_step_scatter(sums), sums.mixing))
         step_sd = jnp.sqrt(diagonal(scatter) / sums.count)
         axes = product(transpose(sums.basis * step_sd[:, None])[:, :, None], found.frames)
-        relation = Relation(likelihood.regression, found.kappa, likelihood.freedom, axes, step_sd)
-        weights = _direction(relation, found.share, trend) / step_sd
+        mean_share = materialise(likelihood.regression.mean_share(found.kappa))
+        reduced = likelihood.regression.eliminate(found.kappa, mean_share)[trend:-1]
+        relation = Relation(reduced[0].matrix(), likelihood.freedom, axes, step_sd)
+        weights = _direction(reduced, axes, found.share) / step_sd
         beta = materialise(-weights[:-1] / weights[-1])
     assert beta is not None
-    alpha, gamma, spread_sd = fit_line(materialise(combine(sums, _weights(beta))), trend=trend)
+    spread = without_lags(materialise(combine(sums, _weights(beta))))
+    alpha, gamma, spread_sd = fit_line(spread, trend=trend)
+    if trend:
+        spread = detrended(spread, gamma - spread.offset[1])
     rule = np.polynomial.legendre.leggauss(len(found.share))[1]
     edges = materialise(found.window.at(np.append(0, np.cumsum(rule) / 2))[0] / likelihood.factor)
+    rate = _median(edges, found.share)
     return Estimates(
         found.log_bayes_factor,
         alpha,
         beta,
         gamma,
-        1 - _median(edges, found.share),
+        1 - rate,
+        innovation_sd(spread, rate),
         spread_sd,
         projected.lags,
         projected.terms < projected.lags,
         projected.condition,
         edges,
         found.share,
-        total(total(found.share) * likelihood.factor),
+        _over_nodes(lambda share: share * likelihood.factor, found.share),
         relation,
     )
 
@@ -541,12 +568,9 @@ class Mixture(NamedTuple):
     unit: np.ndarray
 
 
-def relation_mixture(found: Any, *, trend: bool) -> Mixture:
-    """The posterior of an unknown relation, from one sample's ``Estimates`` as NumPy arrays."""
-    regression, kappa, freedom, axes, step_sd = found.relation
-    k, used = len(axes), found.share > 1e-12
-    rows, scale = regression.eliminate(kappa, regression.mean_share(kappa))[trend]
-    moments = np.array([[rows[min(i, j)][abs(i - j)] / scale for j in range(k)] for i in range(k)])
+def relation_mixture(relation: Any, share: np.ndarray, *, trend: bool) -> Mixture:
+    """The posterior of an unknown relation, from one sample's ``Estimates`` in NumPy."""
+    (moments, freedom, axes, step_sd), used = relation, share > 1e-12
     axes = np.broadcast_to(axes[:, :, None], moments.shape)
     moments, axes = (np.moveaxis(a[:, :, used], -1, 0) for a in (moments, axes))
     inverse = np.linalg.inv(moments[:, :-1, :-1])
@@ -555,4 +579,4 @@ def relation_mixture(found: Any, *, trend: bool) -> Mixture:
     free = axes[:, :, :-1]
     mean = axes[:, :, -1] - (free @ beta)[:, :, 0]
     covariance = variance * free @ inverse @ free.mT
-    return Mixture(found.share[used], mean, covariance, float(freedom), step_sd)
+    return Mixture(share[used], mean, covariance, float(freedom), step_sd)

@@ -138,7 +138,7 @@ def walk_likelihood(squares: Array, count: Array) -> Array:
 
 def to_weights(sums: Sums, alpha: Array, beta: Array, gamma: Array, trend: bool) -> Array:
     """u·σ for the spread y − α − βx − γt."""
-    weights = jnp.concatenate([-beta, jnp.ones_like(beta[:1])])
+    weights = jnp.concatenate([-beta, jnp.ones((1, *beta.shape[1:]))])
     line = dot(transpose(sums.offset), weights) - jnp.stack([alpha, gamma])
     return jnp.concatenate([line[: 1 + trend], dot(transpose(sums.mixing), weights)])
 
@@ -296,7 +296,7 @@ def differentiable(forms: Forms, u: Array, stationary: bool) -> Array:
     return u + jnp.linalg.solve(jax.lax.stop_gradient(here.information()), moves)
 
 
-class Verdict(NamedTuple):
+class Estimates(NamedTuple):
     log_bayes_factor: Array
     alpha: Array
     beta: Array
@@ -312,7 +312,7 @@ class Verdict(NamedTuple):
     nodes: PhiNodes
 
 
-def verdict(sums: Sums, *, trend: bool, stationary: bool, gradient: bool = False) -> Verdict:
+def estimate(sums: Sums, *, trend: bool, stationary: bool, gradient: bool = False) -> Estimates:
     """Algorithm 1 with option (ii), for one sample or, by EM, for a batch of them."""
     forms, scatter = forms_of(sums, trend=trend, stationary=stationary)
     start = materialise(least_squares(scatter))
@@ -331,7 +331,7 @@ def verdict(sums: Sums, *, trend: bool, stationary: bool, gradient: bool = False
         jnp.stack(partial_out(matrix, len(matrix))[1][-k:]) / diagonal(whole)[-k:]
         for matrix, whole in ((centred, scatter), (forms.steps[1:, 1:], forms.steps))
     ]
-    return Verdict(
+    return Estimates(
         cointegrated - walk,
         alpha,
         beta,

@@ -106,7 +106,7 @@ def ols(sample: Moments, *, trend: bool = False) -> Parameters:
     sample : Moments
         From ``moments``.
     trend : bool
-        Whether γ is fitted. If not, it is 0.
+        Static. Whether γ is fitted. If not, it is 0.
 
     Returns
     -------
@@ -140,9 +140,9 @@ def em_step(
     sample : Moments
         From ``moments``.
     first : {"stationary", "flat"}
-        p(ε₁ | φ): N(0, σ²/(1 − φ²)) as in §3.1, or left out as in Appendix A.
+        Static. p(ε₁ | φ): N(0, σ²/(1 − φ²)) as in §3.1, or left out as in Appendix A.
     trend : bool
-        Whether γ is fitted. If not, it is 0.
+        Static. Whether γ is fitted. If not, it is 0.
 
     Returns
     -------
@@ -188,11 +188,11 @@ def fit(
     sample : Moments
         From ``moments``.
     first : {"stationary", "flat"}
-        p(ε₁ | φ): N(0, σ²/(1 − φ²)) as in §3.1, or left out as in Appendix A.
+        Static. p(ε₁ | φ): N(0, σ²/(1 − φ²)) as in §3.1, or left out as in Appendix A.
     trend : bool
-        Whether γ is fitted. If not, it is 0.
+        Static. Whether γ is fitted. If not, it is 0.
     method : {"em", "gradient"}
-        Accelerated EM, or optax's L-BFGS.
+        Static. Accelerated EM, or optax's L-BFGS.
     start : Parameters, optional
         By default ``ols``. The maximum is local.
     max_iterations : int
@@ -260,12 +260,12 @@ def compare(
     sample : Moments
         From ``moments``.
     first : {"stationary", "flat"}
-        p(ε₁ | φ): N(0, σ²/(1 − φ²)) as in §3.1, or left out as in Appendix A.
+        Static. p(ε₁ | φ): N(0, σ²/(1 − φ²)) as in §3.1, or left out as in Appendix A.
     trend : bool
-        Whether γ is fitted. If not, it is 0.
+        Static. Whether γ is fitted. If not, it is 0.
     estimates : {"ols", "shared", "separate"}
-        §4.1's options for α, β and γ: (i) OLS for both models, (ii) the cointegrated model's
-        maximum for both, (iii) each model's own maximum.
+        Static. §4.1's options for α, β and γ: (i) OLS for both models, (ii) the cointegrated
+        model's maximum for both, (iii) each model's own maximum.
     threshold : float
         The series are cointegrated if l_RW / l_C is under it.
 

@@ -213,7 +213,7 @@ def posterior(params: Parameters, sample: Moments, *, first: First = "stationary
     sample : Moments
         From ``moments``.
     first : {"stationary", "flat"}
-        p(ε₁ | φ): N(0, σ²/(1 − φ²)) as in §3.1, or left out as in Appendix A.
+        Static. p(ε₁ | φ): N(0, σ²/(1 − φ²)) as in §3.1, or left out as in Appendix A.
 
     Returns
     -------
@@ -248,7 +248,7 @@ def log_likelihood(
     sample : Moments
         From ``moments``.
     first : {"stationary", "flat"}
-        p(ε₁ | φ): N(0, σ²/(1 − φ²)) as in §3.1, or left out as in Appendix A.
+        Static. p(ε₁ | φ): N(0, σ²/(1 − φ²)) as in §3.1, or left out as in Appendix A.
 
     Returns
     -------
@@ -286,7 +286,7 @@ def filter_phi(
     sigma : float
         σ.
     first : {"stationary", "flat"}
-        p(ε₁ | φ): N(0, σ²/(1 − φ²)) as in §3.1, or left out as in Appendix A.
+        Static. p(ε₁ | φ): N(0, σ²/(1 − φ²)) as in §3.1, or left out as in Appendix A.
 
     Returns
     -------
@@ -369,11 +369,11 @@ def simulate(
     phi : float
         φ. 1 gives the random-walk model.
     length : int
-        T.
+        Static. T.
     x_sigma : float
         The standard deviation of x's steps.
     first : {"stationary", "flat"}
-        ε₁ is N(0, σ²/(1 − φ²)) in the stationary form if |φ| < 1, and otherwise N(0, σ²).
+        Static. ε₁ is N(0, σ²/(1 − φ²)) in the stationary form if |φ| < 1, and else N(0, σ²).
 
     Returns
     -------

@@ -16,7 +16,7 @@ def test_daily_runs_and_a_backtest_give_the_same_ledger(saved, market, tmp_path)
     prices.iloc[[507, 530, 531], 1] = np.nan
     prices.iloc[512, 2] = prices.iloc[511, 2]
     prices.iloc[570:, 0] = np.nan
-    rule = {"exit": 0.2, "stop": 2.2, "wait": 2, "cost": 0.001}
+    rule = {"exit": -0.3, "stop": 1.7, "wait": 2, "cost": 0.001}
     book = Book.load(saved, z_threshold=1, **rule)
     for end in range(501, len(prices) + 1):
         book.update(prices[end - 30 : end])

@@ -59,6 +59,9 @@ Without feedback the short-run slope in a spell must equal β, which rules out m
 that fit a stretch of a walk by chance.
 """
 
+_GUIDING = 0.05
+"""The largest p-value at which the spell model's strongest spell is trusted as a start."""
+
 MAX_NODES = 8192
 MAX_EXACT_LENGTH = 4096
 """The exact smoother keeps three T × T arrays: 400 MB at this length."""
@@ -85,7 +88,12 @@ _LONG = 2**14
 
 
 def fit_robust(pairs: Pairs, spec: Spec) -> list[Estimate]:
-    """Start from the spell model's strongest spell, and take that model's p-value."""
+    """Start from the spell model's strongest spell, and take that model's p-value.
+
+    Where it finds no spell, that start may be a spurious regression. So the slope of the steps is
+    tried too. The maximum with the higher posterior density is kept, under a wide prior for β
+    about that slope.
+    """
     return _by_stack(_robust, pairs, spec)
 
 
@@ -95,20 +103,34 @@ def fit_paper(pairs: Pairs, spec: Spec) -> list[Estimate]:
 
 
 def _robust(stack: "Stack", spec: Spec) -> Iterator[Estimate]:
-    guides = fit_each(stack.pairs, spec)
+    guides, everyone = fit_each(stack.pairs, spec), np.arange(stack.count)
     model, start = _robust_start(stack, np.array([guide.fitted[:3] for guide in guides]))
-    everyone = np.arange(stack.count)
-    which, feedback = everyone.repeat(2), np.tile([True, False], stack.count)
-    starts = _with_chain(rows(start, which), spec)
-    delta = starts.short_run.delta_coint * feedback
-    starts = starts._replace(short_run=starts.short_run._replace(delta_coint=delta))
+    slopes, scales = model.volatility.slope, np.sqrt(np.divide(*model.volatility.floor.T))
     maximise = partial(stack.maximise, per_pair=2, fit=spec.fit, trend=spec.has_trend)
-    both = maximise(rows(model, which), starts, which, feedback=feedback)
-    score = np.nan_to_num(both.log_likelihood - FEEDBACK_COST * feedback, nan=-np.inf)
-    best = 2 * everyone + score.reshape(-1, 2).argmax(1)
-    fit = rows(both, best)
+
+    def best_from(start: Parameters, pairs: np.ndarray) -> tuple[Fit, np.ndarray, np.ndarray]:
+        """The better of the fits with and without feedback, which it is, and its score."""
+        which, feedback = pairs.repeat(2), np.tile([True, False], len(pairs))
+        starts = _with_chain(rows(start, which), spec)
+        delta = starts.short_run.delta_coint * feedback
+        starts = starts._replace(short_run=starts.short_run._replace(delta_coint=delta))
+        both = maximise(rows(model, which), starts, which, feedback=feedback)
+        score = np.nan_to_num(both.log_likelihood - FEEDBACK_COST * feedback, nan=-np.inf)
+        best = 2 * np.arange(len(pairs)) + score.reshape(-1, 2).argmax(1)
+        fit = rows(both, best)
+        prior = -np.log1p(((fit.params.beta - slopes[pairs]) / scales[pairs]) ** 2)  # Cauchy's
+        return fit, feedback[best], score[best] + prior
+
+    fit, feedback, score = best_from(start, everyone)
+    unguided = np.flatnonzero([guide.p_value > _GUIDING or not guide.spells for guide in guides])
+    if len(unguided):
+        levels = [np.median(y - b * x) for (y, x), b in zip(stack.pairs, slopes, strict=True)]
+        lines = np.column_stack([levels, slopes, 0 * slopes])
+        *other, other_score = best_from(_robust_start(stack, lines)[1], unguided)
+        better = other_score > score[unguided]
+        assign((fit, feedback), unguided[better], rows(other, better))
     if spec.learn_lengths:
-        fit = maximise(model, fit.params, everyone, feedback=feedback[best], learn_lengths=True)
+        fit = maximise(model, fit.params, everyone, feedback=feedback, learn_lengths=True)
     for n, guide in enumerate(guides):
         estimate = _estimate(stack, n, spec, rows(fit, n), rows(model, n), guide.p_value)
         yield estimate._replace(statistic=guide.statistic, guide=guide)

@@ -81,6 +81,21 @@ HISTORY = {
 }
 
 
+@pytest.mark.slow
+def test_a_shared_relation_with_no_spell_to_start_from_is_not_the_spurious_one(load):
+    table = load("pairs/greece_germany_monthly.csv")["2001":"2011"].dropna()
+    g = regimes(table.greece, table.germany, relation="shared", coint_length=50, walk_length=50)
+    assert 0.9 <= g.beta <= 1.2
+    assert g.smoothed["2003":"2006"].mean() > 0.5 and g.smoothed["2009":"2011"].max() < 0.05
+
+
+def test_an_overridden_relation_gets_a_note_only_if_it_was_asked_for():
+    for given, noted in ({"relation": "each"}, True), ({}, False), ({"relation": "shared"}, False):
+        g = regimes(*broken_pair(), learn_lengths=True, **given)
+        assert g.relation == "shared"
+        assert ("relation_overridden" in g.to_dict()["note_codes"]) == noted
+
+
 def test_monthly_greek_yields_show_no_reversion_and_the_result_says_so(load):
     table = load("pairs/greece_germany_monthly.csv")["2001":"2011"].dropna()
     g = regimes(table.greece, table.germany)

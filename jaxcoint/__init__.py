@@ -14,11 +14,13 @@ if TYPE_CHECKING:
     from jaxcoint import kernels
     from jaxcoint._backtest.backtest import backtest
     from jaxcoint._backtest.result import BacktestResult
+    from jaxcoint._book.book import Book
     from jaxcoint._files.read import read_prices
     from jaxcoint._forecast.forecast import forecast
     from jaxcoint._forecast.result import ForecastResult
     from jaxcoint._monitor.monitor import Monitor, MonitorReading
     from jaxcoint._pair.coint import coint
+    from jaxcoint._pair.p_value import coint_p_value
     from jaxcoint._pair.result import CointResult
     from jaxcoint._pair.rolling import rolling
     from jaxcoint._regimes.regimes import regimes
@@ -33,6 +35,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "BacktestResult",
+    "Book",
     "CointResult",
     "ForecastResult",
     "InputError",
@@ -43,6 +46,7 @@ __all__ = [
     "SystemResult",
     "backtest",
     "coint",
+    "coint_p_value",
     "forecast",
     "johansen",
     "kernels",
@@ -56,6 +60,7 @@ __all__ = [
 
 _HOMES = {
     "BacktestResult": "_backtest.result",
+    "Book": "_book.book",
     "CointResult": "_pair.result",
     "ForecastResult": "_forecast.result",
     "Monitor": "_monitor.monitor",
@@ -64,6 +69,7 @@ _HOMES = {
     "SystemResult": "_system.result",
     "backtest": "_backtest.backtest",
     "coint": "_pair.coint",
+    "coint_p_value": "_pair.p_value",
     "forecast": "_forecast.forecast",
     "johansen": "_system.johansen",
     "read_prices": "_files.read",

@@ -2,6 +2,7 @@
 
 - ``static``: the paper's test (§3, §4, Appendix A).
 - ``robust``: the default test, with everything but φ integrated in closed form.
+- ``components``: the model of ``forecast``: a walk, a reverting part, noise and a drift.
 - ``spells``: the default of ``regimes``, with a relation for each spell.
 - ``switching``: the paper's regime model (§5) and its robust extension.
 - ``system``: Johansen's model of several series with several relations.
@@ -14,9 +15,9 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from jaxcoint.kernels import robust, spells, static, switching, system
+    from jaxcoint.kernels import components, robust, spells, static, switching, system
 
-__all__ = ["robust", "spells", "static", "switching", "system"]
+__all__ = ["components", "robust", "spells", "static", "switching", "system"]
 
 
 def __dir__() -> list[str]:

@@ -20,7 +20,7 @@ from jaxcoint._forecast.grid import GRID, Grid, make_grid
 
 
 def scores(cases: dict[Any, trial.Windows], grid: Grid, drifts: bool = True) -> pd.DataFrame:
-    """Of the model alone, with no rule for outliers."""
+    """Of the model alone, with no check for outliers or a break."""
     found = {}
     for case, own in cases.items():
         y = posterior.Targets(np.diff(own.y)[:, None], grid)

@@ -6,7 +6,8 @@ import numpy as np
 from statsmodels.tsa.vector_ar.vecm import VECM
 
 from experiments.forecast.trial import Made, Windows, regression
-from jaxcoint._forecast.batch import Figures, forecast_at
+from jaxcoint._forecast.batch import forecast_at
+from jaxcoint._forecast.figures import Figures
 
 _NORMAL = 1.645
 

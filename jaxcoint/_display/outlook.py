@@ -32,6 +32,8 @@ class Outlook:
     noise_share: float
     half_life: float
     on_outlier: bool
+    broken: bool
+    """Whether the spread has probably stopped reverting."""
     side: int
     given: bool
     """Whether the user gave β."""
@@ -106,6 +108,8 @@ def trade_of(outlook: Outlook) -> str:
     pair, left = outlook.pair, outlook.move_after_wait
     if outlook.on_outlier:
         return "none: the last price is an outlier, which may be an error or a break"
+    if outlook.broken:
+        return "none: the spread has probably stopped reverting"
     after = f" after a wait of {counted(outlook.wait, outlook.unit)}" * bool(outlook.wait)
     if not outlook.side:
         return (
@@ -132,7 +136,9 @@ def outlook_rows(outlook: Outlook | None) -> Iterator[tuple[str, str]]:
 
 def partial_reversion(outlook: Outlook | None) -> str:
     """For series that fail a test: a sentence if most of the spread's movement reverts even so."""
-    if not outlook or (share := outlook.reverting_share + outlook.noise_share) <= _MOSTLY:
+    if not outlook or outlook.broken:
+        return ""
+    if (share := outlook.reverting_share + outlook.noise_share) <= _MOSTLY:
         return ""
     noise, unit = outlook.noise_share, outlook.unit
     how = f"with a half-life of about {number(outlook.half_life, 2)} {unit}s"

@@ -11,6 +11,8 @@ HORIZON, WAIT, COVERAGE = 20, 1, 0.9
 """What a summary or a report looks ahead by, unless the user says otherwise."""
 WORTHWHILE = 0.2
 """The least expected move that counts, in standard deviations of the forecast's error."""
+LIKELY_BREAK = 0.5
+"""There is no advice if the chance that the spread has stopped reverting is above this."""
 
 
 def direction(move_after_wait: Any, sd: Any, cost: Any = 0.0) -> Any:

@@ -1,89 +1,30 @@
 """Forecasts of many pairs at once, each from the dates on which both its series have a value."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from jaxcoint._base.messages import InputError, option
-from jaxcoint._base.options import probability, whole_number
 from jaxcoint._data.inputs import MIN_OBSERVATIONS, is_constant
-from jaxcoint._data.outliers import find_outliers, without_outliers
-from jaxcoint._forecast.advice import direction
-from jaxcoint._forecast.posterior import Posterior, Regressors, Targets, half_width
+from jaxcoint._data.outliers import find_outliers
+from jaxcoint._forecast.breaks import recent_break
+from jaxcoint._forecast.figures import (
+    LONGEST_SAMPLE,
+    Figures,
+    Terms,
+    cleaned,
+    figures_of,
+    needs_checking,
+)
+from jaxcoint._forecast.posterior import Posterior, Regressors, Targets
 
-LONGEST_SAMPLE = 5000
-"""A forecast uses at most so many of the latest observations."""
-MAX_HORIZON = 10_000
 _PRICES_AT_ONCE = 1 << 16
 _BLOCK = 16, 64
 """The ys and xs that are paired at once, so that the temporaries stay near the cache."""
-_CHECKED = 0.4
 _FEW = 8
 """Transforms are shared among at least so many pairs, which fill one in so many of the cells."""
 _COLLINEAR = 1e-13
 """Below this share of y's variance, what the hedge leaves is lost in rounding."""
-
-
-class Terms(NamedTuple):
-    """What is asked of a forecast."""
-
-    horizon: int
-    wait: int
-    coverage: float
-
-
-def checked_terms(horizon: Any, wait: Any, coverage: Any) -> Terms:
-    horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
-    wait = whole_number("wait", wait, 0, MAX_HORIZON)
-    if wait > horizon:
-        raise InputError(
-            f"{option('wait', wait)} is longer than the horizon of {horizon:,}. Shorten it."
-        )
-    return Terms(horizon, wait, probability("coverage", coverage))
-
-
-class Figures(NamedTuple):
-    """The figures of ``ForecastResult``, as arrays. A pair that has no forecast has NaN."""
-
-    beta: Any
-    move: Any
-    sd: Any
-    lower: Any
-    upper: Any
-    move_after_wait: Any
-    reverting_share: Any
-    noise_share: Any
-    half_life: Any
-    on_outlier: Any = 0.0
-    """1 where the last price is an outlier, which may be an error or a break."""
-
-    def direction(self, cost: Any = 0.0) -> Any:
-        """The advice: that of ``advice.direction``, but none on an outlier."""
-        return direction(self.move_after_wait, self.sd, cost) * (self.on_outlier != 1)
-
-
-def figures_of(posterior: Posterior, terms: Terms) -> Figures:
-    horizon, wait, coverage = terms
-    beta, move, sd = posterior.predict(horizon)
-    missed = posterior.mean(posterior.moves(min(wait, horizon)))
-    width = half_width(sd, coverage)
-    shares, unchecked = posterior.shares(), np.zeros_like(move)
-    return Figures(beta, move, sd, move - width, move + width, move - missed, *shares, unchecked)
-
-
-def may_rest_on_outliers(figures: Figures) -> Any:
-    """Outliers come back, and so pass for reversion. Only a forecast that finds some is checked."""
-    return (figures.reverting_share + figures.noise_share > _CHECKED) | (figures.direction() != 0)
-
-
-def cleaned(levels: np.ndarray, outliers: np.ndarray) -> np.ndarray:
-    """(…, series, time) without its outliers, but for those that run to the last date.
-
-    The forecast must start from the last prices, whatever they are.
-    """
-    to_the_end = np.logical_and.accumulate(outliers.any(-2)[..., ::-1], axis=-1)[..., ::-1]
-    return without_outliers(levels, outliers & ~to_the_end[..., None, :])
 
 
 def forecast_at(
@@ -112,25 +53,25 @@ def forecast_at(
 
 
 def _checked(levels: np.ndarray, terms: Terms) -> np.ndarray:
-    """``_side_by_side``, made anew without the outliers where these may matter."""
+    """``_side_by_side``, made anew without outliers and allowing for a break where that matters."""
     found = _side_by_side(levels, terms)
-    if len(rows := np.flatnonzero(may_rest_on_outliers(Figures(*found)))):
+    if len(rows := np.flatnonzero(needs_checking(Figures(*found)))):
         outliers = find_outliers(levels[rows])
-        rows, outliers = (part[outliers.any((1, 2))] for part in (rows, outliers))
-        again = _side_by_side(cleaned(levels[rows], outliers), terms)
+        again = _side_by_side(cleaned(levels[rows], outliers), terms, may_break=True)
         found[:, rows] = np.where(np.isnan(again), found[:, rows], again)
         found[-1, rows] = outliers[..., -1].any(1)
     return found
 
 
-def _side_by_side(levels: np.ndarray, terms: Terms) -> np.ndarray:
+def _side_by_side(levels: np.ndarray, terms: Terms, may_break: bool = False) -> np.ndarray:
     """(figures, pairs), for prices (pairs, 2, time) with y first."""
     found, steps = np.full((len(Figures._fields), len(levels)), np.nan), np.diff(levels)
     products = np.vecdot(steps[:, 0], steps[:, 1])
     distinct = products**2 < (1 - _COLLINEAR) * np.vecdot(steps, steps).prod(1)
     if (usable := distinct & _moves(levels).all(1)).any():
         posterior = Posterior(Targets(steps[usable, :1]), Regressors(steps[usable, None, 1:]))
-        found[:, usable] = [figure.ravel() for figure in figures_of(posterior, terms)]
+        figures = figures_of(posterior, terms, recent_break(posterior) if may_break else None)
+        found[:, usable] = [figure.ravel() for figure in figures]
     return found
 
 
@@ -185,7 +126,7 @@ def forecast_pairs(
         elif len(dates) >= MIN_OBSERVATIONS:
             shared = values[np.ix_(np.append(ys, xs), dates[-LONGEST_SAMPLE:])]
             found[:, own] = _in_blocks(shared[: len(ys)], shared[len(ys) :], i, j, terms)
-    apart |= may_rest_on_outliers(Figures(*found))
+    apart |= needs_checking(Figures(*found))
     found[:, apart] = forecast_at(values, y[apart], x[apart], -1, **terms._asdict())
     return Figures(*found), np.minimum(n_obs, LONGEST_SAMPLE), as_of
 

@@ -11,7 +11,7 @@ from jaxcoint._data.diagnostics import trim_fills
 from jaxcoint._data.given_beta import given_beta
 from jaxcoint._data.inputs import Pair, check_variation, prepare_pair
 from jaxcoint._forecast.advice import COVERAGE, HORIZON, WAIT
-from jaxcoint._forecast.batch import LONGEST_SAMPLE, Terms, checked_terms
+from jaxcoint._forecast.figures import LONGEST_SAMPLE, Terms, checked_terms
 from jaxcoint._forecast.result import ForecastResult
 from jaxcoint._forecast.single import checked_fit, shortest
 

@@ -8,7 +8,8 @@ from jaxcoint._base.messages import Note, option
 from jaxcoint._data.diagnostics import flaw_notes, is_rounding_noise, series_flaws
 from jaxcoint._data.inputs import Pair
 from jaxcoint._data.outliers import find_outliers, outlier_notes
-from jaxcoint._forecast.batch import Figures
+from jaxcoint._forecast.advice import LIKELY_BREAK
+from jaxcoint._forecast.figures import Figures
 from jaxcoint._forecast.single import Fit
 
 SHORT_SAMPLE = 100
@@ -41,6 +42,14 @@ def notes_on(
     outcome = "The forecast was made without them, and its interval does not allow for more."
     found = find_outliers(levels)
     yield from outlier_notes(found, levels, pair.index, *own, outcome if refitted else None)
+    if figures.p_break > LIKELY_BREAK:
+        yield Note(
+            "The spread used to revert, but of late has moved like a random walk: the chance of a "
+            f"break is {min(figures.p_break, 0.99):.0%}. The forecast allows for that, but the "
+            "shares and the half-life describe the past.",
+            "likely_break",
+            names,
+        )
     if figures.noise_share > 0.5 and len(beta := figures.beta):
         spread_sd = float(np.std(pair.y - pair.x @ beta))
         if is_rounding_noise(np.roll(series, -1, 0), beta, 0, spread_sd):

@@ -16,7 +16,7 @@ import numpy as np
 from jaxcoint._forecast.grid import GRID, Filters, Grid, error_variance, filters, frequencies
 from jaxcoint._forecast.recent import recent_changes, widening
 
-LIKELIHOOD_WEIGHT = 0.4
+LIKELIHOOD_WEIGHT = 0.45
 """Real spreads change their ways, so the past counts for less than the model would have it."""
 _PAIRS = (..., None, None, None)
 

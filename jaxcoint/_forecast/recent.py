@@ -35,7 +35,7 @@ def recent_changes(y: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return shift, np.abs(hedged, out=hedged) @ decay * np.sqrt(np.pi / 2) / usual
 
 
-def widening(volatility: np.ndarray, walk_share: np.ndarray, reach: float) -> np.ndarray:
+def widening(volatility: np.ndarray, walk_share: np.ndarray | float, reach: float) -> np.ndarray:
     """The factor on the model's standard deviation. ``reach`` is the horizon over the sample.
 
     Most of a change in volatility lasts. And a short sample understates how far a spread that

@@ -17,7 +17,8 @@ from jaxcoint._data.spread import hedge_ratio
 from jaxcoint._display.forecast_text import forecast_summary
 from jaxcoint._display.outlook import Outlook
 from jaxcoint._forecast import parts
-from jaxcoint._forecast.batch import Figures, Terms
+from jaxcoint._forecast.advice import LIKELY_BREAK
+from jaxcoint._forecast.figures import Figures, Terms
 from jaxcoint._forecast.grid import GRID
 from jaxcoint._forecast.notes import notes_on
 from jaxcoint._forecast.posterior import half_width
@@ -226,7 +227,8 @@ class ForecastResult:
         return move + sd * parts.standard_errors(GRID, self._weights, self.horizon, count, seed)
 
     def _outlook(self) -> Outlook:
-        own = self._figures._asdict() | {"on_outlier": bool(self._figures.on_outlier)}
+        own = self._figures._asdict()
+        own |= {"on_outlier": bool(own["on_outlier"]), "broken": own.pop("p_break") > LIKELY_BREAK}
         given = self._given is not None
         return Outlook(self._pair, **self._terms._asdict(), **own, side=self.direction, given=given)
 

@@ -1,12 +1,13 @@
 """The forecast of one spread: of a pair, of a basket, or one that the user has made."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from jaxcoint._data.inputs import MIN_OBSERVATIONS, ROUNDING
 from jaxcoint._data.outliers import find_outliers
-from jaxcoint._forecast.batch import Figures, Terms, cleaned, figures_of, may_rest_on_outliers
+from jaxcoint._forecast.breaks import Break, recent_break
+from jaxcoint._forecast.figures import Figures, Terms, cleaned, figures_of, needs_checking
 from jaxcoint._forecast.posterior import Posterior, Regressors, Targets
 
 
@@ -28,15 +29,13 @@ class Fit:
     slopes: np.ndarray
     mixes: np.ndarray
     scale: float
-
-    @property
-    def step_beta(self) -> np.ndarray:
-        """The slopes of y's steps on x's."""
-        return self.slopes @ self.mixes
+    broken: Break | None = None
 
     def figures(self, terms: Terms) -> Figures:
         """``beta`` is (k,), and the rest are floats."""
-        beta, *rest = (figure[..., 0, 0, 0] for figure in figures_of(self.posterior, terms))
+        beta, *rest = (
+            figure[..., 0, 0, 0] for figure in figures_of(self.posterior, terms, self.broken)
+        )
         sized = [float(figure) * self.scale for figure in rest[:5]]
         beta = (beta * self.scale + self.slopes) @ self.mixes
         return Figures(beta, *sized, *map(float, rest[5:]))
@@ -62,11 +61,13 @@ def fit(levels: np.ndarray) -> Fit | None:
 
 
 def checked_fit(levels: np.ndarray, terms: Terms) -> tuple[Fit, Figures] | None:
-    """The fit and its figures, made anew without the outliers where these may matter."""
+    """The fit and its figures, without outliers and allowing for a break where that matters."""
     if (found := fit(levels)) is None:
         return None
     figures = found.figures(terms)
-    if may_rest_on_outliers(figures) and (outliers := find_outliers(levels)).any():
-        found = fit(cleaned(levels, outliers)) or found
+    if needs_checking(figures):
+        if (outliers := find_outliers(levels)).any():
+            found = fit(cleaned(levels, outliers)) or found
+        found = replace(found, broken=recent_break(found.posterior))
         figures = found.figures(terms)._replace(on_outlier=float(outliers[:, -1].any()))
     return found, figures

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcoint._forecast.batch import Terms
+from jaxcoint._forecast.figures import Terms
 from jaxcoint._forecast.notes import SHORT_SAMPLE
 from jaxcoint._forecast.single import checked_fit, shortest
 

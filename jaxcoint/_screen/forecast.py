@@ -14,7 +14,9 @@ from jaxcoint._base.text import listed, when
 from jaxcoint._data.inputs import MIN_OBSERVATIONS, is_constant
 from jaxcoint._data.spread import hedge_ratio
 from jaxcoint._display.progress import progress_reporter
-from jaxcoint._forecast.batch import Figures, Terms, checked_terms, forecast_pairs
+from jaxcoint._forecast.advice import LIKELY_BREAK
+from jaxcoint._forecast.batch import forecast_pairs
+from jaxcoint._forecast.figures import Figures, Terms, checked_terms
 from jaxcoint._forecast.notes import horizon_notes
 from jaxcoint._pair.scoring import Status
 from jaxcoint._screen import notes
@@ -26,9 +28,14 @@ from jaxcoint._screen.run import Screen
 _TILE = 256
 _RECENT = 5
 """A pair with no shared price in so many last rows has no forecast from today."""
-_ON_OUTLIER = (
+_ON_OUTLIER = Note(
     "In some pairs the last price is an outlier, and it is too early to tell an error from a "
-    "break. Their direction is 0, whatever their move."
+    "break. Their direction is 0, whatever their move.",
+    "rests_on_outliers",
+)
+_BROKEN = Note(
+    "Some spreads used to revert, but of late have moved like random walks. Their direction is 0.",
+    "likely_break",
 )
 
 
@@ -142,16 +149,18 @@ class ForecastScreen(Screen):
         rows, on_series = _best(kept, self.top), self.series_notes()
         names = pd.Index(panel.names, tupleize_cols=False).array
         columns = {leg: names.take(rows[leg]) for leg in "yx"}
-        columns |= {name: rows[name] for name in (*Figures._fields[:-1], "direction")}
+        columns |= {name: rows[name] for name in (*Figures._fields[:-2], "direction")}
         columns |= {"hedge_ratio": self._hedge_ratios(rows), "n_obs": rows["n_obs"]}
         columns |= {"as_of": self.dates(rows["as_of"]), "status": self._statuses(rows)}
         marks = self.marks(rows, 0)
         columns["note_codes"] = notes.code_column(rows, marks, on_series, panel.names)
         table = pd.DataFrame(columns, copy=False)
-        if (suspect := rows["on_outlier"] == 1).any():
-            marked = "rests_on_outliers " + table.loc[suspect, "note_codes"]
-            table.loc[suspect, "note_codes"] = marked.str.strip()
-            on_series.append(Note(_ON_OUTLIER, "rests_on_outliers"))
+        doubts = {_ON_OUTLIER: rows["on_outlier"] == 1, _BROKEN: rows["p_break"] > LIKELY_BREAK}
+        for note, marked in doubts.items():
+            if marked.any():
+                joined = f"{note.code} " + table.loc[marked, "note_codes"]
+                table.loc[marked, "note_codes"] = joined.str.strip()
+                on_series.append(note)
         table.attrs = self._counts(counts, on_series)
         yield table
 
@@ -203,9 +212,6 @@ class ForecastJob:
 
     def tasks(self) -> Iterator[Task]:
         return self.plan.tasks(_TILE, _TILE**2)
-
-    def warm(self, device: Any) -> None:
-        """Nothing compiles."""
 
     def run(self, task: Task, device: Any) -> Outcome:
         y, x = self.plan.pairs(task, _TILE)[:2]

@@ -35,7 +35,7 @@ def test_the_forecast_beats_the_textbook_on_the_pairs_that_it_likes(experiment, 
 @pytest.mark.slow
 def test_the_constants_are_chosen_among_those_tried(experiment):
     found = experiment("forecast.constants")
-    assert found["as shipped"] == found["each choice"]["(0.4, 3.6)"]
+    assert found["as shipped"] == found["each choice"]["(0.45, 3.6)"]
     assert found["as shipped"] != found["each choice"]["(1.0, 3.6)"]
 
 

@@ -142,6 +142,15 @@ def test_an_earlier_bad_tick_is_left_out_and_a_last_one_stops_the_advice():
     assert "rests_on_outliers" in codes(late) and late.direction == 0 and "sell" not in words(late)
 
 
+def test_a_tie_that_has_broken_is_not_taken_for_a_wide_gap(tied):
+    y, x = tied(1000, last=0)
+    gone = np.append(np.zeros(920), np.random.default_rng(3).normal(0.2, 1, 80).cumsum())
+    f = forecast(y.where(gone == 0, 1.5 * x + gone), x)
+    assert gone[-1] > 8 and abs(f.move) < 0.5 and f.sd > np.sqrt(20)
+    assert f.direction == 0 and "likely_break" in codes(f) and "stopped reverting" in words(f)
+    assert "likely_break" not in codes(forecast(y, x))
+
+
 def awkward(y, x):
     rng = np.random.default_rng(1)
     long = rng.normal(size=(2, 100_000)).cumsum(1)

@@ -177,8 +177,9 @@ def _trade(
     """
     group, z_score = dates.group, dates.new("z_score")
     recent = dates.history["prices"].swapaxes(0, 1)
-    wanted = stretched & book.credible[group]
-    may_open = advised(recent, z_score, wanted, settings.cost, settings.wait, book.log)
+    may_open = stretched & book.credible[group]
+    if settings.advised:
+        may_open = advised(recent, z_score, may_open, settings.cost, settings.wait, book.log)
     first = min(np.searchsorted(times, state["time"].min(), "right"), dates.rows.min())
     span = np.arange(first, dates.rows.max() + 1)
     at = dates.rows - first, np.arange(len(group))

@@ -39,9 +39,11 @@ class Book:
     trend, coint_length, walk_length
         As in ``regimes``.
     z_threshold : float
-        A tie is stretched beyond this z-score. A trade opens there if the forecast agrees.
+        A tie is stretched beyond this z-score. A trade opens there.
     exit, stop, wait, cost
         As in ``backtest``.
+    advised : bool
+        Open a trade only if the forecast expects a worthwhile move in its favour.
     capital : float, optional
         The money in both legs of each trade, which turns them into shares and money.
     max_age : float, optional
@@ -83,13 +85,13 @@ class Book:
         stop: float | None = None,
         wait: int = 1,
         cost: float = 0.0005,
+        advised: bool = True,
         capital: float | None = None,
         max_age: float | None = None,
         progress: bool | Callable[[int, int], object] | None = None,
     ) -> None:
-        settings = Settings(
-            trend, coint_length, walk_length, z_threshold, exit, stop, wait, cost, capital, max_age
-        ).checked()
+        rule = z_threshold, exit, stop, wait, cost, advised
+        settings = Settings(trend, coint_length, walk_length, *rule, capital, max_age).checked()
         edits, found = Edits(listed_pairs(pairs, "pairs"), set(), False), Findings()
         if not edits.add:
             raise InputError("pairs is empty. Pass a screen's table, or a list of (y, x).")
@@ -261,8 +263,8 @@ class Book:
         path : str or path
             The book's file.
         **options
-            New values for ``z_threshold``, ``exit``, ``stop``, ``wait``, ``cost``, ``capital`` or
-            ``max_age``, which hold from now on.
+            New values for ``z_threshold``, ``exit``, ``stop``, ``wait``, ``cost``, ``advised``,
+            ``capital`` or ``max_age``, which hold from now on.
 
         Returns
         -------

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from jaxcoint._backtest.rule import checked_cost, checked_wait
 from jaxcoint._base.messages import InputError, option
-from jaxcoint._base.options import real_number
+from jaxcoint._base.options import flag, real_number
 from jaxcoint._base.text import shown
 from jaxcoint._regimes.regimes import checked_spec
 
@@ -23,6 +23,7 @@ class Settings(NamedTuple):
     stop: float | None = None
     wait: int = 1
     cost: float = 0.0005
+    advised: bool = True
     capital: float | None = None
     max_age: float | None = None
 
@@ -42,6 +43,7 @@ class Settings(NamedTuple):
             stop=_limit("stop", self.stop, entry, f"above {bound}"),
             wait=checked_wait(self.wait),
             cost=checked_cost(self.cost),
+            advised=flag("advised", self.advised),
             capital=None
             if self.capital is None
             else _number("capital", self.capital, 0, MAX_CAPITAL, capital),

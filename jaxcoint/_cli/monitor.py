@@ -49,6 +49,14 @@ def monitor(
     cost: Annotated[
         float | None, trading("The share of the money traded, at first 0.0005.", "SHARE")
     ] = None,
+    advised: Annotated[
+        bool | None,
+        trading(
+            "Open only if the forecast agrees. --no-advised lifts this.",
+            "",
+            "--advised/--no-advised",
+        ),
+    ] = None,
     capital: Annotated[
         float | None, trading("The money in each trade, to show shares and money.", "MONEY")
     ] = None,
@@ -90,6 +98,7 @@ def monitor(
             "stop": stop,
             "wait": wait,
             "cost": cost,
+            "advised": advised,
             "capital": capital,
             "max_age": max_age,
         },

@@ -104,6 +104,9 @@ def test_no_trade_opens_whose_forecast_does_not_pay_for_it(saved, market):
     book = Book.load(saved, cost=0.05)
     book.update(market)
     assert "stretched" in book.events.event.tolist() and book.trades.empty
+    book = Book.load(saved, cost=0.05, advised=False)
+    book.update(market)
+    assert len(book.trades) > 4
 
 
 def test_a_pair_that_the_screen_failed_is_neither_tied_nor_traded(market, row):

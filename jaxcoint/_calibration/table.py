@@ -7,7 +7,8 @@ from importlib.resources import files
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
+
+from jaxcoint._base.curves import monotone_cubic, piecewise
 
 _HUGE = 1e30
 """Statistics are clipped to this, so that an infinite one meets no 0·∞."""
@@ -40,9 +41,7 @@ class NullTable(NamedTuple):
         cls, quantiles: np.ndarray, scores: np.ndarray, end_slopes: np.ndarray
     ) -> "NullTable":
         """A monotone cubic, continued at both ends in a straight line."""
-        slopes = PchipInterpolator(quantiles, scores)(quantiles, 1)
-        slopes[[0, -1]] = first, last = end_slopes
-        inner = CubicHermiteSpline(quantiles, scores, slopes).c
+        (first, last), inner = end_slopes, monotone_cubic(quantiles, scores, end_slopes)
         pieces = np.column_stack(
             [[0, 0, first, scores[0] - first], inner, [0, 0, last, scores[-1]]]
         )
@@ -51,13 +50,7 @@ class NullTable(NamedTuple):
     def score(self, statistic: Any) -> Any:
         """In NumPy or JAX, as ``statistic`` is given. NaN gives NaN."""
         xp = statistic.__array_namespace__()
-        knots = xp.asarray(self.knots)
-        piece = xp.searchsorted(knots[1:], statistic, side="right")
-        offset = xp.minimum(xp.maximum(statistic, -_HUGE), _HUGE) - knots[piece]
-        score, *lower = xp.take(xp.asarray(self.coefficients), piece, axis=1)
-        for coefficient in lower:
-            score = score * offset + coefficient
-        return score
+        return piecewise(*self, xp.minimum(xp.maximum(statistic, -_HUGE), _HUGE))
 
 
 def at_length(length: int, lengths: list[int], rows: Any) -> np.ndarray:

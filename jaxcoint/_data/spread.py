@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxcoint._base.curves import bisect, monotone_cubic, piecewise
 from jaxcoint._base.messages import InputError
 from jaxcoint._base.text import when
 
@@ -34,10 +35,10 @@ class PhiPosterior(NamedTuple):
     """The probability of the component and a lower rate."""
 
     def _rate_cdf(self) -> Callable[[Any], Any]:
-        from scipy.interpolate import PchipInterpolator  # slow to import
-
-        curves = list(map(PchipInterpolator, self.rates.T, self.below.T))
-        return lambda rate: sum(curve(np.clip(rate, curve.x[0], curve.x[-1])) for curve in curves)
+        curves = [
+            (x, monotone_cubic(x, y)) for x, y in zip(self.rates.T, self.below.T, strict=True)
+        ]
+        return lambda rate: sum(piecewise(x, c, np.clip(rate, x[0], x[-1])) for x, c in curves)
 
     def half_life_cdf(self, life: Any) -> Any:
         """P(half-life ≤ ``life``), which is P(|φ| ≤ ½^(1/life))."""
@@ -46,13 +47,7 @@ class PhiPosterior(NamedTuple):
 
     def half_life_interval(self) -> tuple[float, float]:
         """The half-lives of the central 95% of φ."""
-        from scipy.optimize import brentq
-
-        cdf, top = self._rate_cdf(), self.rates.max()
-        slow, fast = (
-            1 - brentq(lambda rate, tail=tail: cdf(rate) - tail, 0, top, xtol=1e-15)
-            for tail in INTERVAL_TAILS
-        )
+        slow, fast = 1 - bisect(self._rate_cdf(), INTERVAL_TAILS, 0, self.rates.max())
         lives = np.nan_to_num(half_lives(np.array([slow, fast])), nan=np.inf, posinf=np.inf)
         return 0.0 if fast < 0 < slow else float(lives.min()), float(lives.max())
 

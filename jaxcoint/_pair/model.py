@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import stdtr
 
+from jaxcoint._base.curves import bisect
 from jaxcoint._base.messages import InputError, option
 from jaxcoint._calibration.null import Null, p_values, shortest
 from jaxcoint._data.spread import INTERVAL_TAILS, FittedSpread
@@ -145,14 +145,15 @@ class BetaPosterior:
         mean, covariance = self.mean[:, [j, -1]], self.covariance[:, [j, -1]][:, :, [j, -1]]
         mean = mean * np.where(mean @ [-np.sin(centre), np.cos(centre)] < 0, -1, 1)[:, None]
 
-        def excess(angle: float, tail: float) -> float:
-            normal = np.array([np.cos(angle), np.sin(angle)])
+        def below(angles: np.ndarray) -> np.ndarray:
+            normal = np.array([np.cos(angles), np.sin(angles)])
             with np.errstate(divide="ignore"):
-                ratio = mean @ normal / np.sqrt(np.abs(covariance @ normal @ normal))
-            return self.weight @ stdtr(self.freedom, ratio) - tail
+                ratio = mean @ normal / np.sqrt(np.abs((covariance @ normal * normal).sum(1)))
+            return self.weight @ stdtr(self.freedom, ratio)
 
-        low, high = max(centre, 0) - np.pi / 2, min(centre, 0) + np.pi / 2
-        if not excess(low, INTERVAL_TAILS[0]) < 0 < excess(high, INTERVAL_TAILS[1]):
+        ends = np.array([max(centre, 0) - np.pi / 2, min(centre, 0) + np.pi / 2])
+        least, most = below(ends)
+        if not (least < INTERVAL_TAILS[0] and most > INTERVAL_TAILS[1]):
             return -np.inf, np.inf
-        lower, upper = (brentq(excess, low, high, (tail,), xtol=1e-15) for tail in INTERVAL_TAILS)
+        lower, upper = bisect(below, INTERVAL_TAILS, *ends)
         return float(np.tan(lower) * unit), float(np.tan(upper) * unit)

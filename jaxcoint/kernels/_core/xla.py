@@ -98,9 +98,9 @@ _EFFORTS: dict[Effort, dict[str, Any]] = {
 
 
 @cache
-def _is_known(name: str, value: Any) -> bool:
+def _are_known(*options: tuple[str, Any]) -> bool:
     try:
-        jax.jit(lambda a: a).lower(np.float32(0)).compile({name: value})
+        jax.jit(lambda a: a).lower(np.float32(0)).compile(dict(options))
     except (jax.errors.JaxRuntimeError, ValueError):
         return False
     return True
@@ -109,12 +109,14 @@ def _is_known(name: str, value: Any) -> bool:
 def compiler_options(effort: Effort) -> dict[str, Any]:
     """Options that trade the time to compile against the time to run.
 
-    XLA's options come and go between versions, so each is tried first.
+    XLA's options come and go between versions, so they are tried first.
     """
     if jax.default_backend() != "cpu":
         return {}
     wanted = _SHARED | _EFFORTS[effort]
-    return {name: value for name, value in wanted.items() if _is_known(name, value)}
+    if _are_known(*wanted.items()):
+        return wanted
+    return dict(filter(_are_known, wanted.items()))
 
 
 def compiled(function: Callable[..., Any], effort: Effort = "medium", **static: Any) -> Any:

@@ -69,13 +69,10 @@ def backtest(
     from jaxcoint._cli.cluster import client_at
     from jaxcoint._display.backtest import backtest_summary
     from jaxcoint._files.lists import read_groups, read_pairs
-    from jaxcoint._files.write import check_table_path
 
-    tables = {"--out": out, "--trades": trades, "--weights": weights}
-    paths = tables | {"--plot": plot, "--report": report}
+    paths = {"--out": out, "--trades": trades, "--weights": weights}
+    paths |= {"--plot": plot, "--report": report}
     displaced = outputs.check_outputs(paths, [*reading.files, groups, pairs, costs], json)
-    for path in filter(None, tables.values()):
-        check_table_path(path)
     frame, notes = prices.read_columns(reading, {}, others=True)
     names, encoding = list(frame.columns), reading.encoding
     lists = {"pick": pick, "entry": entry, "exit": exit, "stop": stop}

@@ -46,7 +46,7 @@ def demo(
         str | None, output("Save the prices, to try the other commands on.", "CSV")
     ] = None,
 ) -> None:
-    """Simulate a small market, find its planted pairs, and date a break.
+    """Simulate a small market, forecast a spread, find its planted pairs, and date a break.
 
     Examples:
         jaxcoint demo --out prices.csv
@@ -62,15 +62,20 @@ def demo(
         save_table(prices, out)
     terminal.conclude([words.wrapped(_truth(prices.index)), "\n"], [], displaced)
 
+    y, x = jaxcoint.screen_forecast(prices, log=True, top=1).loc[0, ["y", "x"]]
+    ahead = jaxcoint.forecast(prices[y], prices[x], log=True).summary()
+    heading = f"1. Forecast every spread. The largest move to come is that of {y} on {x}"
+    terminal.conclude([f"{heading}\n\n{ahead}\n"], [], displaced)
+
     with progress_reporter(None) as report:
         table = jaxcoint.screen(prices, log=True, top=6, progress=report)
     found = screen_summary(table, len(table), table.attrs)
-    terminal.conclude([f"1. Screen all pairs\n\n{found}\n"], [], displaced)
+    terminal.conclude([f"2. Test all pairs\n\n{found}\n"], [], displaced)
 
     with progress_reporter(None, label="Fitting"):
         result = jaxcoint.regimes(prices[BROKEN[0]], prices[BROKEN[1]], log=True)
     dated = result.summary()
-    text = words.paragraphs("2. Date the break", dated, _check(result, prices.index), _next(out))
+    text = words.paragraphs("3. Date the break", dated, _check(result, prices.index), _next(out))
     terminal.conclude([text], [], displaced)
 
 
@@ -97,6 +102,8 @@ def _next(out: str | None) -> str:
     path, (y, x) = printable(shlex.quote(out)), next(iter(PLANTED))
     return (
         f"Saved the prices. Now try:\n"
+        f"  jaxcoint forecast {path} --log --y {y} --x {x} --plot fan.png\n"
+        f"  jaxcoint screen {path} --log --forecast 20\n"
         f"  jaxcoint test {path} --log --y {y} --x {x} --plot pair.png\n"
         f"  jaxcoint regimes {path} --log --y {BROKEN[0]} --x {BROKEN[1]} --plot break.png\n"
         f"  jaxcoint screen {path} --log --report pairs.html\n"

@@ -1,6 +1,7 @@
 """The flags of ``jaxcoint screen``."""
 
 import inspect
+from collections.abc import Mapping
 from typing import Annotated, Literal
 
 import typer
@@ -8,6 +9,7 @@ import typer
 from jaxcoint._base.messages import InputError
 from jaxcoint._cli import flags
 from jaxcoint._cli.flags import Reading, lags_of, modelling, output, reads_prices, series
+from jaxcoint._cli.forecast import Coverage, Wait
 
 
 @reads_prices
@@ -22,6 +24,11 @@ def screen(
         Literal["now", "ever"] | None,
         modelling("Look for cointegration now, or at any time, and not throughout."),
     ] = None,
+    forecast: Annotated[
+        int | None, modelling("Test nothing: rank the moves expected H observations on.", "H")
+    ] = None,
+    coverage: Coverage = 0.9,
+    wait: Wait = 1,
     model: flags.Model = "robust",
     trend: flags.Trend = "c",
     lags: flags.Lags = "auto",
@@ -49,8 +56,8 @@ def screen(
     """Which of many pairs are cointegrated, allowing for the number of tests?
 
     Examples:
-        jaxcoint screen prices.csv --log --out pairs.csv
         jaxcoint screen prices.csv --log --holdout 0.3 --report pairs.html
+        jaxcoint screen prices.csv --log --forecast 20 --top 10
     """
     from jaxcoint._cli.screen_run import Request, run_screen
 
@@ -61,10 +68,23 @@ def screen(
         "regimes": regimes,
     }
     test |= {"bootstrap": bootstrap, "seed": seed}
+    shared = {"fdr": fdr, "seasons": seasons}
+    if forecast is not None:
+        unused = test | shared | {"spells": spells, "holdout": holdout}
+        _refuse(unused, "belongs to the tests. Leave it or --forecast out")
+        test, shared = {"horizon": forecast, "coverage": coverage, "wait": wait}, {}
+    else:
+        _refuse({"coverage": coverage, "wait": wait}, "belongs to --forecast. Add that, or drop it")
     if spells:
-        defaults = inspect.signature(screen).parameters
-        for name in (name for name, value in test.items() if value != defaults[name].default):
-            raise InputError(f"--{name} belongs to the static screen. Leave it or --spells out.")
+        _refuse(test, "belongs to the static screen. Leave it or --spells out")
         test = {"when": spells}
-    options = {**test, "fdr": fdr, "against": against, "top": top, "seasons": seasons}
+    options = {**test, **shared, "against": against, "top": top}
     run_screen(Request(reading, options, groups, pairs, holdout, scheduler, out, report, json))
+
+
+def _refuse(flags: Mapping[str, object], reason: str) -> None:
+    """Refuse the first of these flags that is not at its default."""
+    defaults = inspect.signature(screen).parameters
+    for name, value in flags.items():
+        if value != defaults[name].default:
+            raise InputError(f"--{name} {reason}.")

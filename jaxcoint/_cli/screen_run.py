@@ -16,12 +16,15 @@ from jaxcoint._cli.cluster import client_at
 from jaxcoint._cli.flags import Reading
 from jaxcoint._cli.outputs import check_outputs, save_bytes, save_table, scratch_beside
 from jaxcoint._cli.prices import read_panel
+from jaxcoint._display.forecast_screen_text import forecasts_summary
 from jaxcoint._display.progress import progress_reporter
 from jaxcoint._display.screen_text import other_notes, screen_summary
 from jaxcoint._display.words import paragraphs
 from jaxcoint._files.lists import read_groups, read_pairs
 
 _SHOWN = 20
+_FORECAST = 300
+"""The best rows of a test's table that are shown with their forecasts."""
 _JSON_ROWS = 10_000
 """Rows turned into JSON at a time."""
 
@@ -46,7 +49,7 @@ def run_screen(request: Request) -> None:
     displaced = check_outputs({"--out": out, "--report": request.report}, inputs, request.json)
     prices, set_aside, file_notes = read_panel(reading)
     with scratch_beside(out) as scratch, scratch_beside(out if request.json else None) as spool:
-        best, rest, tested = _screened(request, prices, set_aside, scratch)
+        best, rest, screen = _screened(request, prices, set_aside, scratch)
         notes = [*best.attrs["notes"], *file_notes]
         counts, best.attrs = best.attrs | {"notes": notes, "note_codes": codes(notes)}, {}
         written, rows = "", _json_rows(best)
@@ -55,16 +58,19 @@ def run_screen(request: Request) -> None:
             size = save_table(_spooled(parts, spool) if spool else parts, out)
             written = f"Wrote {counted(size, 'row')} to {printable(out)}."
             rows = _read_back(spool) if spool else rows
+        shown, about = best, counts
+        if "horizon" not in counts and (request.report is not None or not request.json):
+            shown, about = _with_forecasts(request, best, counts, screen.panel)
         if request.report is not None:
-            _save_report(request.report, best, counts, tested, reading)
-        answer = _json(counts, rows) if request.json else _text(request, best, counts, written)
+            _save_report(request, shown, about, screen)
+        answer = _json(counts, rows) if request.json else _text(request, shown, about, written)
         terminal.conclude(answer, notes if request.json else other_notes(counts), displaced)
 
 
 def _screened(
     request: Request, prices: pd.DataFrame, set_aside: dict[str, str], scratch: IO[bytes] | None
-) -> tuple[pd.DataFrame, Iterator[pd.DataFrame], pd.DataFrame]:
-    """The table's first part, which ends the testing; the others; and what it tested."""
+) -> tuple[pd.DataFrame, Iterator[pd.DataFrame], Any]:
+    """The table's first part, which ends the testing; the others; and the screen."""
     options = request.options | {"holdout": holdout_of(request.holdout, prices.index)}
     options["log"] = request.reading.log
     if request.groups is not None:
@@ -73,8 +79,10 @@ def _screened(
         options["pairs"] = read_pairs(request.pairs, prices.columns, request.reading.encoding)
     with client_at(request.scheduler) as client, progress_reporter(None) as report:
         # These are slow to import, so they come after the checks.
-        if "when" in options:
-            from jaxcoint._screen.spells import SpellScreen as Kind
+        if "horizon" in options:
+            from jaxcoint._screen.forecast import ForecastScreen as Kind
+        elif "when" in options:
+            from jaxcoint._screen.spells import SpellScreen as Kind  # type: ignore[assignment]
         else:
             from jaxcoint._screen.static import StaticScreen as Kind  # type: ignore[assignment]
 
@@ -83,8 +91,23 @@ def _screened(
         if panel.log and len(panel.names) - len(panel.problems) < 2 and panel.problems:
             raise InputError(f"Found {next(iter(panel.problems.values()))}. {panel.notes[-1]}")
         parts = screen.parts(scratch)
-        tested = pd.DataFrame(screen.values.T, panel.index, panel.names, copy=False)
-        return next(parts), parts, tested
+        return next(parts), parts, screen
+
+
+def _listed(request: Request) -> int:
+    """The rows that the text shows."""
+    shown = max(_SHOWN, request.options.get("regimes") or 0)
+    return (request.options["top"] or shown) if request.out is None else shown
+
+
+def _with_forecasts(
+    request: Request, best: pd.DataFrame, counts: dict[str, Any], panel: Any
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    from jaxcoint._screen.forecast import with_forecasts
+
+    count = _FORECAST if request.report is not None else min(_listed(request), _FORECAST)
+    table, terms = with_forecasts(best, panel, count)
+    return table, counts | terms
 
 
 def holdout_of(text: str | None, index: pd.Index) -> float | str | None:
@@ -113,20 +136,20 @@ def _counted(parts: Iterable[pd.DataFrame], total: int) -> Iterator[pd.DataFrame
             report(done, total)
 
 
-def _save_report(
-    path: str, best: pd.DataFrame, counts: dict[str, Any], prices: pd.DataFrame, reading: Reading
-) -> None:
-    from jaxcoint._display.report import screen_report
+def _save_report(request: Request, best: pd.DataFrame, counts: dict[str, Any], screen: Any) -> None:
+    from jaxcoint._display.report import forecast_report, screen_report
 
-    files = ["standard input" if name == "-" else Path(name).name or name for name in reading.files]
-    save_bytes(screen_report(best, counts, prices, files).encode(), path)
+    names, panel = request.reading.files, screen.panel
+    files = ["standard input" if name == "-" else Path(name).name or name for name in names]
+    tested = pd.DataFrame(screen.values.T, panel.index, panel.names, copy=False)
+    report = forecast_report if "horizon" in request.options else screen_report
+    save_bytes(report(best, counts, tested, files).encode(), str(request.report))
 
 
 def _text(request: Request, best: pd.DataFrame, counts: dict[str, Any], written: str) -> list[str]:
-    shown = max(_SHOWN, request.options.get("regimes") or 0)
-    if request.out is None:
-        shown = request.options["top"] or shown
-    summary = screen_summary(best, shown, counts)
+    shown = _listed(request)
+    summarise = forecasts_summary if "horizon" in request.options else screen_summary
+    summary = summarise(best, shown, counts)
     if request.report is not None:
         written = f"{written} Wrote the report to {printable(request.report)}.".strip()
     if not written and shown < counts["n_pairs"]:

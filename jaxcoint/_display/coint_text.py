@@ -10,7 +10,8 @@ from jaxcoint._base.text import and_list, counted, printable, when
 from jaxcoint._data.inputs import Pair
 from jaxcoint._data.spread import FittedSpread, hedge_ratio
 from jaxcoint._display import words
-from jaxcoint._display.position import hedge_words, negative_beta_words, trade_words
+from jaxcoint._display.outlook import Outlook, outlook_rows, partial_reversion
+from jaxcoint._display.position import hedge_words, negative_beta_words
 from jaxcoint._display.words import number
 
 _NEGATIVE_YET_SIGNIFICANT = (
@@ -45,6 +46,7 @@ class CointView:
     spread: np.ndarray
     adjustment: np.ndarray
     beta_is_given: bool
+    outlook: Outlook | None
     cointegrated: bool
     p_value: float
     log_bayes_factor: float
@@ -70,6 +72,7 @@ def coint_summary(view: CointView, notes: bool = True) -> str:
         verdict(view),
         words.labelled(list(_figures(view))),
         words.wrapped(_interpretation(view)),
+        words.wrapped("" if view.cointegrated else partial_reversion(view.outlook)),
         words.wrapped(sides if view.cointegrated else ""),
         words.note_lines(view.notes if notes else ()),
     )
@@ -115,14 +118,12 @@ def _figures(view: CointView) -> Iterator[tuple[str, str]]:
     yield "Relation", _relation(view)
     for at, line in enumerate(_hedge_ratios(view)):
         yield "" if at else "Hedge ratio", line
-    yield "Half-life", half_life(view)
+    yield "Half-life", f"{half_life(view)}, describing the past"
     yield "Adjustment", _adjustment(view, unit)
     yield "Spread", f"standard deviation {number(view.fitted.spread_sd)}, {in_y}"
     z_score = view.spread[-1] / view.fitted.spread_sd
     yield "Last z-score", f"{z_score:+.2f} ({when(pair.index[-1])})"
-    if view.cointegrated and view.converged and not _doubt(view):
-        ratios = view.hedge_ratios(view.fitted.beta)
-        yield "Trade", trade_words(z_score, ratios, pair.y_name, pair.x_names)
+    yield from outlook_rows(view.outlook)
     yield "Evidence", f"log Bayes factor {view.log_bayes_factor:+.2f}"
     yield "Sample", words.sample_of(pair.index)
     lags = ""

@@ -112,25 +112,23 @@ def trade_of(outlook: Outlook) -> str:
         return "none: the spread has probably stopped reverting"
     after = f" after a wait of {counted(outlook.wait, outlook.unit)}" * bool(outlook.wait)
     if not outlook.side:
-        return (
-            f"none: no worthwhile move is expected, since the {change(left, pair.log)} that is to "
-            f"come{after} is small beside the risk"
-        )
+        return f"none: no worthwhile move is expected ({change(left, pair.log)}{after})"
     names, prices = (pair.y_name, *pair.x_names), pair.last_prices
     trade = trade_words(outlook.side, names, list(outlook.hedge_ratios), list(prices))
     if not pair.x_names:
         trade = f"if this is a spread that you can trade, {'buy' if left > 0 else 'sell'} it"
     gain = number(abs(left) * (prices[0] if pair.log else 1), 3)
     return (
-        f"the spread is {direction_words(outlook.side)}: {trade}. That should gain {gain}{after}, "
-        "before costs"
+        f"the spread is {direction_words(outlook.side)}: {trade}. The expected gain{after} is "
+        f"{gain}, before costs"
     )
 
 
 def outlook_rows(outlook: Outlook | None) -> Iterator[tuple[str, str]]:
     """The lines on the future, for the summary of any result."""
     if outlook:
-        yield "Forecast", f"{expected_words(outlook)}, for {spread_words(outlook)}"
+        units = f", in units of {printable(outlook.pair.y_name)}" * (not outlook.pair.log)
+        yield "Forecast", f"{expected_words(outlook)}, for {spread_words(outlook)}{units}"
         yield "Trade", trade_of(outlook)
 
 
@@ -145,6 +143,6 @@ def partial_reversion(outlook: Outlook | None) -> str:
     if noise > outlook.reverting_share:
         how = f"and {noise:.0%} is noise that is gone the next {unit}"
     return (
-        f"Even so, most of the spread's movement reverts: {share:.0%} of it, {how}. The test asks "
-        "whether all of it does, and a slow drift is enough to fail that."
+        f"Even so, most of the spread's movement reverts: {min(share, 0.99):.0%} of it, {how}. The "
+        "test asks whether all of it does, and a small walk or a slow drift is enough to fail that."
     )

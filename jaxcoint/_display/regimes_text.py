@@ -14,7 +14,8 @@ from jaxcoint._base.text import and_list, counted, place, printable, when
 from jaxcoint._data.inputs import Pair
 from jaxcoint._data.spread import FittedSpread
 from jaxcoint._display import words
-from jaxcoint._display.position import hedge_words, negative_beta_words, trade_words
+from jaxcoint._display.outlook import Outlook, outlook_rows, partial_reversion
+from jaxcoint._display.position import hedge_words, negative_beta_words
 from jaxcoint._display.words import number
 
 SMALLEST_P = 1e-3
@@ -35,6 +36,7 @@ class RegimesView:
     """Of today's spell. Its β is NaN in a walk."""
     doubts_today: tuple[str, ...]
     """The codes of the notes that go for today's spell."""
+    outlook: Outlook | None
     model: str
     relation: str
     trend: str
@@ -72,6 +74,7 @@ def summary(view: RegimesView, notes: bool = True) -> str:
     return words.paragraphs(
         f"{verdict(view)}\n{_today(view)}",
         words.labelled([*_relations(view), *_position(view), *_settings(view)]),
+        words.wrapped(_caution(view)),
         _spells(view),
         "\n".join(map(words.wrapped, _moves(view))),
         words.note_lines(view.notes if notes else ()),
@@ -136,21 +139,27 @@ def _relation(view: RegimesView, line: FittedSpread) -> str:
 
 
 def _position(view: RegimesView) -> Iterator[tuple[str, str]]:
-    if not view.spells["cointegrated"].iloc[-1]:
-        if view.cointegrated:
-            yield "Trade", "none, as no tie is known to hold today"
-        return
-    pair, z, ratios = view.pair, view.z_score[-1], [view.hedge_ratio]
-    yield "Hedge ratio", hedge_words(view.hedge_ratio, pair.y_name, pair.x_names[0], pair.log)
-    yield "z-score", f"{z:+.2f} today"
-    if "exact_peg" in view.doubts_today:
-        yield "Trade", "none, as the spread does not move"
-    elif view.filtered[-1] <= 0.5 or view.doubts_today or "contradicts_spells" in codes(view.notes):
-        yield "Trade", "none, as today's tie is in doubt"
-    else:
-        trade = trade_words(z, ratios, pair.y_name, pair.x_names)
-        same_side = negative_beta_words(ratios, pair.y_name, pair.x_names)
-        yield "Trade", f"{trade}. {same_side}" if same_side else trade
+    if view.spells["cointegrated"].iloc[-1]:
+        names = view.pair.y_name, view.pair.x_names
+        hedge = hedge_words(view.hedge_ratio, names[0], names[1][0], view.pair.log)
+        same_side = negative_beta_words([view.hedge_ratio], *names)
+        yield "Hedge ratio", f"{hedge}. {same_side}" if same_side else hedge
+        yield "z-score", f"{view.z_score[-1]:+.2f} today"
+    yield from outlook_rows(view.outlook)
+
+
+def _caution(view: RegimesView) -> str:
+    """Where the spells and the forecast see the present differently."""
+    if not view.cointegrated:
+        return partial_reversion(view.outlook)
+    doubtful = view.doubts_today or "contradicts_spells" in codes(view.notes)
+    tied = view.spells["cointegrated"].iloc[-1] and view.filtered[-1] > 0.5 and not doubtful
+    if tied or not (view.outlook and view.outlook.side):
+        return ""
+    return (
+        "The forecast draws on the whole sample, and the spells show no clear cointegration today. "
+        "If it has ended, the move will not come."
+    )
 
 
 def _settings(view: RegimesView) -> Iterator[tuple[str, str]]:
@@ -186,7 +195,7 @@ def _spells(view: RegimesView) -> str:
     }
     shown = f", the last {len(rows)} of {len(spells):,}" if len(spells) > len(rows) else ""
     table = words.table(columns, left=("start", "end", "state"))
-    return f"Spells{shown}, with half-lives in {unit}s\n{table}"
+    return f"Spells{shown}, with their past half-lives in {unit}s\n{table}"
 
 
 def _own_figures(view: RegimesView) -> dict[str, Any]:

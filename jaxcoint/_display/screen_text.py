@@ -8,11 +8,14 @@ import pandas as pd
 from jaxcoint._base.messages import Note
 from jaxcoint._base.text import counted, printable, when
 from jaxcoint._display import words
+from jaxcoint._display.outlook import direction_words, move_words
 from jaxcoint._display.words import number
 
 Counts = Mapping[str, Any]
 """The ``attrs`` of a screen's table."""
-_CROWD = 5
+Layout = list[tuple[str, str, str, Callable[[Any], str]]]
+"""Each column's key, heading, meaning and format."""
+_CROWD, _ADVISED = 5, 10
 _FINDINGS = {
     None: ("is cointegrated", "are cointegrated"),
     "now": ("is in a cointegrated spell", "are in a cointegrated spell"),
@@ -31,19 +34,52 @@ class Column(NamedTuple):
 def screen_summary(best: pd.DataFrame, shown: int, counts: Counts) -> str:
     """The verdict, the comparison with luck, and the first rows of the table."""
     rows = best.head(shown)
-    columns = columns_of(rows, counts)
-    table = words.table(
-        {column.heading: column.cells for column in columns},
-        left=[column.heading for column in columns if column.is_text],
-    )
     return words.paragraphs(
         words.wrapped(holdout_verdict(counts)),
         f"{words.wrapped(verdict(counts))}\n{words.wrapped(luck(counts))}",
         words.wrapped(f"{crowding(best, counts)} {doubts(best, counts)}".strip()),
-        table,
+        table_of(columns_of(rows, counts)),
+        _outlooks(rows, counts),
         words.wrapped(
-            f"{listing(len(rows), counts)} Half-lives are in observations. {tested(counts)}"
+            f"{listing(len(rows), counts)} Half-lives are in observations, and describe the past. "
+            + tested(counts)
         ),
+    )
+
+
+def table_of(columns: list[Column]) -> str:
+    cells = {column.heading: column.cells for column in columns}
+    return words.table(cells, left=[column.heading for column in columns if column.is_text])
+
+
+def forecast_column(rows: pd.DataFrame, counts: Counts) -> list[Column]:
+    """The forecast of each row in words, if the table has them."""
+    if "direction" not in rows:
+        return []
+    cells = [
+        f"{direction_words(row.direction)}: "
+        + move_words(row.move, row.lower, row.upper, counts["coverage"], counts["log"])
+        if row.move == row.move
+        else "-"
+        for row in rows.itertuples()
+    ]
+    meaning = f"The spread's expected move in {counted(counts['horizon'], 'observation')}"
+    return [Column("move", "forecast", f"{meaning}, at the forecast's own hedge", cells, True)]
+
+
+def _outlooks(rows: pd.DataFrame, counts: Counts) -> str:
+    if "direction" not in rows:
+        return ""
+    ahead = f"over the next {counted(counts['horizon'], 'observation')}"
+    rows = rows[rows["direction"].fillna(0) != 0]
+    if rows.empty:
+        return f"No worthwhile move is expected of these spreads {ahead}."
+    cells = forecast_column(rows[:_ADVISED], counts)[0].cells
+    legs = zip(rows["y"], rows["x"], cells, strict=False)
+    lines = [f"  {printable(y)} on {printable(x)} is {cell}" for y, x, cell in legs]
+    more = [f"  and {len(rows) - _ADVISED:,} more"] * (len(rows) > _ADVISED)
+    return "\n".join(
+        [f"Of these spreads, a worthwhile move is expected {ahead} for:", *lines, *more]
     )
 
 
@@ -134,7 +170,11 @@ def listing(shown: int, counts: Counts) -> str:
 
 def columns_of(rows: pd.DataFrame, counts: Counts) -> list[Column]:
     """The columns worth a reader's time, among those that the table has."""
-    rows = rows.assign(verdict=[_row_verdict(row) for row in rows.itertuples()])
+    verdicts = [_row_verdict(row) for row in rows.itertuples()]
+    return laid_out(rows.assign(verdict=verdicts), _layout(counts))
+
+
+def laid_out(rows: pd.DataFrame, layout: Layout) -> list[Column]:
     return [
         Column(
             key,
@@ -143,7 +183,7 @@ def columns_of(rows: pd.DataFrame, counts: Counts) -> list[Column]:
             ["-" if pd.isna(value) else show(value) for value in rows[key]],
             show is printable,
         )
-        for key, heading, meaning, show in _layout(counts)
+        for key, heading, meaning, show in layout
         if key in rows
     ]
 
@@ -156,8 +196,7 @@ def _row_verdict(row: Any) -> str:
     return f"yes, but {row.note_codes.replace(' ', ', ')}" if row.note_codes else "yes"
 
 
-def _layout(counts: Counts) -> list[tuple[str, str, str, Callable[[Any], str]]]:
-    """Each column's key, heading, meaning and format."""
+def _layout(counts: Counts) -> Layout:
     fdr, spells = counts["fdr"], "when" in counts
 
     def chance(value: float) -> str:
@@ -168,7 +207,7 @@ def _layout(counts: Counts) -> list[tuple[str, str, str, Callable[[Any], str]]]:
 
     hedge = "Units of x to hold against one of y"
     start = "The first date of the spell" if spells else "The start of the current spell or walk"
-    columns: list[tuple[str, str, str, Callable[[Any], str]]] = [
+    columns: Layout = [
         ("y", "y", "The spread is y − alpha − beta · x", printable),
         ("x", "x", "The series that hedges y", printable),
         ("p_value", "p", "How often unrelated random walks score this high", chance),
@@ -177,7 +216,7 @@ def _layout(counts: Counts) -> list[tuple[str, str, str, Callable[[Any], str]]]:
         ("log_bayes_factor", "log BF", "Log Bayes factor for cointegration", "{:+.1f}".format),
         ("beta", "beta", "The slope of log y on log x" if counts["log"] else hedge, number),
         ("hedge_ratio", "hedge", f"{hedge}, at the last prices", rough),
-        ("half_life", "half-life", "In observations of the pair", rough),
+        ("half_life", "half-life", "Of the past, in observations of the pair", rough),
         ("z_score", "z", "The last spread, in standard deviations", "{:+.1f}".format),
         ("n_obs", "obs", "Dates on which both have a price", "{:,}".format),
         ("holdout_p_value", "held-out p", "Test of the fixed spread on later dates", chance),

@@ -15,7 +15,7 @@ from jaxcoint._forecast.recent import widening
 LONGEST_SAMPLE = 5000
 """A forecast uses at most so many of the latest observations."""
 MAX_HORIZON = 10_000
-_CHECKED = 0.4
+_CHECKED, _SOME = 0.4, 0.1
 
 
 class Terms(NamedTuple):
@@ -26,8 +26,9 @@ class Terms(NamedTuple):
     coverage: float
 
 
-def checked_terms(horizon: Any, wait: Any, coverage: Any) -> Terms:
-    horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
+def checked_terms(horizon: Any, wait: Any, coverage: Any, name: str = "horizon") -> Terms:
+    """``name`` is the option that gave the horizon."""
+    horizon = whole_number(name, horizon, 1, MAX_HORIZON)
     wait = whole_number("wait", wait, 0, MAX_HORIZON)
     if wait > horizon:
         raise InputError(
@@ -57,6 +58,11 @@ class Figures(NamedTuple):
         """The advice: that of ``advice.direction``, but none on an outlier or after a break."""
         sound = (self.on_outlier != 1) & (self.p_break <= LIKELY_BREAK)
         return direction(self.move_after_wait, self.sd, cost) * sound
+
+    def is_drift(self, wait: int) -> Any:
+        """Whether a move is advised that cannot be reversion, as almost none outlasts the wait."""
+        lasting = self.reverting_share < _SOME * (1 - self.noise_share)
+        return (self.direction() != 0) & lasting & (wait > 0)
 
 
 def figures_of(posterior: Posterior, terms: Terms, broken: Break | None = None) -> Figures:

@@ -10,13 +10,13 @@ from jaxcoint._base.text import counted, listed
 from jaxcoint._data.diagnostics import trim_fills
 from jaxcoint._data.given_beta import given_beta
 from jaxcoint._data.inputs import Pair, check_variation, prepare_pair
+from jaxcoint._display.outlook import Outlook
 from jaxcoint._forecast.advice import COVERAGE, HORIZON, WAIT
 from jaxcoint._forecast.figures import LONGEST_SAMPLE, Terms, checked_terms
 from jaxcoint._forecast.result import ForecastResult
 from jaxcoint._forecast.single import checked_fit, shortest
 
 MAX_BASKET = 20
-USUAL_TERMS = Terms(HORIZON, WAIT, COVERAGE)
 
 
 def forecast(
@@ -87,7 +87,7 @@ def forecast(
             f"A forecast from {counted(len(pair.x_names), 'regressor')} needs {needed} "
             f"observations, and there are {len(pair.y)}. Use a longer period, or fewer series."
         )
-    if result := forecast_of(pair, terms, given):
+    if result := _forecast(pair, terms, given):
         return result
     if given is None:
         check_variation(_latest(pair))
@@ -97,10 +97,14 @@ def forecast(
     )
 
 
-def forecast_of(
-    pair: Pair, terms: Terms = USUAL_TERMS, beta: np.ndarray | None = None
-) -> ForecastResult | None:
-    """The forecast for series that have been checked, or None if they have no spread."""
+def outlook_of(pair: Pair, beta: np.ndarray | None = None) -> Outlook | None:
+    """For another feature's summary: what ``forecast`` says at its defaults, if anything."""
+    result = _forecast(pair, Terms(HORIZON, WAIT, COVERAGE), beta)
+    return result._outlook() if result else None
+
+
+def _forecast(pair: Pair, terms: Terms, beta: np.ndarray | None) -> ForecastResult | None:
+    """None if the series are too short or have no spread."""
     pair = _latest(pair)
     levels = np.vstack([pair.y, pair.x.T]) if beta is None else (pair.y - pair.x @ beta)[None]
     if len(pair.y) < shortest(len(levels) - 1) or not (found := checked_fit(levels, terms)):

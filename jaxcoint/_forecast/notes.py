@@ -4,15 +4,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxcoint._base.messages import Note, option
+from jaxcoint._base.messages import Note
 from jaxcoint._data.diagnostics import flaw_notes, is_rounding_noise, series_flaws
 from jaxcoint._data.inputs import Pair
 from jaxcoint._data.outliers import find_outliers, outlier_notes
 from jaxcoint._forecast.advice import LIKELY_BREAK
-from jaxcoint._forecast.figures import Figures
+from jaxcoint._forecast.figures import Figures, Terms
 from jaxcoint._forecast.single import Fit
 
 SHORT_SAMPLE = 100
+DRIFT = Note(
+    "A move is expected because the spread has been drifting, and not because a gap should close. "
+    "Interest, dividends and fees cause such drifts, and the cost of funding may take it all.",
+    "drift",
+)
 _JUMP_RISK = 0.2
 """The recent volatility, over the sample's, below which a spread has gone unusually quiet."""
 
@@ -21,7 +26,7 @@ def horizon_notes(horizon: int, length: int) -> Iterator[Note]:
     if 2 * horizon > length:
         yield Note(
             f"A horizon of {horizon:,} is over half of the {length:,} observations, which say "
-            f"little of moves that slow. Shorten {option('horizon')}, or use a longer period.",
+            f"little of moves that slow. Shorten it, or use a longer period.",
             "long_horizon",
         )
     if length < SHORT_SAMPLE:
@@ -33,7 +38,7 @@ def horizon_notes(horizon: int, length: int) -> Iterator[Note]:
 
 
 def notes_on(
-    pair: Pair, levels: np.ndarray, fit: Fit, figures: Figures, horizon: int
+    pair: Pair, levels: np.ndarray, fit: Fit, figures: Figures, terms: Terms
 ) -> Iterator[Note]:
     """Every doubt, the gravest first. ``levels`` were fitted, before outliers were taken out."""
     names, series = (pair.y_name, *pair.x_names), np.vstack([pair.y, pair.x.T])
@@ -50,12 +55,14 @@ def notes_on(
             "likely_break",
             names,
         )
+    if figures.is_drift(terms.wait):
+        yield DRIFT
     if figures.noise_share > 0.5 and len(beta := figures.beta):
         spread_sd = float(np.std(pair.y - pair.x @ beta))
         if is_rounding_noise(np.roll(series, -1, 0), beta, 0, spread_sd):
             text = "The series differ only by rounding noise, so there is nothing to trade."
             yield Note(text, "rounding_noise", names)
-    yield from horizon_notes(horizon, len(pair.y))
+    yield from horizon_notes(terms.horizon, len(pair.y))
     if fit.posterior.volatility.item() < _JUMP_RISK:
         yield Note(
             "The spread has been far quieter of late than over the sample, as under a peg, and the "

@@ -166,7 +166,7 @@ class ForecastResult:
     @cached_property
     def notes(self) -> tuple[Note, ...]:
         """Plain sentences on anything doubtful, each with a ``code``."""
-        own = notes_on(self._pair, self._levels, self._fit, self._figures, self.horizon)
+        own = notes_on(self._pair, self._levels, self._fit, self._figures, self._terms)
         return (*own, *self._pair.notes)
 
     @cached_property

@@ -15,6 +15,7 @@ from jaxcoint._data.inputs import Pair, prepare_pair
 from jaxcoint._data.seasons import season_numbers, season_of, seasonal_pattern
 from jaxcoint._data.spread import FittedSpread, hedge_ratio, trend_time
 from jaxcoint._display.coint_text import CointView, coint_summary
+from jaxcoint._forecast.forecast import outlook_of
 from jaxcoint._pair.notes import notes_on
 from jaxcoint._pair.scoring import Fit
 
@@ -276,6 +277,7 @@ class CointResult:
         }
         own["adjustment"] = np.asarray(self.adjustment)
         own["beta_is_given"] = not self._fit.model.estimates_beta
+        own["outlook"] = outlook_of(self._pair, self._fitted.beta if own["beta_is_given"] else None)
         test = {f.name: getattr(self, f.name) for f in fields(CointView) if f.name not in own}
         return CointView(**own, **test)
 

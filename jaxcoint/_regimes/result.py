@@ -17,6 +17,7 @@ from jaxcoint._base.text import quoted
 from jaxcoint._data.inputs import Pair
 from jaxcoint._data.spread import FittedSpread, hedge_ratio
 from jaxcoint._display.regimes_text import RegimesView, summary
+from jaxcoint._forecast.forecast import outlook_of
 from jaxcoint._monitor.monitor import Monitor
 from jaxcoint._regimes.estimate import Estimate, Spec, Spell
 
@@ -218,7 +219,8 @@ class RegimesResult:
         return jsonable(names | public | rest | dated)
 
     def _view(self) -> RegimesView:
-        shown = {f.name: getattr(self, f.name) for f in fields(RegimesView)[4:]}
+        shown = {f.name: getattr(self, f.name) for f in fields(RegimesView)[5:]}
+        shown["outlook"] = outlook_of(self._pair)
         shown.update({name: np.asarray(shown[name]) for name in _DATED})
         today = self._stretches[-1]
         return RegimesView(

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcoint._base.messages import Note, codes
+from jaxcoint._base.messages import Note, codes, either
 from jaxcoint._base.text import listed, when
-from jaxcoint._data.inputs import MIN_OBSERVATIONS, is_constant
+from jaxcoint._data.inputs import MIN_OBSERVATIONS, Panel, is_constant
 from jaxcoint._data.spread import hedge_ratio
 from jaxcoint._display.progress import progress_reporter
-from jaxcoint._forecast.advice import LIKELY_BREAK
+from jaxcoint._forecast.advice import COVERAGE, HORIZON, LIKELY_BREAK, WAIT
 from jaxcoint._forecast.batch import forecast_pairs
 from jaxcoint._forecast.figures import Figures, Terms, checked_terms
-from jaxcoint._forecast.notes import horizon_notes
+from jaxcoint._forecast.notes import DRIFT, horizon_notes
 from jaxcoint._pair.scoring import Status
 from jaxcoint._screen import notes
 from jaxcoint._screen.executors import outcomes_of
@@ -110,13 +110,25 @@ def screen_forecast(
     return table
 
 
+def with_forecasts(
+    table: pd.DataFrame, panel: Panel, count: int
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Another screen's table with the usual forecast of its first rows, and that one's terms."""
+    place, terms = {name: at for at, name in enumerate(panel.names)}, Terms(HORIZON, WAIT, COVERAGE)
+    y, x = (np.array([place[name] for name in table[leg][:count]]) for leg in "yx")
+    figures, _, as_of = forecast_pairs(panel.values.T, y, x, terms)
+    columns = {name: getattr(figures, name) for name in ("move", "lower", "upper")}
+    columns["direction"] = figures.direction() * (as_of >= len(panel.index) - _RECENT)
+    return table.join(pd.DataFrame(columns, table.index[:count])), terms._asdict()
+
+
 class ForecastScreen(Screen):
     """The forecast of each pair. It tests nothing, so it ranks and counts in its own way."""
 
     def __init__(
         self, prices: Any, *, horizon: Any, coverage: Any = 0.9, wait: Any = 1, **options: Any
     ) -> None:
-        self.terms = checked_terms(horizon, wait, coverage)
+        self.terms = checked_terms(horizon, wait, coverage, either("horizon", "forecast"))
         super().__init__(prices, **options)
         if (against := options.get("against")) is not None and self.plan.listed:
             own, (y, x) = self.panel.names.index(against), self.plan.listed
@@ -156,6 +168,8 @@ class ForecastScreen(Screen):
         columns["note_codes"] = notes.code_column(rows, marks, on_series, panel.names)
         table = pd.DataFrame(columns, copy=False)
         doubts = {_ON_OUTLIER: rows["on_outlier"] == 1, _BROKEN: rows["p_break"] > LIKELY_BREAK}
+        figures = Figures(*(rows[name] for name in Figures._fields))
+        doubts[DRIFT] = figures.is_drift(self.terms.wait) & (rows["direction"] != 0)
         for note, marked in doubts.items():
             if marked.any():
                 joined = f"{note.code} " + table.loc[marked, "note_codes"]

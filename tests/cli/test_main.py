@@ -62,9 +62,10 @@ def test_flags_reach_the_function(refused, monkeypatch, line, function, expected
 def test_the_demo_finds_what_it_planted_and_its_hints_run(cli):
     done = cli("demo --out demo.csv")
     lines = done.out.splitlines()
+    assert lines[3].startswith("1. Forecast") and lines[3].endswith("BIRCH on PINE")
     found = {tuple(line.split()[:2]) for line in lines if line.endswith(" yes")}
     assert found == {("ASH", "OAK"), ("BIRCH", "PINE"), ("CEDAR", "MAPLE")}
     (check,) = (line for line in lines if line.startswith("The true break was on 2023-07-03"))
     assert abs(pd.Timestamp(check[-11:-1]) - pd.Timestamp("2023-07-03")).days < 30
     hints = [line.removeprefix("  jaxcoint ") for line in lines if line.startswith("  jaxcoint ")]
-    assert [cli(hint).status for hint in hints] == [0, 0, 0, 0]
+    assert [cli(hint).status for hint in hints] == [0] * 6

@@ -151,6 +151,13 @@ def test_a_tie_that_has_broken_is_not_taken_for_a_wide_gap(tied):
     assert "likely_break" not in codes(forecast(y, x))
 
 
+def test_a_drift_is_not_passed_off_as_reversion(tied):
+    y, x = np.random.default_rng(0).normal([[0.4], [0]], size=(2, 500)).cumsum(1)
+    f = forecast(y, x)
+    assert f.direction == 1 and "drift" in codes(f) and "drift" not in codes(forecast(*tied()))
+    assert jaxcoint.screen_forecast(np.column_stack([y, x])).note_codes[0] == "drift"
+
+
 def awkward(y, x):
     rng = np.random.default_rng(1)
     long = rng.normal(size=(2, 100_000)).cumsum(1)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from jaxcoint import coint, rolling
-from jaxcoint._display.position import trade_words
+from jaxcoint._display.outlook import trade_words
 from tests.twins import pair, robust_estimates, walks
 
 Y, X = np.exp(np.array(pair(0, 300, 0.7)) / 50) * [[80], [20]]
@@ -32,27 +32,27 @@ def test_gold_and_its_miners(load):
     beta = robust_estimates(*np.log([funds.gld, funds.gdx]))[0]
     assert result.beta == pytest.approx(beta, rel=1e-6)
     assert result.hedge_ratio == pytest.approx(beta * funds.gld.iloc[-1] / funds.gdx.iloc[-1])
-    assert f"sell 1 gld and buy {result.hedge_ratio:.4g} gdx" in flat(result)
+    assert f"{result.hedge_ratio:.4g} of gdx for each unit of gld" in flat(result)
 
 
 @pytest.mark.parametrize(
-    ("z_score", "ratios", "words"),
+    ("side", "ratios", "words"),
     [
-        (2, [3], "high: to bet on its return, sell 1 A and buy 3 B"),
-        (-2, [3], "low: to bet on its return, buy 1 A and sell 3 B"),
-        (2, [-3], "sell 1 A and sell 3 B"),
-        (-2, [3, -0.5], "buy 1 A, sell 3 B and buy 0.5 C"),
-        (0.2, [3], "near its mean"),
+        (-1, [3], "can trade, sell 1 A (worth 50) and buy 3 B (worth 60)"),
+        (1, [3], "buy 1 A (worth 50) and sell 3 B (worth 60)"),
+        (-1, [-3], "sell 1 A (worth 50) and sell 3 B"),
+        (1, [3, -0.5], "buy 1 A (worth 50), sell 3 B (worth 60) and buy 0.5 C (worth 5)"),
     ],
 )
-def test_the_trade_gains_when_the_spread_returns(z_score, ratios, words):
-    assert words in trade_words(z_score, ratios, "A", "BC"[: len(ratios)])
+def test_the_trade_gains_when_the_spread_moves_that_way(side, ratios, words):
+    legs = len(ratios) + 1
+    assert words in trade_words(side, "ABC"[:legs], ratios, [50, 20, 10][:legs])
 
 
 def test_a_negative_beta_is_explained_and_no_tie_gives_no_trade():
     assert "on the same side" in flat(coint(Y, 1 / X, log=True))
     assert "same side" not in flat(coint(Y, X, log=True))
-    assert "Trade" not in flat(coint(*walks(0, 400, 2).T))
+    assert "Trade none: no worthwhile move" in flat(coint(*walks(0, 400, 2).T))
 
 
 def test_a_bad_tick_is_quoted_as_a_price():

@@ -154,12 +154,18 @@ def _caution(view: RegimesView) -> str:
         return partial_reversion(view.outlook)
     doubtful = view.doubts_today or "contradicts_spells" in codes(view.notes)
     tied = view.spells["cointegrated"].iloc[-1] and view.filtered[-1] > 0.5 and not doubtful
-    if tied or not (view.outlook and view.outlook.side):
-        return ""
-    return (
-        "The forecast draws on the whole sample, and the spells show no clear cointegration today. "
-        "If it has ended, the move will not come."
-    )
+    advised = view.outlook and view.outlook.side
+    if tied and not advised and len(view.spells) > 1:
+        return (
+            "The forecast draws on the whole sample. For one from today's spell alone, forecast "
+            f"the prices from {when(view.spells['start'].iloc[-1])} on."
+        )
+    if advised and not tied:
+        return (
+            "The forecast draws on the whole sample, and the spells show no clear cointegration "
+            "today. If it has ended, the move will not come."
+        )
+    return ""
 
 
 def _settings(view: RegimesView) -> Iterator[tuple[str, str]]:

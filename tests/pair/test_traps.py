@@ -68,12 +68,12 @@ def test_a_relation_that_needs_only_some_of_the_series_says_so():
         result = coint(*series)
         assert result.cointegrated and not result.stationary_leg
         assert note(result, "series_not_needed").subjects == (spare,)
-        assert "Trade" not in result.summary()
+        assert "buy" not in result.summary()
     left_out = coint(other, np.column_stack([x, x + shocks[0]]))
     assert note(left_out, "series_not_needed").subjects == ("y",)
     assert "but the relation does not need y" in left_out.summary()
     spare = coint(x + shocks[0], np.column_stack([x, other]))
-    assert note(spare, "series_not_needed").subjects == ("x2",) and "Trade" in spare.summary()
+    assert note(spare, "series_not_needed").subjects == ("x2",) and "but the" not in spare.summary()
 
 
 def test_a_basket_with_two_relations_points_to_johansen():

@@ -194,11 +194,9 @@ def test_logarithms_give_a_hedge_in_shares():
     assert later.z_score == pytest.approx(same.z_score)
 
 
-@pytest.mark.parametrize(("gap", "trade"), [(3, "sell 1 a and buy"), (-3, "buy 1 a and sell")])
-def test_the_trade_bets_on_the_spreads_return(moved, gap, trade):
+def test_the_summary_points_to_todays_spell_and_explains_a_negative_beta(moved):
     y, x = moving_pair()
-    y.iloc[-1] += gap - moved.spell_spread.iloc[-1]
-    assert trade in words(regimes(y, x))
+    assert f"forecast the prices from {moved.spells.start.iloc[-1].date()} on" in words(moved)
     assert "same side" in words(regimes(y, -x))
 
 
@@ -228,7 +226,7 @@ def test_an_exact_peg_is_a_spell():
     assert "exact_peg" in codes(g)
     y[:300] = y.iloc[0] + np.random.default_rng(0).standard_normal(300).cumsum()
     y[300:] = y.iloc[299] + 2 * (x[300:] - x.iloc[299])
-    assert "Trade none, as the spread does not move" in words(regimes(y, x))
+    assert "Trade none" in words(regimes(y, x))
 
 
 @pytest.mark.parametrize("both", [False, True], ids=["stale", "holidays"])

@@ -1,10 +1,14 @@
 """The system kernel against statsmodels, mpmath and a slow twin of its bootstrap."""
 
+from itertools import permutations
+
 import jax
 import jax.numpy as jnp
 import mpmath
 import numpy as np
 import pytest
+from scipy.linalg import null_space
+from scipy.stats import norm
 from statsmodels.tsa.vector_ar.vecm import VECM
 
 from jaxcoint.kernels import system
@@ -14,8 +18,9 @@ from jaxcoint.kernels.system._regression import (
     canonical,
     concentrated,
     design,
-    neg_log1m_eigenvalues,
+    is_stable,
     loadings_of,
+    neg_log1m_eigenvalues,
     short_run,
 )
 
@@ -34,6 +39,70 @@ def test_the_fit_is_that_of_statsmodels():
     np.testing.assert_allclose(found.residuals, peer.resid, atol=1e-7)
     np.testing.assert_allclose(found.covariance, peer.sigma_u, 1e-7)
     assert found.log_likelihood == pytest.approx(peer.llf, rel=1e-10)
+
+
+def test_the_forecasts_and_responses_are_those_of_statsmodels():
+    free, inside = np.random.default_rng(1).normal(size=(2, 205, 1))
+    model = system.fit(LEVELS, 1, lags=2, trend="rt", exog=free[:200], restricted_exog=inside[:200])
+    peer = VECM(LEVELS, free[:200], inside[:200], k_ar_diff=2, deterministic="coli").fit()
+    found = system.forecast(model, LEVELS, 5, trend="rt", exog=free, restricted_exog=inside)
+    mean, _, upper = peer.predict(5, 2 * norm.sf(1), free[200:], inside[200:])
+    np.testing.assert_allclose(found.mean, mean, 1e-7)
+    np.testing.assert_allclose(np.diagonal(found.covariance, 0, 1, 2), (upper - mean) ** 2, 1e-6)
+    np.testing.assert_allclose(system.impulse_responses(model, 4), peer.orth_ma_rep(4), atol=1e-7)
+    shares = system.variance_decomposition(model, 5)[-1] * (upper - mean)[-1, :, None] ** 2
+    np.testing.assert_allclose(shares, (peer.orth_ma_rep(4) ** 2).sum(0), 1e-6)
+    with pytest.raises(ValueError, match="Pass the trend, exog and restricted_exog of the fit"):
+        system.forecast(model, LEVELS, 5)
+
+
+def test_forecasts_and_responses_work_under_jit_vmap_and_grad():
+    model = system.fit(LEVELS, 1)
+
+    def figure(scale):
+        own = model._replace(loadings=scale * model.loadings, covariance=scale * model.covariance)
+        return (
+            system.forecast(own, LEVELS, 3).mean[-1, 0] + system.impulse_responses(own, 2)[2, 0, 1]
+        )
+
+    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(figure)))(1 + 1e-5 * jnp.arange(-1, 2))
+    assert float(slopes[1]) == pytest.approx(float(values[2] - values[0]) / 2e-5, rel=1e-5)
+
+
+def test_hasbroucks_bounds_are_those_of_every_ordering():
+    loadings, covariance = NOISE[:4, :3], NOISE[:6].T @ NOISE[:6]
+    weights, shares = null_space(loadings.T)[:, 0], []
+    for order in map(list, permutations(range(4))):
+        parts = (weights[order] @ np.linalg.cholesky(covariance[order][:, order])) ** 2
+        shares.append((parts / parts.sum())[np.argsort(order)])
+    expected = weights / weights.sum(), np.min(shares, axis=0), np.max(shares, axis=0)
+    np.testing.assert_allclose(system.price_discovery(loadings, covariance), expected, atol=1e-10)
+
+
+def test_stability_is_judged_as_by_the_eigenvalues():
+    for matrix in np.random.default_rng(0).normal(size=(20, 5, 5)):
+        matrix = matrix / np.abs(np.linalg.eigvals(matrix)).max()
+        assert is_stable(0.9999 * matrix) and not is_stable(1.0001 * matrix)
+    assert is_stable(np.eye(3, k=1)) and is_stable(np.zeros((0, 0)))
+
+
+CALLS = {
+    "rank_test": system.rank_test,
+    "fit": lambda x: system.fit(x, 1),
+    "bootstrap": lambda x: system.bootstrap(jax.random.key(0), x, 1, draws=8),
+    "simulate": lambda x: system.simulate(jax.random.key(0), 9, x[:1].T, x[1:2].T),
+    "forecast": lambda x: system.forecast(system.fit(x, 1), x, 3),
+    "impulse_responses": lambda x: system.impulse_responses(system.fit(x, 1), 3),
+    "variance_decomposition": lambda x: system.variance_decomposition(system.fit(x, 1), 3),
+    "price_discovery": lambda x: system.price_discovery(x[:2].T, x.T @ x),
+}
+
+
+@pytest.mark.parametrize("name", [name for name in system.__all__ if name.islower()])
+def test_every_function_exports_for_cuda(name):
+    assert jax.export.export(jax.jit(CALLS[name]), platforms=["cuda"])(LEVELS).platforms == (
+        "cuda",
+    )
 
 
 def exact_eigenvalues(levels):

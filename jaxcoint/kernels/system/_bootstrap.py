@@ -148,23 +148,27 @@ def _insignificant_drift(
     return (1 - xp.sqrt(xp.maximum(real, 1e-100))) * term @ (scale @ drift).mT
 
 
-def _forcing_and_shocks(
-    columns: Design, loadings: Matrix, vectors: Matrix, lagged: Matrix
-) -> tuple[Matrix, Matrix]:
-    """What the deterministic and exogenous terms add to each step, and the shocks to resample."""
-    xp, series, impact = loadings.__array_namespace__(), len(loadings), loadings @ vectors.mT
+def resampled_shocks(columns: Design, loadings: Matrix, vectors: Matrix) -> Matrix:
+    """The residuals of the model with this α and β, as the bootstrap resamples them."""
+    xp = loadings.__array_namespace__()
     regressors = xp.concatenate([columns.fixed, columns.lagged, columns.levels @ vectors], axis=1)
+    return _leverage_adjusted(regressors, short_run(columns, loadings, vectors).residuals)
+
+
+def _forcing(columns: Design, impact: Matrix, lagged: Matrix) -> Matrix:
+    """What the deterministic and exogenous terms add to each step, given αβ′ and Γ."""
+    series = len(impact)
     unexplained = columns.steps - columns.levels @ impact.mT - columns.lagged @ lagged
-    forcing = columns.fixed @ least_squares(columns.fixed, unexplained)
-    forcing = forcing + columns.levels[:, series:] @ impact[:, series:].mT
-    return forcing, _leverage_adjusted(regressors, short_run(columns, loadings, vectors).residuals)
+    free = columns.fixed @ least_squares(columns.fixed, unexplained)
+    return free + columns.levels[:, series:] @ impact[:, series:].mT
 
 
 def recursion(
     sample: Sample, loadings: Matrix, vectors: Matrix, lagged: Matrix, rows: int
 ) -> Recursion:
     """The model with this α, β and Γ, in the sample's coordinates, padded to ``rows`` dates."""
-    forcing, shocks = _forcing_and_shocks(sample.columns, loadings, vectors, lagged)
+    forcing = _forcing(sample.columns, loadings @ vectors.mT, lagged)
+    shocks = resampled_shocks(sample.columns, loadings, vectors)
     return _in_blocks(sample, loadings @ vectors[: len(loadings)].mT, lagged, forcing, shocks, rows)
 
 
@@ -174,7 +178,8 @@ def null_recursion(sample: Sample, loadings: Matrix, vectors: Matrix, rows: int)
     fitted = short_run(columns, loadings, vectors)
     freedom = len(columns.steps) - columns.short_run_size - rank
     lagged = _bias_corrected_lags(columns, loadings, vectors, fitted, freedom)
-    forcing, shocks = _forcing_and_shocks(columns, loadings, vectors, lagged)
+    forcing = _forcing(columns, loadings @ vectors.mT, lagged)
+    shocks = resampled_shocks(columns, loadings, vectors)
     forcing = forcing - _insignificant_drift(sample, loadings, forcing, shocks)
     return _in_blocks(sample, loadings @ vectors[:series].mT, lagged, forcing, shocks, rows)
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jax import Array
 
 from jaxcoint.kernels.system._regression import (
     Design,
@@ -48,13 +47,13 @@ class Fit(NamedTuple):
     ((3, 1), (1, 3, 3))
     """
 
-    vectors: Array
-    loadings: Array
-    lag_coefficients: Array
-    fixed_coefficients: Array
-    covariance: Array
-    residuals: Array
-    log_likelihood: Array
+    vectors: Matrix
+    loadings: Matrix
+    lag_coefficients: Matrix
+    fixed_coefficients: Matrix
+    covariance: Matrix
+    residuals: Matrix
+    log_likelihood: Matrix
 
 
 def maximum_likelihood(columns: Design, rank: int) -> Fit:
@@ -70,9 +69,10 @@ def fit_given(columns: Design, loadings: Matrix, vectors: Matrix) -> Fit:
 
 
 def as_fit(loadings: Matrix, vectors: Matrix, rest: ShortRun, count: int) -> Fit:
-    """The model with these coefficients, whose residuals stand for ``count`` dates."""
+    """The model with these coefficients. The residuals of its dates may be their QR factor."""
     xp, (*batch, series, _) = rest.residuals.__array_namespace__(), loadings.shape
-    pivots = xp.diagonal(qr_factor(rest.residuals), axis1=-2, axis2=-1)
+    root = rest.residuals if rest.residuals.shape[-2] == series else qr_factor(rest.residuals)
+    pivots = xp.diagonal(root, axis1=-2, axis2=-1)
     return Fit(
         vectors,
         loadings,

@@ -108,6 +108,14 @@ def neg_log1m_eigenvalues(root: Matrix, series: int) -> Matrix:
     return xp.log1p(xp.maximum(squares, 0))
 
 
+def leading_vectors(root: Matrix, series: int, rank: int) -> Matrix:
+    """The first of ``canonical(...).vectors`` in half the time, for a well-conditioned batch."""
+    xp, tangents = root.__array_namespace__(), _canonical_tangents(root, series)
+    squares, directions = xp.linalg.eigh(tangents @ tangents.mT)
+    directions = directions / xp.sqrt(1 + squares[..., None, :])
+    return xp.linalg.solve(root[..., series:, series:], directions[..., ::-1][..., :rank])
+
+
 def trace_statistics(neg_log1m: Matrix, count: int) -> Matrix:
     """−T Σᵢ₌ᵣ₊₁ log(1 − λᵢ) for r from 0 upwards."""
     return count * neg_log1m[..., ::-1].cumsum(-1)[..., ::-1]

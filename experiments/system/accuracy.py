@@ -23,6 +23,7 @@ from jaxcoint._system.ranks import null_of_rank
 from jaxcoint.kernels.system._bootstrap import whitened
 from jaxcoint.kernels.system._regression import (
     concentrated,
+    design,
     neg_log1m_eigenvalues,
     trace_statistics,
 )
@@ -68,13 +69,16 @@ def verdicts(levels: np.ndarray, rank: int, draws: int, seed: int) -> list[bool]
     statsmodels' critical values get the same statistics. With no lags its own are of the levels
     after each step, which would flatter us.
     """
-    lags, series = choose_lags(prepare_system(levels, None, "c", None, False)), levels.shape[1]
+    lags, series = choose_lags(prepare_system(levels)), levels.shape[1]
     sample = whitened(levels, lags, "c")
-    root, bootstrap = concentrated(sample.columns), Bootstrap(sample, draws, seed)
+    root, bootstrap = concentrated(design(levels, lags, "c")), Bootstrap(sample, draws, seed)
 
     def rejects(tested: int) -> bool:
         null = null_of_rank(root, series, tested)
-        return bootstrap_p_value(bootstrap.run([null])[0], null.statistic(root[None]))[0] <= LEVEL
+        return (
+            bootstrap_p_value(bootstrap.statistics([null])[0], null.statistic(root[None]))[0]
+            <= LEVEL
+        )
 
     trace = trace_statistics(neg_log1m_eigenvalues(root, series), len(sample.columns.steps))
     excess, wrongly = trace / [c_sjt(n, 0)[1] for n in range(series, 0, -1)], rejects(rank)

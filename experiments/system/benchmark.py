@@ -1,6 +1,7 @@
-"""Time ``johansen`` against the same bootstrap as a loop over statsmodels' ``coint_johansen``.
+"""Time a system's bootstraps against loops over statsmodels' ``coint_johansen`` and ``VECM``.
 
-The loop gets its paths from NumPy all at once, with the same signs, so it finds the same p-values.
+The loops get their paths from NumPy all at once. That of the rank has the same signs, so it finds
+the same p-values.
 """
 
 import time
@@ -8,15 +9,16 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from statsmodels.tsa.vector_ar.vecm import VECM
 from threadpoolctl import threadpool_limits
 
 import jaxcoint
 from experiments.harness import hardware, start
 from experiments.pair.peers import johansen_fit
-from jaxcoint._system.bootstrap import BATCH, Bootstrap, random_signs, bootstrap_p_value
+from jaxcoint._system.bootstrap import BATCH, Bootstrap, bootstrap_p_value, random_signs
 from jaxcoint._system.ranks import null_of_rank
 from jaxcoint.kernels.system._bootstrap import null_recursion, whitened
-from jaxcoint.kernels.system._regression import concentrated
+from jaxcoint.kernels.system._regression import concentrated, design
 
 
 def looped_p_value(levels: np.ndarray, lags: int, rank: int, draws: int) -> float:
@@ -24,7 +26,7 @@ def looped_p_value(levels: np.ndarray, lags: int, rank: int, draws: int) -> floa
     count, series = sample.columns.steps.shape
     null = null_of_rank(concentrated(sample.columns), series, rank)
     model = null_recursion(sample, null.loadings, null.vectors, count)
-    signs = np.hstack([random_signs(0, batch, count, count) for batch in range(-(-draws // BATCH))])
+    signs = np.hstack([random_signs(0, batch, count) for batch in range(-(-draws // BATCH))])
     paths = np.empty((*levels.shape, draws))
     paths[: lags + 1] = sample.start[..., None]
     for t in range(count):
@@ -33,6 +35,41 @@ def looped_p_value(levels: np.ndarray, lags: int, rank: int, draws: int) -> floa
         paths[t + lags + 1] = model.transition[0] @ past + pushes
     found = [johansen_fit(path, lags).lr1[rank] for path in paths.transpose(2, 0, 1).copy()]
     return bootstrap_p_value(np.array(found), johansen_fit(levels, lags).lr1[rank])
+
+
+def looped_responses(levels: np.ndarray, lags: int, rank: int, steps: int, draws: int) -> Any:
+    """The 90% percentile intervals of the orthogonal responses, by the residual bootstrap."""
+
+    def fit(path: np.ndarray) -> Any:
+        return VECM(path, k_ar_diff=lags, coint_rank=rank, deterministic="co").fit()
+
+    fitted, paths = fit(levels), np.repeat(levels[None], draws, axis=0)
+    shocks = np.random.default_rng(0).choice(fitted.resid, (len(levels), draws))
+    for t in range(lags + 1, len(levels)):
+        past = sum(paths[:, t - 1 - h] @ own.T for h, own in enumerate(fitted.var_rep))
+        paths[:, t] = past + fitted.det_coef[:, 0] + shocks[t]
+    return np.quantile([fit(path).orth_ma_rep(steps) for path in paths], [0.05, 0.95], axis=0)
+
+
+def response_figures(walks: np.ndarray, config: dict[str, Any]) -> dict[str, float]:
+    """Ours starts from a result whose ranks have been tested, as the loop tests none."""
+    lags, rank, steps, draws = (config[name] for name in ("lags", "rank", "steps", "draws"))
+    levels = walks.copy()
+    levels[1:, :rank] = walks[1:, -rank:] + np.diff(walks[:, :rank], axis=0)
+    levels, repeats = levels[1:], config["repeats"]
+    results = [
+        jaxcoint.johansen(levels, lags=lags, rank=rank, bootstrap=draws) for _ in range(repeats)
+    ]
+    ours, own = timed(lambda: results.pop().impulse_responses(steps), repeats)
+    with threadpool_limits(1):
+        (lower, upper), loop = timed(lambda: looped_responses(levels, lags, rank, steps, draws), 1)
+    return {
+        "seconds": own[0],
+        "the loop's seconds": loop[0],
+        "times faster": loop[0] / own[0],
+        "times faster, in processor time": loop[1] / own[1],
+        "our width over the loop's": (ours.upper - ours.lower).mean() / (upper - lower).mean(),
+    }
 
 
 def timed(work: Callable[[], Any], repeats: int) -> tuple[Any, np.ndarray]:
@@ -56,8 +93,8 @@ def main() -> None:
 
     def one_rank() -> Any:
         sample = whitened(levels, lags, "c")
-        null = null_of_rank(concentrated(sample.columns), series, 0)
-        return Bootstrap(sample, draws, 0).run([null])
+        null = null_of_rank(concentrated(design(levels, lags, "c")), series, 0)
+        return Bootstrap(sample, draws, 0).statistics([null])
 
     first, new_length = timed(whole, 1)[1], timed(lambda: whole(levels[7:]), 1)[1]
     (ours, warm), alone = timed(whole, repeats), timed(one_rank, repeats)[1]
@@ -76,6 +113,7 @@ def main() -> None:
             "whole call, in processor time": loops[:, 1].sum() / warm[1],
         },
         "p-values": {"jaxcoint": ours, "loop": [p for p, _ in looped]},
+        "responses": response_figures(levels, run.config),
     }
     if large := run.config["large"]:
         walks = rng.standard_normal(large).cumsum(0)

@@ -1,10 +1,13 @@
 """``jaxcoint system``."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-import jaxcoint
 from jaxcoint._cli import flags
 from jaxcoint._cli.flags import Reading, lags_of, modelling, output, reads_prices
+
+
+def _asking(text: str, metavar: str | None = None, *names: str) -> Any:
+    return flags.option("What to work out", text, metavar, *names)
 
 
 @reads_prices
@@ -16,6 +19,9 @@ def system(
     exog: Annotated[
         list[str] | None, flags.series("A stationary regressor or a dummy. Repeat it.", "NAME")
     ] = None,
+    restricted_exog: Annotated[
+        list[str] | None, flags.series("A variable in the relations only. Repeat it.", "NAME")
+    ] = None,
     trend: Annotated[
         Literal["n", "rc", "c", "rt", "ct"],
         modelling(
@@ -24,7 +30,7 @@ def system(
         ),
     ] = "c",
     lags: Annotated[
-        str, modelling("Lagged differences: 0 to 24, or auto to choose.", "N")
+        str, modelling("Lagged differences: 0 to 24, or auto, aic, bic or hq to choose.", "N")
     ] = "auto",
     seasons: flags.Seasons = None,
     level: flags.Level = 0.05,
@@ -32,40 +38,70 @@ def system(
         int | None, modelling("Estimate N relations, whatever the test finds.", "N")
     ] = None,
     bootstrap: Annotated[
-        int, modelling("Draws under each rank, or 0 for the asymptotic tables.", "N")
+        int, modelling("Draws for each test and interval, or 0 for the asymptotic tables.", "N")
     ] = 999,
     seed: flags.Seed = 0,
+    restrict: Annotated[
+        list[str] | None,
+        _asking(
+            "Test and impose 'A = -B', 'alpha[A] = 0' or the relation 'A - B'. Repeat it.", "TEXT"
+        ),
+    ] = None,
+    diagnostics: Annotated[
+        bool, _asking("Add the lags' criteria, Γ and the residuals' tests.", "", "--diagnostics")
+    ] = False,
+    forecast: Annotated[int | None, _asking("Forecast N steps ahead.", "N")] = None,
+    responses: Annotated[int | None, _asking("Impulse responses up to step N.", "N")] = None,
+    kind: Annotated[
+        Literal["orthogonal", "unit", "generalised"], _asking("The shocks of --responses.")
+    ] = "orthogonal",
+    decomposition: Annotated[
+        int | None, _asking("Decompose the forecast error's variance up to step N.", "N")
+    ] = None,
+    price_discovery: Annotated[
+        bool, _asking("Each venue's share in the common trend.", "", "--price-discovery")
+    ] = False,
+    coverage: Annotated[float, _asking("The probability of those four's intervals.", "P")] = 0.9,
+    unit_root: Annotated[
+        bool, _asking("Instead, say whether each series is I(0), I(1) or I(2).", "", "--unit-root")
+    ] = False,
+    format: Annotated[
+        Literal["text", "markdown", "latex"], output("How to print the tables.")
+    ] = "text",
     plot: flags.Plot = None,
     out: Annotated[
-        str | None, output("Write each date's spreads to a .csv or .parquet file.", "FILE")
+        str | None,
+        output("Write the spreads, or the table asked for, to a .csv or .parquet file.", "FILE"),
     ] = None,
     json: flags.Json = False,
 ) -> None:
-    """How many relations tie these series together, and what are they?"""
-    from jaxcoint._base.messages import InputError
-    from jaxcoint._cli import outputs, prices
-    from jaxcoint._display.progress import progress_reporter
-    from jaxcoint._display.system import system_summary
+    """How many relations tie these series together, and what follows from them?
 
-    displaced = outputs.check_outputs({"--plot": plot, "--out": out}, reading.files, json)
-    named = {"--series": series or [], "--exog": exog or []}
-    frame, notes = prices.read_columns(reading, named, others=not series)
-    if frame.shape[1] == len(named["--exog"]):
-        raise InputError("--exog names every column. Leave two or more for the system.")
-    with progress_reporter(None, label="Testing"):
-        result = jaxcoint.johansen(
-            frame.drop(columns=named["--exog"]),
-            lags=lags_of(lags),  # type: ignore[arg-type]
-            trend=trend,
-            seasons=seasons,
-            exog=frame[exog] if exog else None,
-            level=level,
-            rank=rank,
-            bootstrap=bootstrap,
-            seed=seed,
-            log=reading.log,
-        )
-        text = system_summary(result._view(), notes=False)
-    if out is not None:
-        outputs.save_table(result.spreads, out)
-    outputs.present(result, text, notes, plot, json, displaced)
+    Examples:
+        jaxcoint system yields.csv --trend rc --restrict "Y10 - Y1"
+        jaxcoint system prices.csv --log --forecast 12 --plot forecast.png
+    """
+    from jaxcoint._cli import system_run
+
+    options = {"lags": lags_of(lags), "trend": trend, "seasons": seasons, "level": level}
+    options |= {"bootstrap": bootstrap, "seed": seed, "log": reading.log}
+    named = {"--series": series, "--exog": exog, "--restricted-exog": restricted_exog}
+    request = system_run.Request(
+        named={flag: names or [] for flag, names in named.items()},
+        options=options,
+        rank=rank,
+        restrict=restrict or [],
+        diagnostics=diagnostics,
+        forecast=forecast,
+        responses=responses,
+        kind=kind,
+        decomposition=decomposition,
+        price_discovery=price_discovery,
+        coverage=coverage,
+        unit_root=unit_root,
+        format=format,
+        plot=plot,
+        out=out,
+        json=json,
+    )
+    system_run.run(reading, request)

@@ -1,8 +1,10 @@
-"""A system's result as a picture."""
+"""A system's result, forecasts and responses as pictures."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib import colormaps, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -13,7 +15,7 @@ from jaxcoint._display.system import SystemView, half_life, verdict
 
 
 def plot_system(view: SystemView) -> Figure:
-    """The series and the posterior of the rank, above a panel for each spread."""
+    """The series and the tests of the rank, above a panel for each spread."""
     across = 1 if view.rank <= 2 else 2
     down = -(-view.rank // across)
     figure = canvas.picture(verdict(view), (11, 3.8 + 1.7 * down))
@@ -29,7 +31,7 @@ def plot_system(view: SystemView) -> Figure:
 
 
 def _draw_series(axes: Axes, view: SystemView) -> None:
-    levels, title, count = view.levels, "Series", len(view.names)
+    levels, title, count = view.levels, "Series", len(view.labels)
     if np.ptp(levels) > 4 * np.ptp(levels, axis=0).min():
         levels, title = (levels - levels.mean(0)) / levels.std(0), "Series, standardised"
     time, colours = (
@@ -45,15 +47,18 @@ def _draw_series(axes: Axes, view: SystemView) -> None:
 
 
 def _draw_ranks(axes: Axes, view: SystemView) -> None:
-    ranks = np.arange(len(view.rank_probabilities))
-    axes.bar(
-        ranks, view.rank_probabilities, color=[BLUE if r == view.rank else GREY for r in ranks]
-    )
-    axes.set(
-        xlim=(-0.6, ranks[-1] + 0.6), ylim=(0, 1), xlabel=f"relations (the model has {view.rank})"
-    )
+    table, floor = view.rank_table, min(1e-3, view.level / 2)
+    kinds = {"bootstrap": ("trace_p_value", BLUE, "o")} if view.draws else {}
+    kinds["asymptotic"] = "trace_asymptotic_p_value", GREY, "x"
+    for kind, (column, colour, marker) in kinds.items():
+        axes.plot(table.index, table[column].clip(lower=floor), marker, color=colour, label=kind)
+    axes.axhline(view.level, color=RED, linewidth=0.8, linestyle="--")
+    axes.set(yscale="log", xlim=(-0.6, len(table) - 0.4), ylim=(floor / 1.5, 1.5))
+    axes.set_xlabel(f"rank (the model has {view.rank})")
     axes.xaxis.set_major_locator(ticker.MaxNLocator(10, integer=True))
-    canvas.dress(axes, "Posterior of the rank")
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.legend(fontsize=8, loc="best")
+    canvas.dress(axes, "p-values of the trace test")
 
 
 def _draw_spread(axes: Axes, view: SystemView, relation: int) -> None:
@@ -64,3 +69,45 @@ def _draw_spread(axes: Axes, view: SystemView, relation: int) -> None:
     canvas.line(axes, canvas.time_axis(axes, view.index), view.spreads[:, relation], BLUE)
     name = canvas.short(view.labels[view.pivots[relation]])
     canvas.dress(axes, f"Spread of {name}: {half_life(view, relation)}")
+
+
+def plot_forecast(
+    title: str, past: pd.DataFrame, mean: pd.DataFrame, lower: pd.DataFrame, upper: pd.DataFrame
+) -> Figure:
+    """A panel a series, with some four times as much of the past as there is forecast."""
+    past, count = past.iloc[-max(4 * len(mean), 40) :], past.shape[1]
+    across = 1 + (count > 3) + (count > 8)
+    down = -(-count // across)
+    figure = canvas.picture(title, (11, 0.6 + 2.1 * down))
+    dated = mean.index.name != "step"
+    index = past.index.append(mean.index) if dated else pd.RangeIndex(1 - len(past), len(mean) + 1)
+    for j, label in enumerate(past):
+        axes, values = figure.add_subplot(down, across, j + 1), past.iloc[:, j].to_numpy()
+        time = canvas.time_axis(axes, index)
+        middle, low, high = (np.append(values[-1], own.iloc[:, j]) for own in (mean, lower, upper))
+        canvas.line(axes, time[: len(past)], values, GREY)
+        canvas.line(axes, time[len(past) - 1 :], middle, BLUE)
+        axes.fill_between(time[len(past) - 1 :], low, high, color=BLUE, alpha=0.2, linewidth=0)
+        canvas.dress(axes, canvas.short(label))
+    return figure
+
+
+def plot_by_shock(
+    title: str, labels: list[str], steps: np.ndarray, figures: Sequence[np.ndarray], shares: bool
+) -> Figure:
+    """A row for each responding series and a column for each shock. A row shares its scale."""
+    count, (values, lower, upper) = len(labels), figures
+    figure = canvas.picture(title, (max(2.4 * count, 9), 0.9 + 1.8 * count))
+    grid = figure.subplots(count, count, squeeze=False)
+    for (i, j), axes in np.ndenumerate(grid):
+        axes.axhline(0, color=GREY, linewidth=0.6)
+        axes.fill_between(steps, lower[:, i, j], upper[:, i, j], color=BLUE, alpha=0.2, linewidth=0)
+        canvas.line(axes, steps, values[:, i, j], BLUE, marker="o" * (len(steps) == 1))
+        low, high = (0, 1) if shares else (min(lower[:, i].min(), 0), max(upper[:, i].max(), 0))
+        axes.set_ylim(low - (high - low) / 20, high + (high - low) / 20)
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(5, integer=True))
+        heading = f"Shock to {canvas.short(labels[j])}"
+        canvas.dress(axes, heading * (i == 0), canvas.short(labels[i]) * (j == 0))
+        axes.tick_params(labelleft=j == 0, labelbottom=i == count - 1)
+    figure.supxlabel("steps ahead" if shares else "steps after the shock", fontsize=10)
+    return figure

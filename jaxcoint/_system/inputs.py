@@ -2,17 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxcoint._base.messages import InputError, Note, either, option
+from jaxcoint._base.options import within_limit
 from jaxcoint._base.text import counted, listed, quoted
 from jaxcoint._calibration.system_null import MOST_SERIES
 from jaxcoint._data.diagnostics import blank_fills
 from jaxcoint._data.inputs import MIN_OBSERVATIONS, ROUNDING, is_constant, label_of, prepare_shared
-from jaxcoint._data.seasons import checked_seasons, season_numbers
+from jaxcoint._data.seasons import checked_seasons, season_numbers, season_of
 from jaxcoint.kernels.system._regression import (
     TRENDS,
     Design,
@@ -21,7 +23,9 @@ from jaxcoint.kernels.system._regression import (
     qr_factor,
 )
 
-MOST_LAGS = 24
+MAX_SYSTEM_LAGS = 24
+_POWERS = ("const", "trend")
+MAX_EXOG = 500
 _LARGEST = 1e70
 _SPARE = 5
 """Observations beyond the fewest at which the statistics exist."""
@@ -29,12 +33,14 @@ _SPARE = 5
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """The series (T, p) and the exogenous variables (T, m), on the dates that all have."""
+    """The series (T, p) and the free and restricted exogenous variables, on their shared dates."""
 
     levels: np.ndarray
     names: list[str]
     exog: np.ndarray
     exog_names: list[str]
+    restricted_exog: np.ndarray
+    restricted_names: list[str]
     index: pd.Index
     labelled: bool
     log: bool
@@ -46,13 +52,53 @@ class System:
     def labels(self) -> list[str]:
         return [label_of(name, self.log) for name in self.names]
 
+    def _term_names(self, *terms: str) -> list[str]:
+        """Names for deterministic terms that no series or variable has."""
+        taken, names = {*self.names, *self.exog_names, *self.restricted_names}, []
+        for name in terms:
+            while name in taken:
+                name += "_"
+            names.append(name)
+        return names
+
+    @property
+    def vector_names(self) -> list[str]:
+        """The rows of β."""
+        free, restricted = TRENDS[self.trend]
+        terms = self._term_names(*_POWERS[free : free + restricted])
+        return self.names + terms + self.restricted_names
+
+    @property
+    def fixed_names(self) -> list[str]:
+        """The columns of Φ."""
+        seasons = [f"season_{n + 1}" for n in self._seasons_seen[1:]]
+        return self._term_names(*_POWERS[: TRENDS[self.trend][0]], *seasons) + self.exog_names
+
+    @cached_property
+    def season(self) -> np.ndarray:
+        """Each date's season, from 0."""
+        if self.seasons is None:
+            return np.zeros(len(self.index), int)
+        return season_numbers(self.index, self.seasons)
+
+    @property
+    def _seasons_seen(self) -> np.ndarray:
+        return np.unique(self.season)
+
+    def later_seasons(self, index: pd.Index, labelled: bool) -> np.ndarray:
+        """The seasons of new dates. Where their labels do not tell, the count goes on."""
+        dated = self.seasons and labelled and self.labelled
+        if dated and (found := season_of(index, self.seasons or 1, self.index)) is not None:
+            return found
+        return (self.season[-1] + 1 + np.arange(len(index))) % (self.seasons or 1)
+
+    def dummies_of(self, season: np.ndarray) -> np.ndarray:
+        """Centred, so that they add no drift."""
+        return (season[:, None] == self._seasons_seen[1:]) - 1 / len(self._seasons_seen)
+
     @property
     def dummies(self) -> np.ndarray:
-        """Centred, so that they add no drift."""
-        if self.seasons is None:
-            return self.exog[:, :0]
-        season = season_numbers(self.index, self.seasons)
-        return (season[:, None] == np.unique(season)[1:]) - 1 / len(np.unique(season))
+        return self.dummies_of(self.season)
 
     @property
     def fixed(self) -> np.ndarray:
@@ -60,26 +106,27 @@ class System:
         return np.hstack([self.dummies, self.exog])
 
     def design(self, lags: int) -> Design:
-        return design(self.levels, lags, self.trend, self.fixed)
+        return design(self.levels, lags, self.trend, self.fixed, self.restricted_exog)
 
     def regressors(self, lags: int) -> int:
         """In each equation, at full rank."""
         terms = sum(TRENDS[self.trend]) + (self.seasons or 1) - 1 + len(self.exog_names)
-        return terms + (lags + 1) * len(self.names)
+        return terms + len(self.restricted_names) + (lags + 1) * len(self.names)
 
     def shortest(self, lags: int) -> int:
         return max(lags + 1 + self.regressors(lags) + len(self.names) + _SPARE, MIN_OBSERVATIONS)
 
     def only(self, rows: np.ndarray) -> "System":
-        return replace(self, levels=self.levels[rows], exog=self.exog[rows], index=self.index[rows])
+        dated = "levels", "exog", "restricted_exog", "index"
+        return replace(self, **{name: getattr(self, name)[rows] for name in dated})
 
 
-def _as_numbers(exog: Any) -> Any:
+def as_numbers(exog: Any) -> Any:
     """Dummies often come as True and False, which would be refused in prices."""
     if isinstance(exog, Mapping):
-        return {name: _as_numbers(column) for name, column in exog.items()}
+        return {name: as_numbers(column) for name, column in exog.items()}
     if isinstance(exog, list | tuple):
-        return [_as_numbers(item) for item in exog]
+        return [as_numbers(item) for item in exog]
     if isinstance(exog, bool | np.bool_):
         return float(exog)
     if hasattr(exog, "to_pandas") and hasattr(exog, "cast"):  # Polars, which is loaded if so
@@ -95,10 +142,20 @@ def _as_numbers(exog: Any) -> Any:
     return exog
 
 
-def prepare_system(prices: Any, exog: Any, trend: str, seasons: Any, log: bool) -> System:
+def prepare_system(
+    prices: Any,
+    trend: str = "c",
+    seasons: Any = None,
+    log: bool = False,
+    exog: Any = None,
+    restricted_exog: Any = None,
+) -> System:
     """Align the series and leave out filled ends, as ``coint`` does."""
-    groups = {"prices": prices} | ({} if exog is None else {"exog": _as_numbers(exog)})
-    shared, (series, *_) = prepare_shared(groups, log=log)
+    given = {"exog": exog, "restricted_exog": restricted_exog}
+    groups = {role: as_numbers(group) for role, group in given.items() if group is not None}
+    shared, (series, *widths) = prepare_shared({"prices": prices} | groups, log=log)
+    inside = series + (0 if exog is None else widths[0])
+    within_limit(sum(widths), MAX_EXOG, "exogenous variables")
     if series < 2:
         raise InputError(f"There is only one series, {quoted(shared.names[0])}. Pass two or more.")
     if series > MOST_SERIES:
@@ -119,8 +176,10 @@ def prepare_system(prices: Any, exog: Any, trend: str, seasons: Any, log: bool) 
     system = System(
         levels,
         names,
-        shared.values[:, series:],
-        shared.names[series:],
+        shared.values[:, series:inside],
+        shared.names[series:inside],
+        shared.values[:, inside:],
+        shared.names[inside:],
         shared.index,
         shared.labelled,
         bool(log),
@@ -193,8 +252,8 @@ def check_design(system: System, lags: int) -> None:
     fixed, series = columns.fixed[:, free:], columns.levels[:, : len(system.names)]
     time = np.arange(len(fixed), dtype=float)[:, None][:, : sum(TRENDS[system.trend]) > 1]
     owners = ["the trend"] * time.shape[1] + ["the seasons"] * system.dummies.shape[1]
-    owners += [*map(quoted, system.exog_names + system.names * (lags + 2))]
-    known = np.hstack([time, fixed])
+    owners += map(quoted, system.exog_names + system.restricted_names + system.names * (lags + 2))
+    known = np.hstack([time, fixed, system.restricted_exog[lags:-1]])
     sizes = np.append(np.abs(known).max(0), np.tile(np.abs(system.levels).max(0), lags + 2))
     found = _first_dependence(np.hstack([known, series, columns.lagged, columns.steps]), sizes)
     if found is None:

@@ -1,11 +1,13 @@
 """How many lags a system needs. Too many cost power, but too few make false relations."""
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import orth
 
 from jaxcoint._system.inputs import System
 from jaxcoint.kernels.system._regression import canonical, qr_factor
 
+CRITERIA = ("aic", "bic", "hq")
 _MOST = 8
 _RELATION_PENALTY = 3
 """The penalty on each coefficient of a relation: about the most that one lowers the deviance of
@@ -20,6 +22,28 @@ def _most_lags(system: System) -> int:
     usual = range(min(int(4 * (length / 100) ** 0.25), _MOST) + 1)
     room = (k for k in usual if length >= max(2 * system.regressors(k), system.shortest(k)))
     return max(room, default=0)
+
+
+def lag_table(system: System, least: int = 0) -> pd.DataFrame:
+    """The criteria of the VAR in levels, on the dates that the longest lag leaves (Lütkepohl 2005).
+
+    It runs to the most lags that an automatic choice tries, or to ``least`` if that is more.
+    """
+    most = max(_most_lags(system), least)
+    columns = system.design(most)
+    (count, series), always = (
+        columns.steps.shape,
+        _basis(np.hstack([columns.fixed, columns.levels])),
+    )
+    steps = qr_factor(always, columns.lagged, columns.steps)[always.shape[1] :, -series:]
+    with np.errstate(divide="ignore"):  # an exact rule, which the check of the design will name
+        pivots = np.array([np.diagonal(qr_factor(steps[k * series :])) for k in range(most + 1)])
+        log_det = np.log(pivots**2 / count).sum(1)
+    size = series * np.array([system.regressors(k) for k in range(most + 1)]) / count
+    penalties = 2, np.log(count), 2 * np.log(np.log(count))
+    table = {"log_likelihood": -count / 2 * (series * (np.log(2 * np.pi) + 1) + log_det)}
+    table |= {name: log_det + own * size for name, own in zip(CRITERIA, penalties, strict=True)}
+    return pd.DataFrame(table).rename_axis("lags")
 
 
 def _basis(columns: np.ndarray) -> np.ndarray:

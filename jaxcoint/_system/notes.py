@@ -4,42 +4,70 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxcoint._base.messages import InputError, Note, option
-from jaxcoint._base.text import and_list, counted, listed, place, quoted
-from jaxcoint._calibration.system_null import first_accepted
+from jaxcoint._base.messages import Note, option
+from jaxcoint._base.text import and_list, counted, listed, quoted
+from jaxcoint._calibration.system_null import p_value
 from jaxcoint._data.diagnostics import (
-    find_spikes,
     flaw_notes,
     is_rounding_noise,
-    price_of,
     series_flaws,
 )
 from jaxcoint._data.seasons import season_numbers, without_seasons
-from jaxcoint._system.fit import FittedSystem, fit_system
-from jaxcoint._system.inputs import check_design, check_length
+from jaxcoint._system.fit import FittedSystem
 from jaxcoint._system.lags import choose_lags, local_variance
-from jaxcoint.kernels.system._regression import TRENDS, companion, least_squares
+from jaxcoint.kernels.system._regression import (
+    TRENDS,
+    Design,
+    canonical,
+    companion,
+    concentrated,
+    design,
+    least_squares,
+)
 
 _HALF_LIVES_NEEDED = 10
-_MATTERS = 1.3
-"""The factor by which outliers must move the trace statistic."""
 _EXPLOSIVE = 6
 """The logarithm of the growth that the largest root makes over the sample."""
-_WANDERS = 22
+_WALK_DURBIN_WATSON = 22
 """T times the Durbin–Watson ratio, which for nine walks in ten is below this."""
 _DATES_A_REGRESSOR = 3
 _DATES_A_REGRESSOR_FOR_TABLES = 15
 _VOLATILITY_CHANGE = 4
 """The upper over the lower decile of the local variance: a deviation that doubles."""
+_LEG_LEVEL = 0.01
+_LEFT_BY_EXOG = 0.7
+"""The share of a spread's deviation below which the free exogenous variables dominate it."""
+_JUMP = 3
+"""The standard deviations by which a shock must exceed the usual length of p of them."""
+
+
+def model_notes(fitted: FittedSystem) -> Iterator[Note]:
+    """The doubts that carry over to whatever is worked out from the model."""
+    yield from fitted.outlier_notes
+    for check in (_rounding, explosion_notes, _length, _lags, _imposed_rank, _missing_impulse):
+        yield from check(fitted)
 
 
 def system_notes(fitted: FittedSystem) -> Iterator[Note]:
-    """Those on the data first, then those on the test, then those on the relations."""
-    for check in (_rounding, _bad_ticks, _flaws, _exog, _explosion, _length, _lags, _tables):
+    """Those on the model first, then on the data, the test and the relations."""
+    for check in (model_notes, _flaws, _exog, _tables, _rank, _relations, _exog_in_spreads):
         yield from check(fitted)
-    yield from _rank(fitted)
-    yield from _relations(fitted)
     yield from fitted.system.notes
+
+
+def _volatility_changes(steps: np.ndarray) -> bool:
+    low, high = np.quantile(local_variance(steps - steps.mean(0)), [0.1, 0.9])
+    return bool(high > _VOLATILITY_CHANGE * low)
+
+
+def shock_notes(fitted: FittedSystem) -> Iterator[Note]:
+    """For the figures that rest on Ω."""
+    if _volatility_changes(fitted.model.residuals):
+        yield Note(
+            "The volatility changes within the sample. These figures are those of the shocks' "
+            "average covariance, which no one period need have, and their intervals are rough.",
+            "changing_volatility",
+        )
 
 
 def _rounding(fitted: FittedSystem) -> Iterator[Note]:
@@ -60,38 +88,6 @@ def _rounding(fitted: FittedSystem) -> Iterator[Note]:
             "rounding_noise",
             who,
         )
-
-
-def _bad_ticks(fitted: FittedSystem) -> Iterator[Note]:
-    """Test again without the values that jump and come straight back, and compare."""
-    system = fitted.system
-    spikes = find_spikes(system.levels.T)
-    if not len(spikes.at):
-        return
-    without = system.only(np.delete(np.arange(len(system.levels)), spikes.at))
-    try:
-        check_length(without, fitted.lags)
-        check_design(without, fitted.lags)
-    except InputError:
-        outcome = "there is no system to test"
-    else:
-        old, new = fitted.ranks, fit_system(without, fitted.lags, fitted.level, None, 0, 0)
-        was = first_accepted(old.asymptotic_p_values, fitted.level)
-        if was == new.rank and abs(np.log(old.trace[0] / new.ranks.trace[0])) < np.log(_MATTERS):
-            return
-        outcome = (
-            f"the trace statistic of rank 0 goes from {old.trace[0]:.4g} to "
-            f"{new.ranks.trace[0]:.4g}, and the rank by the tables from {was} to {new.rank}"
-        )
-    j, at, rows = spikes.series[0], spikes.at[0], len(set(spikes.at))
-    others = f" and {counted(rows - 1, 'other')} like it" if rows > 1 else ""
-    yield Note(
-        f"The result rests on an outlier, perhaps a bad tick: {quoted(system.names[j])} is "
-        f"{price_of(system.levels[at, j], system.log)} {place(system.index[at])}, far from its "
-        f"neighbours. Without that row{others}, {outcome}. Check the data.",
-        "bad_tick",
-        dict.fromkeys(system.names[j] for j in spikes.series),
-    )
 
 
 def _flaws(fitted: FittedSystem) -> Iterator[Note]:
@@ -124,7 +120,7 @@ def _lags(fitted: FittedSystem) -> Iterator[Note]:
         )
 
 
-def _explosion(fitted: FittedSystem) -> Iterator[Note]:
+def explosion_notes(fitted: FittedSystem) -> Iterator[Note]:
     columns, series = fitted.bootstrap.sample.columns, len(fitted.system.names)
     slopes = least_squares(
         np.hstack([columns.fixed, columns.lagged, columns.levels]), columns.steps
@@ -148,16 +144,17 @@ def _explosion(fitted: FittedSystem) -> Iterator[Note]:
 
 
 def _exog(fitted: FittedSystem) -> Iterator[Note]:
-    """A variable that wanders is summed into the levels, as only a dummy is meant to be."""
+    """A free regressor is summed into the levels, so one with a unit root makes them I(2)."""
     wandering = [
         name
         for name, column in zip(fitted.system.exog_names, fitted.system.exog.T, strict=True)
-        if len(np.unique(column)) > 3 and np.sum(np.diff(column / column.std()) ** 2) < _WANDERS
+        if len(np.unique(column)) > 3
+        and np.sum(np.diff(column / column.std()) ** 2) < _WALK_DURBIN_WATSON
     ]
     if wandering:
         yield Note(
-            f"The exogenous {listed(wandering)} wanders like a price, and the test supposes that "
-            "it is stationary. Pass its changes, or make it one of the series.",
+            f"The exogenous {listed(wandering)} looks like a random walk, and the test supposes "
+            "that it is stationary. Pass its changes, or make it one of the series.",
             "wandering_exog",
             wandering,
         )
@@ -169,7 +166,6 @@ def _tables(fitted: FittedSystem) -> Iterator[Note]:
         return
     system = fitted.system
     steps = np.diff(system.levels, axis=0)
-    low, high = np.quantile(local_variance(steps - steps.mean(0)), [0.1, 0.9])
     top = (
         steps
         if system.trend == "c"
@@ -180,8 +176,8 @@ def _tables(fitted: FittedSystem) -> Iterator[Note]:
     causes = {
         "the sample is short": fitted.count
         < _DATES_A_REGRESSOR_FOR_TABLES * system.regressors(fitted.lags),
-        "the volatility changes": high > _VOLATILITY_CHANGE * low,
-        "they do not allow for exogenous variables": bool(system.exog_names),
+        "the volatility changes": _volatility_changes(steps),
+        "they do not allow for exogenous variables": system.exog_names + system.restricted_names,
         f"those of {option('trend', system.trend)} suppose a "
         f"{'drift' if free == 1 else 'quadratic trend'} that no series shows": free
         and not restricted
@@ -196,15 +192,18 @@ def _tables(fitted: FittedSystem) -> Iterator[Note]:
         )
 
 
-def _rank(fitted: FittedSystem) -> Iterator[Note]:
-    p_values, level, draws = fitted.ranks.p_values, fitted.level, fitted.bootstrap.draws
-    tested = fitted.tested_rank
-    if tested != fitted.rank:
+def _imposed_rank(fitted: FittedSystem) -> Iterator[Note]:
+    if (tested := fitted.tested_rank) != fitted.rank:
         doubt = " The extra spreads may not revert." if fitted.rank > tested else ""
         yield Note(
             f"The rank was set to {fitted.rank}, and the test chooses {tested}.{doubt}",
             "rank_imposed",
         )
+
+
+def _rank(fitted: FittedSystem) -> Iterator[Note]:
+    p_values, level, draws = fitted.ranks.p_values, fitted.level, fitted.bootstrap.draws
+    tested = fitted.tested_rank
     if draws:
         close = np.abs(p_values - level) < 2 * np.sqrt(level * (1 - level) / draws)
         for rank in np.flatnonzero((close & fitted.ranks.bootstrapped)[: tested + 1])[:1]:
@@ -222,12 +221,24 @@ def _rank(fitted: FittedSystem) -> Iterator[Note]:
         )
 
 
+def _rejects_a_unit_root(fitted: FittedSystem, j: int) -> bool:
+    """Dickey and Fuller's likelihood ratio test of series j alone, which is Johansen's at p = 1."""
+    system = fitted.system
+    trend = "rt" if system.trend in ("rt", "ct") else "rc"
+    columns = design(system.levels[:, [j]], fitted.lags, trend, system.fixed)
+    weights = local_variance(columns.steps - columns.steps.mean())[:, None] ** -0.5
+    root = concentrated(Design(*(weights * block for block in columns)))
+    return p_value(fitted.count * canonical(root, 1).neg_log1m[0], "trace", trend, 1) <= _LEG_LEVEL
+
+
 def _relations(fitted: FittedSystem) -> Iterator[Note]:
-    if alone := fitted.not_rejected("stationarity"):
+    """Where the system's test has little power it rejects for no series, so that is not enough."""
+    undecided = np.flatnonzero(fitted.series_tests["stationarity"][1] > fitted.level).tolist()
+    if alone := [fitted.system.names[j] for j in undecided if _rejects_a_unit_root(fitted, j)]:
         yield Note(
-            f"The test cannot rule out that {'one of ' * (len(alone) > 1)}{listed(alone)} is "
-            "stationary by itself. Such a series counts as a relation with no tie to the others: "
-            "test again without it.",
+            f"{listed(alone)} may be stationary alone: a unit root is rejected, and stationarity "
+            "is not. Such a series counts as a relation with no tie to the others. Check that the "
+            "relations hold without it.",
             "stationary_leg",
             alone,
         )
@@ -240,4 +251,40 @@ def _relations(fitted: FittedSystem) -> Iterator[Note]:
             "a walk.",
             "long_half_life",
             slow,
+        )
+
+
+def _exog_in_spreads(fitted: FittedSystem) -> Iterator[Note]:
+    system = fitted.system
+    if not system.exog_names:
+        return
+    exog, spreads = (own - own.mean(0) for own in (system.exog, fitted.spreads))
+    left = spreads - exog @ least_squares(exog, spreads)
+    for name, before, after in zip(fitted.pivot_names, spreads.std(0), left.std(0), strict=True):
+        if after < _LEFT_BY_EXOG * before:
+            yield Note(
+                f"The spread of {quoted(name)} still holds the effect of "
+                f"{listed(system.exog_names)}: its deviation is {before:.3g}, and {after:.3g} "
+                f"without it. Pass a variable that shifts the relation, such as a step dummy, as "
+                f"{option('restricted_exog')}.",
+                "exog_in_spread",
+                [name],
+            )
+
+
+def _missing_impulse(fitted: FittedSystem) -> Iterator[Note]:
+    """A restricted variable moves the series only a date later, so a jump with it is an outlier."""
+    system = fitted.system
+    if not system.restricted_names:
+        return
+    shocks = np.linalg.qr(fitted.model.residuals)[0]
+    changes = np.diff(system.restricted_exog, axis=0)[fitted.lags :]
+    ratios = np.linalg.norm(changes.T @ shocks, axis=1) / np.linalg.norm(changes, axis=0)
+    excess = ratios * np.sqrt(fitted.count) - np.sqrt(len(system.names))
+    if jumps := [system.restricted_names[j] for j in np.flatnonzero(excess > _JUMP)]:
+        yield Note(
+            f"The series jump on the same date as {listed(jumps)}, which the model takes for a "
+            f"shock. Add its first difference as {option('exog')}.",
+            "missing_impulse",
+            jumps,
         )

@@ -10,8 +10,8 @@ from jaxcoint._calibration import system_null
 from jaxcoint._system.bootstrap import Bootstrap, Hypothesis, bootstrap_p_value
 from jaxcoint.kernels.system._regression import (
     canonical,
-    neg_log1m_eigenvalues,
     loadings_of,
+    neg_log1m_eigenvalues,
     trace_statistics,
 )
 
@@ -20,8 +20,8 @@ _SLOWEST = 1 / 20
 """The longest half-life of the prior, as a share of the sample."""
 _WIDENING, _ORDERING = 1.5, 0.65
 """The variance that a relation adds for each unit of the mean, and the power of r + 1 by which the
-weakest of r + 1 relations is likelier to be faint. Both maximise the log score on draws from the
-prior. ``experiments/system/accuracy.py`` checks the calibration on others."""
+odds rise since the weakest of r + 1 relations is tested. Both maximise the log score on draws from
+the prior. ``experiments/system/accuracy.py`` checks the calibration on others."""
 
 
 class RankTests(NamedTuple):
@@ -32,6 +32,7 @@ class RankTests(NamedTuple):
     p_values: np.ndarray
     max_eigenvalue_p_values: np.ndarray
     asymptotic_p_values: np.ndarray
+    """(2, p): those of the trace above those of the maximum eigenvalue."""
     bootstrapped: np.ndarray
     """Whether a rank's p-values are the bootstrap's, and not the tables'."""
     null_moments: np.ndarray
@@ -51,7 +52,7 @@ def null_of_rank(root: np.ndarray, series: int, rank: int) -> Hypothesis:
 
 
 def rank_tests(root: np.ndarray, bootstrap: Bootstrap) -> RankTests:
-    """Test every rank. ``root`` is the concentrated QR factor of the bootstrap's sample."""
+    """Test every rank. ``root`` is the concentrated QR factor of the steps and the levels."""
     (count, series), trend = bootstrap.sample.columns.steps.shape, bootstrap.sample.trend
     found = canonical(root, series)
     observed = np.array([trace_statistics(found.neg_log1m, count), count * found.neg_log1m])
@@ -67,14 +68,14 @@ def rank_tests(root: np.ndarray, bootstrap: Bootstrap) -> RankTests:
     p_values, bootstrapped = asymptotic.copy(), np.zeros(series, bool)
     if bootstrap.draws:
         nulls = [null_of_rank(root, series, rank) for rank in range(series)]
-        for rank, draws in enumerate(bootstrap.run(nulls)):
+        for rank, draws in enumerate(bootstrap.statistics(nulls)):
             if draws is not None:
                 p_values[:, rank] = bootstrap_p_value(count * draws, observed[:, rank])
                 bootstrapped[rank] = True
                 if len(draws) >= _FEWEST_FOR_MOMENTS:
                     moments[rank] = count * draws[:, 1].mean(), count**2 * draws[:, 1].var()
     (trace, largest), (of_trace, of_largest) = observed, p_values
-    return RankTests(trace, largest, of_trace, of_largest, asymptotic[0], bootstrapped, moments)
+    return RankTests(trace, largest, of_trace, of_largest, asymptotic, bootstrapped, moments)
 
 
 def _log_gamma_density(value: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:

@@ -3,13 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag, qr
+from scipy.linalg import qr
 
-from jaxcoint.kernels.system._bootstrap import Sample
+from jaxcoint._system.restrictions import Restriction
 from jaxcoint.kernels.system._estimate import Fit, normalised, stacked_lags
 from jaxcoint.kernels.system._regression import (
-    Design,
-    concentrated,
     least_squares,
     qr_factor,
     stationary_form,
@@ -19,6 +17,7 @@ _SIGNIFICANT_T, _MATERIAL_SHARE = 3.0, 1 / 3
 """A relation may be normalised on a series whose weight has this t ratio, or whose term has this
 share of the size of the series that it would replace, or moves more than the spread."""
 _STEPS_A_STRIDE, _DOUBLINGS = 32, 24
+_ROUNDING = 1e-10
 
 
 class Relations(NamedTuple):
@@ -26,15 +25,9 @@ class Relations(NamedTuple):
 
     model: Fit
     pivots: list[int]
-    vector_errors: np.ndarray
-    loading_errors: np.ndarray
+    errors: tuple[np.ndarray, np.ndarray]
+    """The standard errors of β and of α. Those of entries that are not estimated are 0."""
     half_lives: np.ndarray
-
-
-def own_coordinates(sample: Sample) -> np.ndarray:
-    """What takes a sample's steps and levels back to the series' own, though still centred."""
-    terms = sample.columns.levels.shape[1] - len(sample.mixing)
-    return block_diag(sample.mixing, sample.mixing, np.eye(terms))
 
 
 def _inverse_norms(columns: np.ndarray) -> np.ndarray:
@@ -58,10 +51,34 @@ def standard_errors(
     return rows[..., None] * strengths[..., None, :], deviations[..., None] * spreads[..., None, :]
 
 
-def relations(columns: Design, model: Fit) -> Relations:
+def _restricted_errors(
+    restriction: Restriction, basis: Fit, model: Fit, pivots: list[int], levels: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """``standard_errors``, with the information taken only along the directions that are free.
+
+    ``basis`` is ``model`` before it was normalised, with the known relations first.
+    """
+    (size, rank), known = model.vectors.shape, restriction.known.shape[1]
+    shocks = qr_factor(model.residuals) / np.sqrt(len(model.residuals))
+    whitening = np.kron(levels, np.linalg.solve(shocks.T, model.loadings))
+    rows = np.linalg.inv(basis.vectors[pivots])
+    spans = [restriction.free_terms] * known + [restriction.others] * (rank - known)
+    moves = np.hstack([np.kron(span, row[:, None]) for span, row in zip(spans, rows, strict=True)])
+    moves = moves / np.linalg.norm(whitening @ moves, axis=0)
+    moves = np.kron(np.eye(size) - model.vectors @ np.eye(size)[pivots], np.eye(rank)) @ moves
+    _, sizes, directions = np.linalg.svd(whitening @ moves, full_matrices=False)
+    free = sizes > _ROUNDING
+    of_vectors = np.linalg.norm(moves @ directions[free].T / sizes[free], axis=1)
+    adjusting = restriction.adjusting
+    deviations = adjusting @ np.linalg.inv(qr_factor(np.linalg.solve(shocks.T, adjusting)))
+    of_loadings = np.linalg.norm(deviations, axis=1), _inverse_norms(levels @ model.vectors)
+    return of_vectors.reshape(size, rank), np.outer(*of_loadings)
+
+
+def relations(root: np.ndarray, model: Fit, restriction: Restriction | None = None) -> Relations:
     """Normalise β on the earliest series that have a clear weight in it."""
-    (count, series), rank = columns.steps.shape, model.loadings.shape[1]
-    levels = concentrated(columns)[:, series:]
+    (count, series), rank = model.residuals.shape, model.loadings.shape[1]
+    levels = root[:, series:]
     terms = levels[:, series:]
     sizes = np.linalg.norm(levels - terms @ least_squares(terms, levels), axis=0)
     weights = np.linalg.qr(model.vectors[:series] * sizes[:series, None])[0]
@@ -70,16 +87,22 @@ def relations(columns: Design, model: Fit) -> Relations:
         later = [i for i, pivot in enumerate(pivots) if pivot > j]
         if later and j not in pivots:
             trial = normalised(model, pivots)
-            errors = standard_errors(trial, pivots, levels, count)[0]
+            error = standard_errors(trial, pivots, levels, count)[0][j]
             spreads = np.linalg.norm(levels @ trial.vectors, axis=0)
             material = np.minimum(_MATERIAL_SHARE * sizes[pivots], spreads) / sizes[j]
-            excess = np.abs(trial.vectors[j]) / np.minimum(_SIGNIFICANT_T * errors[j], material)
+            excess = np.abs(trial.vectors[j]) / np.minimum(_SIGNIFICANT_T * error, material)
             if excess[later].max() > 1:
                 pivots[later[excess[later].argmax()]] = j
     pivots.sort()
-    model = normalised(model, pivots)
+    basis, model = model, normalised(model, pivots)
     errors = standard_errors(model, pivots, levels, count)
-    return Relations(model, pivots, *errors, _half_lives(model))
+    if restriction is not None:
+        # What the restrictions fix is exact but for rounding, which would be printed.
+        noise = _ROUNDING * errors[0]
+        errors = _restricted_errors(restriction, basis, model, pivots, levels)
+        errors[0][(errors[0] < noise) | (noise == 0)] = 0
+        model.vectors[np.abs(model.vectors) < noise] = 0
+    return Relations(model, pivots, errors, _half_lives(model))
 
 
 def _half_lives(model: Fit) -> np.ndarray:

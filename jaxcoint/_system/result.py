@@ -1,46 +1,61 @@
 """What ``johansen`` returns."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from itertools import product
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from jaxcoint._base.json import jsonable
-from jaxcoint._base.messages import InputError, Note, codes
+from jaxcoint._base.messages import InputError, Note, codes, option
 from jaxcoint._base.runtime import device_notes
-from jaxcoint._base.text import listed, printable
-from jaxcoint._data.inputs import prepare_shared
+from jaxcoint._base.text import printable
+from jaxcoint._calibration import system_null
 from jaxcoint._data.spread import trend_time
-from jaxcoint._data.tables import tables_of
-from jaxcoint._display.system import SystemView, system_summary
+from jaxcoint._display.system import SystemView, relation_blocks, system_blocks
+from jaxcoint._display.tables import Block, Format, note_block, rendered
+from jaxcoint._system.analysis import frozen
+from jaxcoint._system.diagnostics import diagnostics, roots
+from jaxcoint._system.discovery import price_discovery
+from jaxcoint._system.equations import read_restriction
 from jaxcoint._system.fit import FittedSystem
-from jaxcoint._system.notes import system_notes
+from jaxcoint._system.forecast import SystemForecast, forecast
+from jaxcoint._system.lags import lag_table
+from jaxcoint._system.new_data import matched
+from jaxcoint._system.notes import model_notes, system_notes
 from jaxcoint._system.ranks import rank_probabilities
+from jaxcoint._system.responses import (
+    ImpulseResponses,
+    VarianceDecomposition,
+    impulse_responses,
+    variance_decomposition,
+)
+from jaxcoint._system.restriction_test import RestrictionTest
+from jaxcoint._system.restrictions import ratio_tests
+from jaxcoint.kernels.system._estimate import Fit, stacked_lags
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_RESTRICTED_ROW = {"rc": "const", "rt": "trend"}
 _PLAIN = (
     *("rank", "n_obs", "lags", "trend", "seasons", "level", "bootstrap", "seed", "log"),
     *("eigenvalues", "trace", "max_eigenvalue", "p_values", "max_eigenvalue_p_values"),
-    *("asymptotic_p_values", "rank_probabilities", "intercepts", "slopes", "half_lives"),
-    *("spread_sds", "notes"),
+    *("asymptotic_p_values", "max_eigenvalue_asymptotic_p_values", "critical_values"),
+    *("rank_probabilities", "intercepts", "slopes", "half_lives", "spread_sds", "log_likelihood"),
+    "notes",
 )
-_BY_RELATION = ("vectors", "vector_errors", "loadings", "loading_errors")
-
-
-def _frozen(values: np.ndarray) -> np.ndarray:
-    values = np.array(values)
-    values.flags.writeable = False
-    return values
+_BY_COLUMN = (
+    *("vectors", "vector_errors", "loadings", "loading_errors", "deterministic", "covariance"),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SystemResult:
-    """How many relations tie several series, and what they are.
+    """How many relations tie several series, and their whole error-correction model.
 
     The figures of the rank tests are arrays that run from rank 0 upwards. The tables of the
     relations have a column for each, named after the series that it is solved for. ``spreads``
@@ -109,45 +124,80 @@ class SystemResult:
     @property
     def eigenvalues(self) -> np.ndarray:
         """The squared canonical correlations λ of the steps with the levels, largest first."""
-        return _frozen(-np.expm1(-self.max_eigenvalue / self._fitted.count))
+        return frozen(-np.expm1(-self.max_eigenvalue / self._fitted.count))
 
     @property
     def trace(self) -> np.ndarray:
         """The statistic of each rank against full rank, with no small-sample correction."""
-        return _frozen(self._fitted.ranks.trace)
+        return frozen(self._fitted.ranks.trace)
 
     @property
     def max_eigenvalue(self) -> np.ndarray:
         """The statistic of each rank against the next, −T log(1 − λ)."""
-        return _frozen(self._fitted.ranks.max_eigenvalue)
+        return frozen(self._fitted.ranks.max_eigenvalue)
 
     @property
     def p_values(self) -> np.ndarray:
         """Of ``trace``. The bootstrap's are at least 1/(``bootstrap`` + 1)."""
-        return _frozen(self._fitted.ranks.p_values)
+        return frozen(self._fitted.ranks.p_values)
 
     @property
     def max_eigenvalue_p_values(self) -> np.ndarray:
         """Of ``max_eigenvalue``, from the same draws or tables."""
-        return _frozen(self._fitted.ranks.max_eigenvalue_p_values)
+        return frozen(self._fitted.ranks.max_eigenvalue_p_values)
 
     @property
     def asymptotic_p_values(self) -> np.ndarray:
         """Of ``trace``, from the tables, whatever ``bootstrap`` is."""
-        return _frozen(self._fitted.ranks.asymptotic_p_values)
+        return frozen(self._fitted.ranks.asymptotic_p_values[0])
+
+    @property
+    def max_eigenvalue_asymptotic_p_values(self) -> np.ndarray:
+        """Of ``max_eigenvalue``, from the tables."""
+        return frozen(self._fitted.ranks.asymptotic_p_values[1])
+
+    @property
+    def critical_values(self) -> pd.DataFrame:
+        """The asymptotic 90%, 95% and 99% points of both statistics, with a row for each rank."""
+        walks = range(len(self.trace), 0, -1)
+        columns = {
+            f"{name}_{percent}": [
+                system_null.critical_value(1 - percent / 100, name, self.trend, n) for n in walks
+            ]
+            for name, percent in product(system_null.STATISTICS, (90, 95, 99))
+        }
+        return pd.DataFrame(columns).rename_axis("rank")
+
+    @property
+    def rank_table(self) -> pd.DataFrame:
+        """Both rank tests, each with ``p_values`` and the asymptotic ones, and a row a rank."""
+        columns = {
+            "eigenvalue": self.eigenvalues,
+            "trace": self.trace,
+            "trace_p_value": self.p_values,
+            "trace_asymptotic_p_value": self.asymptotic_p_values,
+            "max_eigenvalue": self.max_eigenvalue,
+            "max_eigenvalue_p_value": self.max_eigenvalue_p_values,
+            "max_eigenvalue_asymptotic_p_value": self.max_eigenvalue_asymptotic_p_values,
+        }
+        return pd.DataFrame(columns, copy=True).rename_axis("rank")
+
+    @property
+    def lag_table(self) -> pd.DataFrame:
+        """``log_likelihood``, ``aic``, ``bic`` and ``hq`` at full rank, by lagged differences."""
+        return lag_table(self._fitted.system, self.lags)
 
     @property
     def rank_probabilities(self) -> np.ndarray:
-        """The approximate posterior of each rank, from 0 to the number of series."""
-        return _frozen(rank_probabilities(self._fitted.ranks, self._fitted.count))
+        """A rough posterior of each rank, from 0 to the number of series.
+
+        It reads only ``max_eigenvalue``, so it favours low ranks where several relations are each
+        too weak to show alone. Choose the rank by the tests.
+        """
+        return frozen(rank_probabilities(self._fitted.ranks, self._fitted.count))
 
     def _table(self, values: np.ndarray) -> pd.DataFrame:
-        rows = list(self._fitted.system.names)
-        if len(values) > len(rows):
-            term = _RESTRICTED_ROW[self.trend]
-            while term in rows:
-                term += "_"
-            rows.append(term)
+        rows = self._fitted.system.vector_names[: len(values)]
         return pd.DataFrame(values, rows, self._fitted.pivot_names, copy=True)
 
     def _each(self, values: np.ndarray, name: str) -> pd.Series:
@@ -155,26 +205,77 @@ class SystemResult:
 
     @property
     def vectors(self) -> pd.DataFrame:
-        """β: a row a series, then ``"const"`` or ``"trend"`` if it is restricted to the relations.
+        """β: a row a series, then a restricted ``"const"`` or ``"trend"``, and ``restricted_exog``.
 
         A relation has a weight of 1 on its own series, and 0 on those of the other relations.
         """
-        return self._table(self._fitted.relations.model.vectors)
+        return self._table(self._fitted.model.vectors)
 
     @property
     def vector_errors(self) -> pd.DataFrame:
-        """The standard errors of ``vectors``, which suppose constant volatility."""
-        return self._table(self._fitted.relations.vector_errors)
+        """The asymptotic standard errors of ``vectors``. They are too small: use ``intervals``."""
+        return self._table(self._fitted.relations.errors[0])
 
     @property
     def loadings(self) -> pd.DataFrame:
         """α: how far each series moves in the next step for each unit of each spread."""
-        return self._table(self._fitted.relations.model.loadings)
+        return self._table(self._fitted.model.loadings)
 
     @property
     def loading_errors(self) -> pd.DataFrame:
-        """The standard errors of ``loadings``, which suppose constant volatility."""
-        return self._table(self._fitted.relations.loading_errors)
+        """The asymptotic standard errors of ``loadings``. They are too small: use ``intervals``."""
+        return self._table(self._fitted.relations.errors[1])
+
+    def _by_equation(self, values: Any, columns: Any) -> pd.DataFrame:
+        return pd.DataFrame(values, self._fitted.system.names, columns, copy=True)
+
+    @property
+    def short_run(self) -> pd.DataFrame:
+        """Γ, with a row an equation and a column for each (lag, series): ``short_run[1]`` is Γ₁."""
+        labels = range(1, self.lags + 1), self._fitted.system.names
+        columns = pd.MultiIndex.from_product(labels, names=["lag", "series"])
+        return self._by_equation(stacked_lags(self._fitted.model).T, columns)
+
+    @property
+    def deterministic(self) -> pd.DataFrame:
+        """Φ, with a row an equation: the free constant and trend, the seasons, and ``exog``."""
+        fitted = self._fitted
+        return self._by_equation(fitted.model.fixed_coefficients, fitted.system.fixed_names)
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """ε, from the first date that has all its lags."""
+        system, values = self._fitted.system, self._fitted.model.residuals
+        return pd.DataFrame(values, system.index[self.lags + 1 :], system.names, copy=True)
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """Ω, the mean of the residuals' products."""
+        return self._by_equation(self._fitted.model.covariance, self._fitted.system.names)
+
+    @property
+    def log_likelihood(self) -> float:
+        """The Gaussian log likelihood, given the first ``lags + 1`` dates."""
+        return float(self._fitted.model.log_likelihood)
+
+    @property
+    def model(self) -> Fit:
+        """The estimates as a pytree for ``jaxcoint.kernels.system``, with β as in ``vectors``."""
+        return Fit._make(map(frozen, self._fitted.model))
+
+    @property
+    def roots(self) -> np.ndarray:
+        """The companion matrix's eigenvalues, largest first. The rank sets p − r of them to 1."""
+        return frozen(roots(self._fitted.model))
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        """Tests of the residuals, with χ² p-values, and the largest root that is not set to 1.
+
+        The rows are ``autocorrelation`` (Breusch–Godfrey), ``portmanteau``, ``arch``,
+        ``normality`` (Jarque–Bera) and ``largest_root``. A test with too few dates is NaN.
+        """
+        return diagnostics(self._fitted)
 
     @property
     def intercepts(self) -> pd.Series:
@@ -188,7 +289,11 @@ class SystemResult:
 
     @property
     def spreads(self) -> pd.DataFrame:
-        """At each date, the series times ``vectors``, plus ``intercepts`` and t ``slopes``."""
+        """At each date, the series times ``vectors``, plus ``intercepts`` and t ``slopes``.
+
+        ``restricted_exog`` enters as a series does. With ``seasons``, each spread's seasonal
+        pattern is taken out.
+        """
         fitted = self._fitted
         return pd.DataFrame(fitted.spreads, fitted.system.index, fitted.pivot_names, copy=True)
 
@@ -223,7 +328,7 @@ class SystemResult:
         """Plain sentences on anything doubtful, each with a ``code``."""
         return (*system_notes(self._fitted), *device_notes())
 
-    def apply(self, prices: Any) -> pd.DataFrame:
+    def apply(self, prices: Any, *, restricted_exog: Any = None) -> pd.DataFrame:
         """The spreads of other data, at the fitted vectors.
 
         Parameters
@@ -232,6 +337,8 @@ class SystemResult:
             The same series, matched by name, or by position if they have none. Other columns are
             ignored. With ``log=True`` they are still the prices. With a trend, t goes on counting
             from the end of the fitted sample, so pass all the later data.
+        restricted_exog : table, optional
+            Its values on the same dates, if the model has it.
 
         Returns
         -------
@@ -252,49 +359,315 @@ class SystemResult:
         (50, 2)
         """
         system = self._fitted.system
-        chosen = _fitted_columns(prices, system.names)
-        new, _ = prepare_shared({"prices": chosen}, shortest=1, log=self.log)
-        named = set(new.names) == set(system.names)
-        levels = new.values[:, [*map(new.names.index, system.names)]] if named else new.values
-        time = np.zeros(len(levels))
+        groups = {"prices": (prices, system.names)}
+        new = matched(
+            groups | {"restricted_exog": (restricted_exog, system.restricted_names)}, self.log
+        )
+        assert new is not None
+        levels, inside = np.split(new.values, [len(system.names)], axis=1)
+        time, season = np.zeros(len(levels)), system.later_seasons(new.index, new.labelled)
         if self.trend in ("rt", "ct"):
             time = trend_time(system.index, new.index, system.labelled and new.labelled)
-        return pd.DataFrame(
-            self._fitted.spreads_of(levels, time), new.index, self._fitted.pivot_names
+        spreads = self._fitted.spreads_of(levels, inside, time, season)
+        return pd.DataFrame(spreads, new.index, self._fitted.pivot_names)
+
+    def intervals(self, coverage: float = 0.9) -> pd.DataFrame:
+        """β and α with their bootstrap intervals, which allow for changing volatility.
+
+        Parameters
+        ----------
+        coverage : float
+            The probability of each interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``estimate``, ``standard_error``, ``lower`` and ``upper``, by ``parameter`` (``"beta"``
+            or ``"alpha"``), ``relation`` and ``series``.
+
+        Raises
+        ------
+        InputError
+            If the draws are too few for ``coverage``, or the model explodes.
+
+        Examples
+        --------
+        >>> import jaxcoint, numpy as np
+        >>> noise = np.random.default_rng(0).normal(size=(300, 3))
+        >>> result = jaxcoint.johansen(noise[:, 2:].cumsum(0) + noise * [1, 1, 0], bootstrap=199)
+        >>> weight = result.intervals(0.95).loc["beta", "prices1", "prices3"]
+        >>> bool(weight.lower < -1 < weight.upper)
+        True
+        """
+        draws = self._fitted.draws
+        return self._interval_table(draws.coefficient_intervals(draws.checked_coverage(coverage)))
+
+    def _interval_table(self, all_ends: list[np.ndarray]) -> pd.DataFrame:
+        fitted, rows = self._fitted, {}
+        parts = fitted.model, fitted.relations.errors, all_ends
+        for parameter, values, errors, ends in zip(("beta", "alpha"), *parts, strict=False):
+            names = fitted.system.vector_names[: len(values)]
+            for (i, relation), (j, name) in product(
+                enumerate(fitted.pivot_names), enumerate(names)
+            ):
+                rows[parameter, relation, name] = values[j, i], errors[j, i], *ends[:, j, i]
+        index = pd.MultiIndex.from_tuples(rows, names=["parameter", "relation", "series"])
+        columns = ["estimate", "standard_error", "lower", "upper"]
+        return pd.DataFrame([*rows.values()], index, columns, float)
+
+    def forecast(
+        self, steps: int, *, coverage: float = 0.9, exog: Any = None, restricted_exog: Any = None
+    ) -> SystemForecast:
+        """The next values of the series, or with ``log=True`` of their logarithms.
+
+        The intervals include the error of estimation, and start from the recent volatility. They
+        take the rank and the lags as known.
+
+        Parameters
+        ----------
+        steps : int
+            How many observations ahead, 1 to 1,000.
+        coverage : float
+            The probability of each interval.
+        exog, restricted_exog : table, optional
+            Their values at the dates ahead, if the model has them: by date, or one row a step.
+
+        Returns
+        -------
+        SystemForecast
+
+        Raises
+        ------
+        InputError
+            If an option is not valid, an exogenous value is missing, or the model explodes.
+
+        Examples
+        --------
+        >>> import jaxcoint, numpy as np
+        >>> walks = np.random.default_rng(0).normal(size=(300, 3)).cumsum(0)
+        >>> jaxcoint.johansen(walks, bootstrap=199).forecast(8).mean.shape
+        (8, 3)
+        """
+        return forecast(self._fitted, steps, coverage, exog, restricted_exog)
+
+    def impulse_responses(
+        self,
+        steps: int,
+        *,
+        kind: Literal["orthogonal", "unit", "generalised"] = "orthogonal",
+        coverage: float = 0.9,
+    ) -> ImpulseResponses:
+        """How each series responds to a shock to each series, with bootstrap intervals.
+
+        Parameters
+        ----------
+        steps : int
+            The last step after the shock, 0 to 1,000.
+        kind : {"orthogonal", "unit", "generalised"}
+            One standard deviation of the Cholesky shocks, where a series moves at once only with
+            its own and the earlier ones'; one unit of one residual; or Pesaran and Shin's (1998)
+            shocks of one standard deviation, which do not depend on the order.
+        coverage : float
+            The probability of each interval.
+
+        Returns
+        -------
+        ImpulseResponses
+
+        Raises
+        ------
+        InputError
+            If an option is not valid, or the model explodes.
+
+        Examples
+        --------
+        >>> import jaxcoint, numpy as np
+        >>> walks = np.random.default_rng(0).normal(size=(300, 3)).cumsum(0)
+        >>> jaxcoint.johansen(walks, bootstrap=199).impulse_responses(8).values.shape
+        (9, 3, 3)
+        """
+        return impulse_responses(self._fitted, steps, kind, coverage)
+
+    def variance_decomposition(self, steps: int, *, coverage: float = 0.9) -> VarianceDecomposition:
+        """The share of each forecast's error variance that each orthogonal shock makes.
+
+        Parameters
+        ----------
+        steps : int
+            The longest horizon, 1 to 1,000.
+        coverage : float
+            The probability of each interval.
+
+        Returns
+        -------
+        VarianceDecomposition
+
+        Raises
+        ------
+        InputError
+            If an option is not valid, or the model explodes.
+
+        Examples
+        --------
+        >>> import jaxcoint, numpy as np
+        >>> walks = np.random.default_rng(0).normal(size=(300, 3)).cumsum(0)
+        >>> jaxcoint.johansen(walks, bootstrap=199).variance_decomposition(8).values.shape
+        (8, 3, 3)
+        """
+        return variance_decomposition(self._fitted, steps, coverage)
+
+    def price_discovery(self, *, coverage: float = 0.9) -> pd.DataFrame:
+        """Which of up to 12 prices of one asset moves their one common trend.
+
+        Parameters
+        ----------
+        coverage : float
+            The probability of each interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a series: Gonzalo and Granger's ``component_share``, and Hasbrouck's bounds
+            ``information_share_min`` and ``information_share_max``. Each has a ``_lower`` and an
+            ``_upper`` column. ``attrs`` has ``notes`` and ``note_codes``.
+
+        Raises
+        ------
+        InputError
+            If the rank is not one less than the number of series.
+
+        Examples
+        --------
+        >>> import jaxcoint, numpy as np
+        >>> noise = np.random.default_rng(0).normal(size=(300, 3))
+        >>> result = jaxcoint.johansen(noise[:, 2:].cumsum(0) + noise * [1, 1, 0], bootstrap=199)
+        >>> result.price_discovery().component_share.idxmax()
+        'prices3'
+        """
+        return price_discovery(self._fitted, coverage)
+
+    def restrict(
+        self, *equations: str, vectors: Any = None, loadings: Any = None, relations: Any = None
+    ) -> RestrictionTest:
+        """Test restrictions on β and α together, and fit the model that obeys them.
+
+        Parameters
+        ----------
+        *equations : str
+            ``"a = -b"`` or ``"c = 0"`` restricts the *weights* of every relation. ``"a - b"``,
+            with no equals sign, says that this spread is one of the relations; a restricted term
+            that no such spread names is estimated. ``"alpha[a] = 0"`` restricts the loadings.
+        vectors : matrix, optional
+            H in β = Hφ, with a row for each row of ``vectors``, or for each series.
+        loadings : matrix, optional
+            A in α = Aψ, with a row a series.
+        relations : matrix, optional
+            Known relations as columns, with rows as in ``vectors``.
+
+        Returns
+        -------
+        RestrictionTest
+
+        Raises
+        ------
+        InputError
+            If a restriction cannot be read, cannot hold at this rank, or says nothing.
+
+        References
+        ----------
+        Boswijk, Cavaliere, Rahbek and Taylor (2016), *Journal of Econometrics* 192.
+
+        Examples
+        --------
+        >>> import jaxcoint, numpy as np
+        >>> noise = np.random.default_rng(0).normal(size=(300, 3))
+        >>> a, b, c = (noise[:, 2:].cumsum(0) + noise * [1, 1, 0]).T
+        >>> result = jaxcoint.johansen({"a": a, "b": b, "c": c}, bootstrap=199)
+        >>> result.restrict("a - c", "alpha[c] = 0").p_value > 0.05
+        True
+        >>> result.restrict("a - 2*c").p_value
+        0.005
+        """
+        fitted, system = self._fitted, self._fitted.system
+        if fitted.restriction is not None:
+            raise InputError("This model is restricted already. Give all restrictions in one call.")
+        if not self.rank:
+            raise InputError(
+                f"At rank 0 there is no relation to restrict. To suppose one, use "
+                f"{option('rank', 1)}."
+            )
+        matrices = {"vectors": vectors, "loadings": loadings, "relations": relations}
+        restriction, texts = read_restriction(
+            equations, matrices, system.vector_names, len(system.names), self.rank
         )
+        test = ratio_tests([restriction], fitted.root, self.rank, fitted.bootstrap)
+        notes = [*model_notes(fitted)]
+        if self.bootstrap and not test.bootstrapped[0]:
+            text = "The restricted model explodes, so the p-value is the asymptotic one."
+            notes.append(Note(text, "explosive"))
+        return RestrictionTest(
+            float(test.statistic[0]),
+            restriction.degrees_of_freedom(self.rank),
+            float(test.p_value[0]),
+            float(test.asymptotic_p_value[0]),
+            texts,
+            SystemResult(replace(fitted, restriction=restriction, restriction_texts=texts)),
+            tuple(notes),
+            bool(test.bootstrapped[0]),
+        )
+
+    @cached_property
+    def _interval_ends(self) -> list[np.ndarray] | None:
+        """Those of the summary and ``to_dict``, which draw nothing with ``bootstrap=0``."""
+        if self.bootstrap and self.rank:
+            with suppress(InputError):  # the model explodes, and has a note to say so
+                return self._fitted.draws.coefficient_intervals(1 - self.level)
+        return None
 
     def _view(self) -> SystemView:
         fitted, system = self._fitted, self._fitted.system
         return SystemView(
-            names=system.names,
             labels=system.labels,
+            term_names=system.vector_names[len(system.names) :],
             exog_names=system.exog_names,
+            restricted_names=system.restricted_names,
+            restrictions=fitted.restriction_texts,
             index=system.index,
             levels=system.levels,
             rank=self.rank,
-            tested_rank=fitted.tested_rank,
             level=self.level,
             lags=self.lags,
             trend=self.trend,
             seasons=self.seasons,
             draws=self.bootstrap,
             series_draws=fitted.series_draws,
-            eigenvalues=self.eigenvalues,
-            trace=self.trace,
-            p_values=self.p_values,
-            rank_probabilities=self.rank_probabilities,
-            **{k: v for k, v in fitted.relations._asdict().items() if k != "model"},
-            vectors=fitted.relations.model.vectors,
-            loadings=fitted.relations.model.loadings,
+            rank_table=self.rank_table,
+            pivots=fitted.relations.pivots,
+            estimates=(fitted.model.vectors, fitted.model.loadings),
+            errors=fitted.relations.errors,
+            ends=self._interval_ends,
+            half_lives=fitted.relations.half_lives,
             offsets=fitted.offsets,
             spreads=fitted.spreads,
             spread_sds=self.spread_sds.to_numpy(),
             series_p_values={test: found[1] for test, found in fitted.series_tests.items()},
             notes=self.notes,
+            outliers_set_aside=fitted.outliers_set_aside,
         )
 
-    def summary(self) -> str:
+    def _blocks(self) -> Iterator[Block]:
+        return system_blocks(self._view())
+
+    def _relation_blocks(self) -> Iterator[Block]:
+        return relation_blocks(self._view())
+
+    def summary(self, format: Format = "text") -> str:
         """The verdict in a sentence, then the ranks, the relations, each series and the notes.
+
+        Parameters
+        ----------
+        format : {"text", "markdown", "latex"}
+            Names are escaped in each.
 
         Returns
         -------
@@ -307,10 +680,10 @@ class SystemResult:
         >>> print(jaxcoint.johansen(walks, trend="rc", bootstrap=0).summary()[:37])
         There is no evidence of cointegration
         """
-        return system_summary(self._view())
+        return rendered([*self._blocks(), note_block(self.notes)], format)
 
     def plot(self) -> "Figure":
-        """The series, the probability of each rank, and each spread with its bands.
+        """The series, the p-value of each rank, and each spread with its bands.
 
         Returns
         -------
@@ -332,7 +705,8 @@ class SystemResult:
         Returns
         -------
         dict
-            A table of the relations is ``{relation: {row: value}}``.
+            A matrix is ``{column: {row: value}}``. ``intervals`` are at 1 − ``level``, and are
+            None with ``bootstrap=0``.
 
         Examples
         --------
@@ -341,13 +715,17 @@ class SystemResult:
         >>> jaxcoint.johansen(walks, trend="rc", bootstrap=0).to_dict()["rank"]
         0
         """
-        system = self._fitted.system
+        system, short_run = self._fitted.system, self.short_run
+        intervals = self._interval_table(self._interval_ends) if self._interval_ends else None
         return jsonable(
             {"series": system.names, "exog": system.exog_names}
+            | {"restricted_exog": system.restricted_names}
             | {"start": system.index[0], "end": system.index[-1]}
             | {name: getattr(self, name) for name in _PLAIN}
-            | {name: getattr(self, name).to_dict() for name in _BY_RELATION}
+            | {name: getattr(self, name).to_dict() for name in _BY_COLUMN}
             | {
+                "short_run": [short_run[lag + 1].to_dict() for lag in range(self.lags)],
+                "intervals": None if intervals is None else intervals.reset_index(),
                 "series_tests": self.series_tests.to_dict("index"),
                 "last_z_scores": self.spreads.iloc[-1] / self.spread_sds,
                 "note_codes": codes(self.notes),
@@ -360,31 +738,3 @@ class SystemResult:
             f"<SystemResult {names}: rank={self.rank}, lags={self.lags}, trend={self.trend!r}, "
             f"n_obs={self.n_obs}>"
         )
-
-
-def _fitted_columns(prices: Any, names: list[str]) -> Any:
-    """The part of ``prices`` that stands for the fitted series, so that no other drops a date."""
-    tables = tables_of(prices, "prices")
-    given = [None if name is None else str(name) for table in tables for name in table.names]
-    if len(given) == len(names):
-        # Series with no name, or with one name between them, were told apart by their position.
-        made = [(f"prices{n}", f"{own} (prices{n})", own) for n, own in enumerate(given, 1)]
-        in_place = all(name in own for name, own in zip(names, made, strict=True))
-        if in_place or not any(given) or set(given) == set(names):
-            return prices
-    if missing := [name for name in names if given.count(name) != 1]:
-        raise InputError(
-            f"The fit has {listed(names, len(names))}. Pass one column for each, and check "
-            f"{listed(missing)}."
-        )
-    columns = [(table, j) for table in tables for j in range(len(table.names))]
-    chosen = {name: columns[given.index(name)] for name in names}
-    for name, (table, j) in chosen.items():
-        if j in table.faults:
-            raise InputError(f"Found {table.faults[j][0]} in {listed([name])}. Pass numbers.")
-    return {
-        name: table.values[:, j]
-        if table.index is None
-        else pd.Series(table.values[:, j], table.index)
-        for name, (table, j) in chosen.items()
-    }

@@ -28,6 +28,44 @@ def test_it_takes_every_series_and_writes_the_spreads_and_a_plot(cli, prices, tm
     assert (tmp_path / "s.png").read_bytes().startswith(b"\x89PNG")
 
 
+THREE = "system prices.csv --series OAK --series ASH --series ELM --log --lags 0 --bootstrap 199"
+
+
+def test_each_flag_adds_what_the_library_gives(cli, prices):
+    asked = "--rank 2 --restrict OAK-ASH --forecast 2 --responses 1 --kind unit --decomposition 2"
+    asked += " --price-discovery --diagnostics --coverage 0.8"
+    found = cli(f"{THREE} {asked} --json").json
+    own = jaxcoint.johansen(prices[["OAK", "ASH", "ELM"]], log=True, lags=0, rank=2, bootstrap=199)
+    test = own.restrict("OAK-ASH")
+    assert found["restriction"]["statistic"] == pytest.approx(test.statistic)
+    expected = {
+        "forecast": test.restricted.forecast(2, coverage=0.8),
+        "impulse_responses": test.restricted.impulse_responses(1, kind="unit", coverage=0.8),
+        "variance_decomposition": test.restricted.variance_decomposition(2, coverage=0.8),
+    }
+    for name, result in expected.items():
+        np.testing.assert_allclose(
+            pd.DataFrame(found[name]["table"]).upper, result.to_frame().upper, 1e-6
+        )
+    assert len(found["price_discovery"]) == 3 and len(found["diagnostics"]) == 5
+    assert cli(f"{THREE} {asked} --format latex")[1].count(r"\begin{tabular}") == 17
+
+
+def test_a_forecast_reads_the_future_of_exog_from_the_last_rows(cli, prices, tmp_path):
+    table = prices[["OAK", "ASH", "ELM"]].assign(step=(np.arange(len(prices)) > 99) * 1)
+    table.iloc[-3:, :3] = np.nan
+    table.to_csv("later.csv")
+    line = "system later.csv --restricted-exog step --trend n --lags 0 --rank 1 --bootstrap 199"
+    assert cli(f"{line} --forecast 3 --out f.csv --plot f.png")[0] == 0
+    assert pd.read_csv("f.csv").date.unique().tolist() == [str(d.date()) for d in table.index[-3:]]
+    assert (tmp_path / "f.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_unit_roots_of_one_series(cli):
+    status, out, _ = cli("system prices.csv --series OAK --log --unit-root --format markdown")
+    assert status == 0 and "| OAK |" in out and "| I(1) |" in out
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
@@ -37,6 +75,14 @@ def test_it_takes_every_series_and_writes_the_spreads_and_a_plot(cli, prices, tm
         ("--rank 7", "from 0 to 6"),
         ("--lags many", "'auto'"),
         ("--bootstrap 5", "--bootstrap 5 cannot"),
+        ("--bootstrap 10000000000", "from 0 to"),
+        ("--forecast 1001", "--forecast must be a whole number from 1 to 1,000"),
+        ("--forecast 3 --responses 3 --plot a.png", "one at a time"),
+        ("--kind unit", "belongs to --responses"),
+        ("--unit-root --rank 1", "Leave out --rank"),
+        ("--rank 1 --bootstrap 0 --restrict OAKK=0", "Did you mean 'OAK'?"),
+        ("--rank 1 --bootstrap 0 --price-discovery", "add --rank 5"),
+        ("--exog YEW --bootstrap 0 --forecast 2", "Add those rows to the file"),
         ("--out prices.csv", "is an input"),
     ],
 )

@@ -24,5 +24,15 @@ def test_under_a_break_the_bootstrap_holds_its_size_and_the_tables_do_not(experi
 
 
 def test_the_benchmarks_loop_over_statsmodels_finds_the_same_p_values(experiment):
-    found = experiment("system.benchmark")["p-values"]
+    numbers = experiment("system.benchmark")
+    found = numbers["p-values"]
+    assert 0.8 < numbers["responses"]["our width over the loop's"] < 1.8
     assert found["jaxcoint"] == found["loop"] and len(set(found["loop"])) > 1
+
+
+def test_under_a_break_the_intervals_cover_and_statsmodels_do_not(experiment):
+    (found,) = experiment("system.coverage").values()
+    # With 25 samples a forecast's cover is good to 0.01, and the others to about 0.04.
+    assert 0.85 < found["forecast 1"] < 0.95 and found["statsmodels forecast 1"] < 0.75
+    assert min(found[name] for name in ("response 0", "response 4", "beta", "alpha")) > 0.75
+    assert found["response 0"] > found["statsmodels response 0"] + 0.05

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.signal import lfilter
+from statsmodels.datasets import danish_data
 
 
 @pytest.fixture(scope="session")
@@ -16,3 +17,10 @@ def market():
         return pd.DataFrame({"a": a, "b": b, "c": c}, dates)
 
     return make
+
+
+@pytest.fixture(scope="session")
+def danish():
+    """Johansen and Juselius's (1990) money demand, as statsmodels ships it."""
+    table = danish_data.load_pandas().data[["lrm", "lry", "ibo", "ide"]]
+    return table.rename(columns=str.upper)

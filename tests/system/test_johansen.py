@@ -13,6 +13,7 @@ from jaxcoint import InputError, johansen
 from jaxcoint._base.messages import codes
 
 RNG = np.random.default_rng
+STEP, IMPULSE = np.arange(300) >= 150, np.arange(300) == 150
 
 
 @pytest.fixture(scope="module")
@@ -48,6 +49,7 @@ def test_units_order_and_mixing_change_no_p_value(result, market):
         found = johansen(prices)
         np.testing.assert_allclose(found.trace, result.trace, 1e-5)
         np.testing.assert_allclose(found.p_values, result.p_values, atol=0.0011)
+        np.testing.assert_allclose(found.half_lives, result.half_lives, 1e-4)
         np.testing.assert_allclose(found.rank_probabilities, result.rank_probabilities, atol=1e-4)
 
 
@@ -138,8 +140,13 @@ REFUSALS = {
     "only one series, 'a'": lambda t: (t.a, {}),
     "21 series": lambda t: (RNG(0).normal(size=(300, 21)), {}),
     "rank must be a whole number from 0 to 3": lambda t: (t, {"rank": 4}),
-    "lags must be 'auto'": lambda t: (t, {"lags": "aic"}),
+    "lags must be 'auto'": lambda t: (t, {"lags": "fpe"}),
     "trend must be 'n' or 'rc'": lambda t: (t, {"trend": "co"}),
+    "bootstrap must be a whole number from 0 to": lambda t: (t, {"bootstrap": 10**10}),
+    "variable 'e' repeats 'd'": lambda t: (
+        t[["a", "b"]],
+        {"exog": t.c.shift().rename("d"), "restricted_exog": t.c.rename("e")},
+    ),
     "bootstrap=9 cannot": lambda t: (t, {"bootstrap": 9}),
 }
 
@@ -164,6 +171,8 @@ NOTED = {
     "few_lags": lambda t: (t.assign(c=t.c.rolling(3).mean()), {"lags": 0}),
     "rough_tables": lambda t: (t, {"trend": "c"}),
     "wandering_exog": lambda t: (t[["a", "b"]], {"exog": t.c}),
+    "exog_in_spread": lambda t: (t.assign(a=t.a + 12 * STEP), {"exog": np.c_[STEP, IMPULSE]}),
+    "missing_impulse": lambda t: (t.assign(a=t.a + 12 * STEP), {"restricted_exog": STEP}),
     "rank_imposed": lambda t: (t, {"rank": 2}),
     "long_half_life": lambda t: (t, {"rank": 3, "trend": "n"}),
     "full_rank": lambda t: (t.diff(), {}),
@@ -196,8 +205,9 @@ def test_a_p_value_at_the_level_is_a_close_call(result, market):
 def test_the_summary_says_it_in_words(result):
     text = result.summary()
     assert text.startswith("There is 1 cointegrating relation among a, b and c at the 5% level")
-    row = next(line for line in text.splitlines() if line.startswith("  c  "))
-    assert "may be left out" in row and "may not adjust" in row and "not stationary" in row
+    row = [line for line in text.splitlines() if line.startswith("  c  ")][-1]
+    assert "excludable" in row and "weakly exogenous" in row and "not rejected" not in row
+    assert "95% interval" in text and "disagree" not in text and "posterior" not in text
     assert "half-life" in text and "months" in text
 
 
@@ -222,6 +232,67 @@ def test_changing_the_input_or_a_table_changes_no_result(market):
     before, spreads = quick(prices.copy()).to_dict(), found.spreads
     prices[:], spreads.iloc[:] = 0, 0
     assert found.to_dict() == before
+
+
+def test_a_level_shift_inside_the_relation_leaves_the_spread(market):
+    prices = market().assign(a=lambda t: t.a + 12 * STEP)
+    step = pd.Series(STEP, prices.index, name="step")
+    found = quick(prices, exog=IMPULSE, restricted_exog=step)
+    assert found.rank == 1 and found.vectors.a["step"] == pytest.approx(-12, abs=1)
+    assert found.spread_sds.a == pytest.approx(quick(market()).spread_sds.a, rel=0.03)
+    assert codes(found.notes) == ["rough_tables"]
+    later = found.apply(prices[200:], restricted_exog=step)
+    pd.testing.assert_frame_equal(later, found.spreads[200:], check_freq=False)
+    with pytest.raises(InputError, match="'step', whose values at the new dates"):
+        found.apply(prices)
+
+
+def test_the_seasons_leave_the_spread(market):
+    prices = market().assign(a=lambda t: t.a + 9 * (t.index.month == 12))
+    found = quick(prices[:200], seasons=12)
+    assert found.spread_sds.a < 1.3 and "seasonal" not in codes(found.notes)
+    later = found.apply(prices[200:])
+    assert later.a.std() < 1.4
+    np.testing.assert_allclose(found.apply(prices[200:].to_numpy()), later, atol=1e-9)
+    np.testing.assert_allclose(found.apply(prices[7:200]), found.spreads[7:], atol=1e-9)
+
+
+@pytest.mark.parametrize("rows", [[150], [150, 154], [150, 151, 152, 153], [2], [297]], ids=str)
+def test_spikes_neither_make_nor_hide_a_relation(rows, market):
+    walks = 100 + RNG(3).normal(size=(300, 3)).cumsum(0)
+    for clean, rank in ((walks, 0), (market().to_numpy(), 1)):
+        prices = clean.copy()
+        prices[rows, 1] *= 10
+        found = quick(prices)
+        assert found.rank == quick(clean).rank == rank and "bad_tick" in codes(found.notes)
+        np.testing.assert_allclose(found.vectors, quick(clean).vectors, atol=0.02, rtol=0.1)
+        assert "once outliers are set aside" in " ".join(found.summary().split())
+
+
+def test_dates_that_have_their_dummies_are_no_outliers(market):
+    during = np.isin(np.arange(300), range(150, 156)) * 1.0
+    prices = market().assign(a=lambda t: t.a + 40 * during)
+    found = quick(prices, exog=np.diff(during, prepend=0), restricted_exog=during)
+    assert found.vectors.a.iloc[-1] == pytest.approx(-40, abs=2)
+    assert "bad_tick" in set(codes(quick(prices).notes)) - set(codes(found.notes))
+
+
+def test_the_summary_says_when_the_tests_disagree(danish):
+    text = " ".join(
+        johansen(danish, lags=1, trend="rc", seasons=4, bootstrap=199).summary().split()
+    )
+    assert "though another test does" in text and "0.032" in text
+    assert (
+        "asymptotic p-values the trace test chooses rank 0, and the maximum-eigenvalue test 1"
+        in text
+    )
+
+
+@pytest.mark.slow
+def test_a_test_with_no_power_calls_no_yield_stationary(load):
+    found = johansen(load("systems/us_treasury.csv"), trend="rc", bootstrap=199)
+    assert (found.series_tests.stationarity_p_value > 0.05).all()
+    assert "stationary_leg" not in codes(found.notes) and "inconclusive" in found.summary()
 
 
 def test_twenty_series():

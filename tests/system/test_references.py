@@ -76,6 +76,55 @@ def test_the_estimates_and_errors_of_vecm(trend, lags, rank, seasons):
     np.testing.assert_allclose(result.loading_errors.iloc[order], peer.stderr_alpha, **close)
 
 
+@pytest.mark.parametrize("trend", PEER_TRENDS)
+def test_the_rest_of_vecms_model(trend):
+    rng, lags = np.random.default_rng(0), 2
+    free, inside = rng.normal(size=(2, 61, 1))
+    terms = {"exog": free[:55], "restricted_exog": inside[:55]}
+    result = johansen(DANISH, lags=lags, trend=trend, seasons=4, rank=2, bootstrap=0, **terms)
+    options = {
+        "k_ar_diff": lags,
+        "coint_rank": 2,
+        "deterministic": PEER_TRENDS[trend],
+        "seasons": 4,
+    }
+    peer = VECM(DANISH, free[:55], inside[:55], **options).fit()
+    np.testing.assert_allclose(result.short_run, peer.gamma, atol=1e-6)
+    np.testing.assert_allclose(result.deterministic.exog1, peer.det_coef[:, -1], atol=1e-8)
+    np.testing.assert_allclose(result.residuals, peer.resid, atol=1e-7)
+    np.testing.assert_allclose(result.covariance, peer.sigma_u, 1e-5)
+    assert result.log_likelihood == pytest.approx(peer.llf, rel=1e-8)
+    forecast = result.forecast(6, exog=free[55:], restricted_exog=inside[55:])
+    theirs = peer.predict(6, exog_fc=free[55:], exog_coint_fc=inside[55:])
+    np.testing.assert_allclose(forecast.mean, theirs, atol=1e-6)
+    assert (forecast.lower < theirs).all(axis=None) and (theirs < forecast.upper).all(axis=None)
+    unit = peer.ma_rep(6)
+    generalised = unit @ peer.sigma_u / np.sqrt(np.diag(peer.sigma_u))
+    kinds = {"unit": unit, "orthogonal": peer.orth_ma_rep(6), "generalised": generalised}
+    for kind, values in kinds.items():
+        np.testing.assert_allclose(result.impulse_responses(6, kind=kind).values, values, atol=1e-5)
+    companion = np.vstack([np.hstack(peer.var_rep), np.eye(8, 12)])
+    moduli = np.sort(np.abs(np.linalg.eigvals(companion)))[::-1]
+    np.testing.assert_allclose(np.abs(result.roots), moduli, 1e-5)
+    others = moduli[np.abs(moduli - 1) > 1e-6]
+    assert result.diagnostics.statistic["largest_root"] == pytest.approx(others[0], rel=1e-5)
+
+
+def test_coint_johansen_is_wrong_with_no_lags():
+    """The page on migrating says so. It takes the levels after each step."""
+    ours, full = (johansen(DANISH, lags=0, rank=rank, bootstrap=0) for rank in (0, 4))
+    peers = [VECM(DANISH, k_ar_diff=0, coint_rank=r, deterministic="co").fit().llf for r in (0, 4)]
+    assert ours.trace[0] == pytest.approx(2 * (full.log_likelihood - ours.log_likelihood))
+    assert ours.trace[0] == pytest.approx(2 * (peers[1] - peers[0]))
+    assert not np.allclose(coint_johansen(DANISH, 0, 0).lr2, ours.max_eigenvalue, 0.01)
+
+
+def test_the_critical_values_are_those_of_coint_johansen():
+    peer = coint_johansen(DANISH, 0, 1)
+    ours = johansen(DANISH, lags=1, bootstrap=0).critical_values
+    np.testing.assert_allclose(ours, np.hstack([peer.cvt, peer.cvm]), 0.015)
+
+
 def test_each_standard_error_is_the_deviation_of_its_own_estimate():
     found = []
     for seed in range(150):

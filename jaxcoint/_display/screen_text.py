@@ -64,7 +64,8 @@ def forecast_column(rows: pd.DataFrame, counts: Counts) -> list[Column]:
         for row in rows.itertuples()
     ]
     meaning = f"The spread's expected move in {counted(counts['horizon'], 'observation')}"
-    return [Column("move", "forecast", f"{meaning}, at the forecast's own hedge", cells, True)]
+    heading = f"forecast, {counts['horizon']:,} ahead"
+    return [Column("move", heading, f"{meaning}, at the forecast's own hedge", cells, True)]
 
 
 def _outlooks(rows: pd.DataFrame, counts: Counts) -> str:

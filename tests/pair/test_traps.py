@@ -68,7 +68,7 @@ def test_a_relation_that_needs_only_some_of_the_series_says_so():
         result = coint(*series)
         assert result.cointegrated and not result.stationary_leg
         assert note(result, "series_not_needed").subjects == (spare,)
-        assert "buy" not in result.summary()
+        assert "none: no worthwhile move" in result.summary()
     left_out = coint(other, np.column_stack([x, x + shocks[0]]))
     assert note(left_out, "series_not_needed").subjects == ("y",)
     assert "but the relation does not need y" in left_out.summary()

@@ -24,7 +24,7 @@ CHANGES = np.array([ONE, DX, DY])
 """The terms that give the count of the steps and their covariance."""
 RELATIVE_ERROR = 1e-14
 """A bound on the rounding error of a sum of squares."""
-_CELL = 8
+_CELL = 16
 """Steps whose products are summed in one pass, where not every date is wanted."""
 
 
@@ -176,16 +176,18 @@ def running_by_date(y: Values, x: Values, trend: bool) -> Running:
 
 
 def sums_at_edges(y: Array, x: Array, edges: Array, trend: bool) -> Running:
-    """Of pairs (T, pairs), at a few dates: the whole cells before each, and a part of the next."""
-    size = -(-len(y) // _CELL) * _CELL
-    prices, centre, unit = _standardised(pad(y, size, 0), pad(x, size, 0), edges[-1])
+    """Of pairs (pairs, T), at a few dates: the whole cells before each, and a part of the next."""
+    size = -(-y.shape[1] // _CELL) * _CELL
+    prices, centre, unit = _standardised(pad(y, size).T, pad(x, size).T, edges[-1])
     terms = step_terms(prices, trend=trend)
-    cells = materialise(terms.reshape(len(terms), -1, _CELL, terms.shape[-1]))
+    cells = terms.reshape(len(terms), -1, _CELL, terms.shape[-1])
 
     def summed(steps: Array) -> Array:
-        return materialise(total(outer(step, step) for step in jnp.unstack(steps, axis=2)))
+        each = jnp.unstack(materialise(steps.swapaxes(0, 1)), axis=2)
+        return materialise(total(step[:, :, None] * step[:, None] for step in each))
 
+    before = jnp.arange(cells.shape[1]) < (edges // _CELL)[:, None]
     inside = jnp.arange(_CELL)[:, None] < (edges % _CELL)[:, None, None]
     part = materialise(cells.take(edges // _CELL, 1, mode="clip") * inside)
-    sums = running_sum(summed(cells), 2).take(edges // _CELL, 2, mode="clip") + summed(part)
+    sums = jnp.moveaxis(jnp.tensordot(before * 1.0, summed(cells), 1) + summed(part), 0, 2)
     return Running(sums, _origins(prices, edges), centre, unit)

@@ -131,6 +131,7 @@ def pad(values: Values, size: int, axis: int = -1) -> Values:
     count = values.shape[axis]
     if count == size:
         return values
-    if count == 0:
-        return np.zeros((*values.shape[:-1], size), values.dtype)
-    return values.take(np.arange(size), axis, mode="clip")
+    if is_traced(values):
+        return values.take(np.arange(size), axis, mode="clip")
+    last = values.take([-1], axis) if count else np.zeros((*values.shape[:-1], 1), values.dtype)
+    return np.concatenate([values, last.repeat(size - count, axis)], axis)

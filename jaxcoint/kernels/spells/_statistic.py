@@ -113,7 +113,7 @@ def strongest(y: Values, x: Values, when: When, trend: bool = False) -> Stronges
     design, size = _design(y.shape[-1], when), padded_length(y.shape[-1], (y, x), sizes=4)
 
     def of_some(y: Values, x: Values) -> Strongest:
-        running = call(sums_at_edges, pad(y, size, 0), pad(x, size, 0), design.edges, trend=trend)
+        running = call(sums_at_edges, pad(y.T, size), pad(x.T, size), design.edges, trend=trend)
         return call(_strongest, running, design, when=when)
 
     return in_groups(of_some, min(max(_MOST_PRICES // size, 1), _PAIRS), y.T, x.T)

@@ -81,7 +81,7 @@ def test_it_equals_the_direct_sum(phi, drift, lagged):
 def test_sums_at_edges_are_the_sums_by_date():
     (y, x), edges = pair(0.8), np.array([0, 17, 96, 159])
     by_date = running_by_date(y, x, True).at(edges)
-    at_edges = call(sums_at_edges, y[:, None], x[:, None], edges, trend=True)
+    at_edges = call(sums_at_edges, y[None], x[None], edges, trend=True)
     for found, expected in zip(at_edges, by_date, strict=True):
         np.testing.assert_allclose(found[..., 0], expected, atol=1e-9)
 

@@ -80,8 +80,9 @@ def fast_log(value: Array) -> Array:
     return jnp.log(value) if value.size < FEW else vector_log(value)
 
 
-Effort = Literal["low", "medium", "high"]
-"""For tiny programs; for large ones that mostly move data; and for the quadratures."""
+Effort = Literal["low", "serial", "medium", "high"]
+"""For tiny programs; for small ones that callers run several of at once, on a thread each; for large
+ones that mostly move data; and for the quadratures."""
 
 _SHARED = {
     "xla_cpu_prefer_vector_width": 512,
@@ -92,6 +93,12 @@ _QUICK_EMITTERS = {"xla_cpu_use_fusion_emitters": False}
 _EFFORTS: dict[Effort, dict[str, Any]] = {
     "low": _QUICK_EMITTERS
     | {"xla_backend_optimization_level": 0, "xla_cpu_multi_thread_eigen": False},
+    "serial": _QUICK_EMITTERS
+    | {
+        "xla_backend_optimization_level": 2,
+        "xla_cpu_multi_thread_eigen": False,
+        "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner",
+    },
     "medium": _QUICK_EMITTERS | {"xla_backend_optimization_level": 2},
     "high": {"xla_backend_optimization_level": 2},
 }

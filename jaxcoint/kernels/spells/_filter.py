@@ -295,15 +295,15 @@ def _pool(pooled: Array, before: Array, steps: Array) -> tuple[Array, Array, Arr
     return totals[:, -1], lag_prior(totals[:3]), odds
 
 
-def _transitions(prior: Prior, steps: Array) -> LogTransitions:
-    """For each step: at an edge those of ``STRIDE`` steps, and between edges no change."""
+def _transitions(prior: Prior, steps: Array) -> Array:
+    """Each step's ``LogTransitions``: at an edge those of ``STRIDE`` steps, and else no change."""
     breaks, forms = (1 - prior.again) / prior.coint_length, 1 / prior.walk_length
     mixed = sum((1 - breaks - forms) ** n for n in range(c.STRIDE))
     stays, breaks, forms = (1 - 1 / prior.coint_length) ** c.STRIDE, breaks * mixed, forms * mixed
     at_edge = jnp.stack([stays, 1 - stays - breaks, breaks, 1 - forms, forms])[:, None]
     at_first, between = column([0, 1, 0, 1, 0], 2), column([1, 0, 0, 1, 0], 2)
     chances = jnp.where(steps == 0, at_first, jnp.where(steps % c.STRIDE == 0, at_edge, between))
-    return LogTransitions(*safe_log(chances))
+    return safe_log(chances).swapaxes(0, 1)
 
 
 def _weigh(
@@ -314,10 +314,19 @@ def _weigh(
     scores = jnp.where(scored, fit.scores, -prior.cost * jnp.minimum(sums.moments / c.SHORTEST, 1))
     (opens, takes_over), odds = schedule(sums.steps), sums.odds[:, None]
     fast, slow = scores[:, 1:] - jnp.where(opens, 0, scores[:, :-1])
-    gains = jnp.stack([fast, slow, slow + odds, 0 * slow + odds], axis=2)
-    real = jnp.arange(len(gains))[:, None] < count
-    rows = gains, opens[:, :, None], takes_over[:, :, None], _transitions(prior, sums.steps), real
-    history = _normalised(jax.lax.scan(_update_weights, log_weights, rows)[1])
+    real = jnp.arange(len(odds))[:, None, None] < count
+    gains = jnp.stack([fast, slow, slow + odds, 0 * slow + odds], axis=2) * real[:, None]
+    gains = jnp.pad(materialise(gains), [(0, 0), (0, 1), (0, 0), (0, 0)])  # a walk's are 0
+    moves = _transitions(prior, jnp.where(real[:, 0], sums.steps, 1))
+    edges = (opens & real)[:, :, None], (takes_over & real)[:, :, None], moves
+
+    def step(before: Array, row: tuple[Array, ...]) -> tuple[Array, Array]:
+        date, is_edge, gain = row
+        moved = jax.lax.cond(is_edge, partial(_at_edge, edges, date), lambda same: same, before)
+        return (moved + gain,) * 2
+
+    rows = jnp.arange(len(gains)), edges[0].any((1, 2, 3)), gains
+    history = _normalised(jax.lax.scan(step, log_weights, rows)[1])
     posterior = materialise(total(jnp.exp(history[:, :, n]) for n in range(3)))
 
     best = jnp.where(scored[1:], posterior[:, :-1], -1).argmax(1)
@@ -335,20 +344,16 @@ def _weigh(
     return history[-1], Filtered(p_cointegrated, relation, sums.counted)
 
 
-def _update_weights(before: Array, row: tuple[Any, ...]) -> tuple[Array, Array]:
-    gains, opens, takes_over, move, real = row
-
-    def at_edge(spells: Array, walk: Array) -> tuple[Array, Array]:
-        tied = log_sum_exp(spells)
-        from_spell = jnp.stack([move.coint_to_new, move.coint_to_walk])[:, None] + tied
-        from_walk = jnp.stack([move.walk_to_coint, move.walk_to_walk])[:, None] + walk
-        new, walk = jnp.logaddexp(from_spell, from_walk)
-        merged = log_sum_exp(jnp.where(opens | takes_over, spells, IMPOSSIBLE))
-        spells = jnp.where(takes_over, merged, spells) + move.coint_to_coint
-        return jnp.where(opens, new, spells), walk
-
-    spells, walk = jax.lax.cond(opens.any(), at_edge, lambda *same: same, before[:-1], before[-1])
-    return (jnp.where(real, jnp.concatenate([spells + gains, walk[None]]), before),) * 2
+def _at_edge(edges: Any, date: Array, log_weights: Array) -> Array:
+    """Apply the transitions, open a candidate, and pass on the weight of the one that it evicts."""
+    opens, takes_over, moves = (rows[date] for rows in edges)
+    spells, walk, move = log_weights[:-1], log_weights[-1], LogTransitions(*moves[:, None])
+    from_spell = jnp.stack([move.coint_to_new, move.coint_to_walk]) + log_sum_exp(spells)
+    from_walk = jnp.stack([move.walk_to_coint, move.walk_to_walk]) + walk
+    new, walk = jnp.logaddexp(from_spell, from_walk)
+    merged = log_sum_exp(jnp.where(opens | takes_over, spells, IMPOSSIBLE))
+    spells = jnp.where(takes_over, merged, spells) + move.coint_to_coint
+    return jnp.concatenate([jnp.where(opens, new, spells), walk[None]])
 
 
 def _normalised(log_weights: Array) -> Array:

@@ -54,7 +54,7 @@ def call(function: Callable[..., Any], *arguments: Any, **static: Any) -> Any:
     """Run ``function`` as a program on NumPy arrays, or trace it if ``as_inputs`` gave JAX's."""
     if is_traced(arguments):
         return jax.jit(function, static_argnames=tuple(static))(*arguments, **static)
-    return jax.tree.map(np.asarray, compiled(function, **static)(*arguments))
+    return jax.tree.map(np.asarray, compiled(function, "serial", **static)(*arguments))
 
 
 def in_groups(function: Callable[..., Any], size: int, *batched: Any) -> Any:

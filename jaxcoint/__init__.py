@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from jaxcoint._backtest.backtest import backtest
     from jaxcoint._backtest.result import BacktestResult
     from jaxcoint._book.book import Book
+    from jaxcoint._display.tables import format_table
     from jaxcoint._files.read import read_prices
     from jaxcoint._forecast.forecast import forecast
     from jaxcoint._forecast.result import ForecastResult
@@ -28,8 +29,12 @@ if TYPE_CHECKING:
     from jaxcoint._screen.forecast import screen_forecast
     from jaxcoint._screen.spells import screen_regimes
     from jaxcoint._screen.static import screen
+    from jaxcoint._system.forecast import SystemForecast
     from jaxcoint._system.johansen import johansen
+    from jaxcoint._system.responses import ImpulseResponses, VarianceDecomposition
+    from jaxcoint._system.restriction_test import RestrictionTest
     from jaxcoint._system.result import SystemResult
+    from jaxcoint._system.unit_root import unit_root
 
 __version__ = "0.1.0"
 
@@ -38,16 +43,21 @@ __all__ = [
     "Book",
     "CointResult",
     "ForecastResult",
+    "ImpulseResponses",
     "InputError",
     "Monitor",
     "MonitorReading",
     "Note",
     "RegimesResult",
+    "RestrictionTest",
+    "SystemForecast",
     "SystemResult",
+    "VarianceDecomposition",
     "backtest",
     "coint",
     "coint_p_value",
     "forecast",
+    "format_table",
     "johansen",
     "kernels",
     "read_prices",
@@ -56,6 +66,7 @@ __all__ = [
     "screen",
     "screen_forecast",
     "screen_regimes",
+    "unit_root",
 ]
 
 _HOMES = {
@@ -63,14 +74,19 @@ _HOMES = {
     "Book": "_book.book",
     "CointResult": "_pair.result",
     "ForecastResult": "_forecast.result",
+    "ImpulseResponses": "_system.responses",
     "Monitor": "_monitor.monitor",
     "MonitorReading": "_monitor.monitor",
     "RegimesResult": "_regimes.result",
+    "RestrictionTest": "_system.restriction_test",
+    "SystemForecast": "_system.forecast",
     "SystemResult": "_system.result",
+    "VarianceDecomposition": "_system.responses",
     "backtest": "_backtest.backtest",
     "coint": "_pair.coint",
     "coint_p_value": "_pair.p_value",
     "forecast": "_forecast.forecast",
+    "format_table": "_display.tables",
     "johansen": "_system.johansen",
     "read_prices": "_files.read",
     "regimes": "_regimes.regimes",
@@ -78,6 +94,7 @@ _HOMES = {
     "screen": "_screen.static",
     "screen_forecast": "_screen.forecast",
     "screen_regimes": "_screen.spells",
+    "unit_root": "_system.unit_root",
 }
 
 

@@ -18,8 +18,7 @@ YEAR = 252
 
 def filtered(y: np.ndarray, x: np.ndarray, length: float | None = None) -> np.ndarray:
     """P(cointegrated) for each pair and each date after the first, given the mean ``length``."""
-    prior = spells.Prior(length, length)
-    return np.array([spells.filtered(*pair, prior) for pair in zip(y, x, strict=True)])
+    return np.asarray(spells.filtered(y, x, spells.Prior(length, length)))
 
 
 def trailing_statistics(y: np.ndarray, x: np.ndarray, window: int) -> np.ndarray:

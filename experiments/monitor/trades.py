@@ -14,16 +14,16 @@ KEYS = ["y", "x", "side", "opened", "reason"]
 def compare(prices: pd.DataFrame, advised: bool, config: dict[str, Any]) -> dict[str, Any]:
     """The book takes the dates after the formation in runs of ``config["run"]``."""
     formation, top = config["formation"], config["pairs"]
-    screen = jaxcoint.screen_regimes(prices[:formation], log=True, top=top, when="ever")
-    pairs = list(zip(screen.y, screen.x, strict=True))
+    window = {"formation": formation, "trading": len(prices), "top": top}
+    tried = jaxcoint.backtest(prices, pick="spells", advised=advised, **window)
+    pairs = list(zip(tried.picks.y, tried.picks.x, strict=True))
     book = jaxcoint.Book(prices[:formation], pairs, log=True, advised=advised)
     for end in range(formation, len(prices), config["run"]):
         book.update(prices[: end + config["run"]])
-    window = {"formation": formation, "trading": len(prices), "top": top}
-    tried = jaxcoint.backtest(prices, pick="spells", pairs=pairs, advised=advised, **window)
     both = book.trades.merge(tried.trades, on=KEYS)
     years = len(pairs) * (len(prices) - formation) / YEAR
     return {
+        "pairs": len(pairs),
         "trades": {"book": len(book.trades), "backtest": len(tried.trades), "both": len(both)},
         "largest gap in profit": (both.profit_x - len(tried.picks) * both.profit_y).abs().max(),
         "mean profit": book.trades.profit.mean(),

@@ -143,8 +143,8 @@ def _write_help(command: Any, context: Any, formatter: Any) -> None:
         flag = parameter.param_type_name == "option"
         panel = parameter.rich_help_panel or ("Options" if flag else "Arguments")
         sections.setdefault(panel, []).append((name, text))
-        if parameter.required:
-            usage.append(name)
+        if parameter.required or not flag:
+            usage.append(name if parameter.required else f"[{name}]")
     sections["Options"] = [*sections.pop("Options", []), ("-h, --help", "Show this help.")]
     formatter.write_usage(context.command_path, " ".join([*usage, "[OPTIONS]"]))
     formatter.write_paragraph()

@@ -41,6 +41,12 @@ def system(
         int, modelling("Draws for each test and interval, or 0 for the asymptotic tables.", "N")
     ] = 999,
     seed: flags.Seed = 0,
+    keep_outliers: Annotated[
+        bool,
+        modelling(
+            "Fit the data as given, even if outliers sway the result.", "", "--keep-outliers"
+        ),
+    ] = False,
     restrict: Annotated[
         list[str] | None,
         _asking(
@@ -90,6 +96,7 @@ def system(
         named={flag: names or [] for flag, names in named.items()},
         options=options,
         rank=rank,
+        keep_outliers=keep_outliers,
         restrict=restrict or [],
         diagnostics=diagnostics,
         forecast=forecast,

@@ -24,6 +24,7 @@ class Request(NamedTuple):
     named: dict[str, list[str]]
     options: dict[str, Any]
     rank: int | None
+    keep_outliers: bool
     restrict: list[str]
     diagnostics: bool
     forecast: int | None
@@ -65,9 +66,9 @@ def _check(request: Request) -> None:
     if request.json and request.format != "text":
         raise InputError("--json and --format both say how to print. Leave one out.")
     if request.unit_root:
-        others = {flag: names for flag, names in request.named.items() if flag != "--series"}
-        given = {"--restrict": request.restrict, "--diagnostics": request.diagnostics}
-        given |= {"--plot": request.plot, "--rank": request.rank is not None} | others  # type: ignore[dict-item]
+        given: dict[str, Any] = {"--restrict": request.restrict, "--plot": request.plot}
+        given |= {"--diagnostics": request.diagnostics, "--keep-outliers": request.keep_outliers}
+        given |= request.named | {"--series": None, "--rank": request.rank is not None}
         if unused := asked + [flag for flag, value in given.items() if value]:
             raise InputError(f"--unit-root fits no system. Leave out {and_list(unused)}.")
 
@@ -109,7 +110,8 @@ def _system(frame: pd.DataFrame, request: Request) -> Iterator[_Section]:
     if not series.shape[1]:
         raise InputError("Every column is named as exogenous. Leave two or more for the system.")
     given = {role: frame[names] for role, names in roles.items() if names}
-    result = jaxcoint.johansen(series, rank=request.rank, **request.options, **given)
+    options = request.options | {"rank": request.rank, "keep_outliers": request.keep_outliers}
+    result = jaxcoint.johansen(series, **options, **given)
     yield _Section([*result._blocks()], result.to_dict(), result.notes, result.spreads, result.plot)
     if request.restrict:
         test = result.restrict(*request.restrict)

@@ -97,6 +97,8 @@ def verdict(view: SystemView) -> str:
     level = f"at the {words.percent(view.level)} level"
     level += " once outliers are set aside" * view.outliers_set_aside
     doubt = next((clause for code, clause in _DOUBTS.items() if code in codes(view.notes)), "")
+    if view.rank and not view.outliers_set_aside and "rests_on_outliers" in codes(view.notes):
+        doubt = ", but the result or the last price rests on outliers"
     if view.rank != tested:
         return (
             f"The model has {counted(view.rank, 'relation')} among {names}, as asked. The test "

@@ -1,6 +1,7 @@
 """Price discovery: which of several prices of one asset moves their common trend."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -61,7 +62,7 @@ def price_discovery(fitted: FittedSystem, coverage: float) -> pd.DataFrame:
             "The weights of the common trend sum to zero, so they cannot be shares. Check the "
             "restrictions on alpha."
         ) from None
-    columns: dict[str, np.ndarray] = {}
+    columns: dict[str, Any] = {}
     for name, value, own in zip(PriceShares._fields, shares, drawn, strict=True):
         lower, upper = central(own, coverage)
         ends = {"_lower": np.minimum(lower, value), "_upper": np.maximum(upper, value)}

@@ -16,7 +16,7 @@ from scipy.special import ndtri, stdtrit
 from jaxcoint._base.messages import InputError, option
 from jaxcoint._base.options import probability
 from jaxcoint._system.bootstrap import Bootstrap
-from jaxcoint._system.relations import Relations, standard_errors
+from jaxcoint._system.relations import Relations, inverse_norms, standard_errors
 from jaxcoint._system.restrictions import Restriction, restricted_loadings, restricted_vectors
 from jaxcoint.kernels.system._bootstrap import resampled_shocks
 from jaxcoint.kernels.system._estimate import Fit, as_fit, normalised, stacked_lags
@@ -161,16 +161,33 @@ class Draws:
         """The ends (2, rows, r) for β and for α, by the symmetric bootstrap t."""
         (model, pivots, errors, _), count = self.relations, self.bootstrap.count
         drawn = normalised(self.second.estimates, pivots)
-        own_scales = standard_errors(model, pivots, self.levels, count)
-        scales = standard_errors(drawn, pivots, self.second.levels, count)
-        if self.restriction is not None:  # or two equal weights would get unequal intervals
-            scales = standard_errors(drawn, pivots, self.levels, count)[0], scales[1]
+        # With scales from each draw's own levels, two tied weights would get unequal intervals.
+        levels = self.second.levels if self.restriction is None else self.levels
+        own_scales, scales = (
+            (
+                standard_errors(own, pivots, of_vectors, count)[0],
+                _impact_errors(own, pivots, of_all),
+            )
+            for own, of_vectors, of_all in (
+                (model, self.levels, self.levels),
+                (drawn, levels, self.second.levels),
+            )
+        )
         ends = []
         for at in range(2):  # the first two fields of a Fit
             ratios = np.abs(drawn[at] - self.second.truth[at]) / scales[at].clip(1e-300)
             reach = np.where(errors[at] > 0, quantiles(ratios, [coverage])[0] * own_scales[at], 0)
             ends.append(np.array([model[at] - reach, model[at] + reach]))
         return ends
+
+
+def _impact_errors(model: Fit, pivots: list[int], levels: np.ndarray) -> np.ndarray:
+    """Least squares' standard errors of the columns of αβ′ that are α.
+
+    They tend to α's own, and do not vanish in a draw whose β has almost no weight on a pivot.
+    """
+    deviations = np.sqrt(np.diagonal(model.covariance, 0, -2, -1))
+    return deviations[..., None] * inverse_norms(levels)[..., None, pivots]
 
 
 def _lower(root: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any, Literal
 
 from jaxcoint._base.messages import InputError, option
-from jaxcoint._base.options import one_of, probability, whole_number
+from jaxcoint._base.options import flag, one_of, probability, whole_number
 from jaxcoint._base.text import shown
 from jaxcoint._calibration.bootstrap import checked_bootstrap
 from jaxcoint._system.fit import fit_system
@@ -31,6 +31,7 @@ def johansen(
     seed: int = 0,
     log: bool = False,
     restricted_exog: Any = None,
+    keep_outliers: bool = False,
 ) -> SystemResult:
     """Count and estimate the cointegrating relations among 2 to 20 series.
 
@@ -68,6 +69,8 @@ def johansen(
     restricted_exog : table, optional
         Variables that enter only the relations, at the date of the levels, such as a step dummy.
         Pass a step's first difference as ``exog`` too, if the series jump on that date.
+    keep_outliers : bool
+        Fit the data as given, as other programs do, even if the result rests on outliers.
 
     Returns
     -------
@@ -107,4 +110,4 @@ def johansen(
     if rank is not None:
         rank = whole_number("rank", rank, 0, len(system.names))
     fit = partial(fit_system, lags=lags, level=level, rank=rank, draws=draws, seed=seed)
-    return SystemResult(fit_despite_outliers(system, fit))
+    return SystemResult(fit_despite_outliers(system, fit, flag("keep_outliers", keep_outliers)))

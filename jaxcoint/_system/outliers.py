@@ -7,14 +7,14 @@ import numpy as np
 from scipy.linalg import orth
 from scipy.ndimage import find_objects, label
 
-from jaxcoint._base.messages import InputError
+from jaxcoint._base.messages import InputError, option
 from jaxcoint._data.outliers import HANDFUL, find_outliers, outlier_notes, without_outliers
 from jaxcoint._system.fit import FittedSystem
 from jaxcoint._system.inputs import System
 from jaxcoint._system.notes import explosion_notes
 
-_MATERIAL = 1.3
-"""The factor by which outliers must move a trace statistic, or a series' residuals."""
+_TRACE_FACTOR, _RESIDUAL_FACTOR = 1.3, 2
+"""Outliers matter if they move a trace statistic, or a series' residuals, by this factor."""
 _DUMMY_LEVERAGE = 0.3
 """A step with this leverage among the exogenous variables has a dummy of its own."""
 
@@ -46,15 +46,19 @@ def _unmodelled(outliers: np.ndarray, system: System) -> np.ndarray:
 def _differ(given: FittedSystem, cleaned: FittedSystem) -> bool:
     """Whether the rank rests on the outliers, or they move a figure that matters."""
     ranks = max(given.tested_rank, cleaned.tested_rank, 1)
-    before, after = (
-        np.append(own.model.residuals.std(0), own.ranks.trace[:ranks]) for own in (given, cleaned)
-    )
-    moved = np.abs(np.log(before / after)).max() > np.log(_MATERIAL)
+    trace = np.abs(np.log(given.ranks.trace / cleaned.ranks.trace))[:ranks].max()
+    residuals = (given.model.residuals.std(0) / cleaned.model.residuals.std(0)).max()
+    moved = trace > np.log(_TRACE_FACTOR) or residuals > _RESIDUAL_FACTOR
     return moved or cleaned.tested_rank < given.tested_rank
 
 
-def fit_despite_outliers(system: System, fit: Callable[[System], FittedSystem]) -> FittedSystem:
-    """The fit of the data as given, unless it differs from the fit without their outliers."""
+def fit_despite_outliers(
+    system: System, fit: Callable[[System], FittedSystem], keep: bool
+) -> FittedSystem:
+    """The fit of the data as given, unless it differs from the fit without their outliers.
+
+    With ``keep`` it is the first in either case, and a note says how the second differs.
+    """
     given, seasonal = fit(system), _seasonal_part(system)
     adjusted = (system.levels - seasonal).T
     outliers = _unmodelled(find_outliers(adjusted), system)
@@ -69,10 +73,13 @@ def fit_despite_outliers(system: System, fit: Callable[[System], FittedSystem]) 
         outcome, rests = "Without them there is no system to test.", given.tested_rank > 0
     else:
         if _differ(given, cleaned):
-            kept, rests = cleaned, cleaned.tested_rank == 0 < given.tested_rank
+            kept, other = (given, cleaned) if keep else (cleaned, given)
+            rests = cleaned.tested_rank == 0 < given.tested_rank
+            done = f"set aside. With them, as {option('keep_outliers', True)} would have it,"
             outcome = (
-                f"They were set aside. With them the test chooses rank {given.tested_rank}, and "
-                f"the trace statistic of rank 0 is {given.ranks.trace[0]:.4g}."
+                f"They were {'kept. Without them' if keep else done} the test chooses rank "
+                f"{other.tested_rank}, and the trace statistic of rank 0 is "
+                f"{other.ranks.trace[0]:.4g}."
             )
     data = system.levels.T, system.index, system.names, system.log
     notes = [*outlier_notes(outliers, *data, outcome, verdict_rests=rests)]

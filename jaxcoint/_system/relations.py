@@ -30,7 +30,7 @@ class Relations(NamedTuple):
     half_lives: np.ndarray
 
 
-def _inverse_norms(columns: np.ndarray) -> np.ndarray:
+def inverse_norms(columns: np.ndarray) -> np.ndarray:
     """The roots of the diagonal of (C′C)⁻¹ for the columns C."""
     return np.linalg.norm(np.linalg.inv(qr_factor(columns)), axis=-1)
 
@@ -45,9 +45,9 @@ def standard_errors(
     """
     shocks, size = qr_factor(model.residuals) / np.sqrt(count), levels.shape[-1]
     free = np.delete(np.arange(size), pivots)
-    rows = _inverse_norms(levels[..., free]) @ np.eye(size)[free]
-    strengths = _inverse_norms(np.linalg.solve(shocks.mT, model.loadings))
-    spreads, deviations = _inverse_norms(levels @ model.vectors), np.linalg.norm(shocks, axis=-2)
+    rows = inverse_norms(levels[..., free]) @ np.eye(size)[free]
+    strengths = inverse_norms(np.linalg.solve(shocks.mT, model.loadings))
+    spreads, deviations = inverse_norms(levels @ model.vectors), np.linalg.norm(shocks, axis=-2)
     return rows[..., None] * strengths[..., None, :], deviations[..., None] * spreads[..., None, :]
 
 
@@ -71,7 +71,7 @@ def _restricted_errors(
     of_vectors = np.linalg.norm(moves @ directions[free].T / sizes[free], axis=1)
     adjusting = restriction.adjusting
     deviations = adjusting @ np.linalg.inv(qr_factor(np.linalg.solve(shocks.T, adjusting)))
-    of_loadings = np.linalg.norm(deviations, axis=1), _inverse_norms(levels @ model.vectors)
+    of_loadings = np.linalg.norm(deviations, axis=1), inverse_norms(levels @ model.vectors)
     return of_vectors.reshape(size, rank), np.outer(*of_loadings)
 
 

@@ -269,6 +269,14 @@ def test_spikes_neither_make_nor_hide_a_relation(rows, market):
         assert "once outliers are set aside" in " ".join(found.summary().split())
 
 
+def test_outliers_can_be_kept():
+    prices = 100 + RNG(3).normal(size=(300, 3)).cumsum(0)
+    prices[150, 1] *= 10
+    found = quick(prices, keep_outliers=True)
+    assert found.rank == 1 and "Without them the test chooses rank 0" in found.notes[0]
+    assert "rests on outliers" in " ".join(found.summary().split()[:30])
+
+
 def test_dates_that_have_their_dummies_are_no_outliers(market):
     during = np.isin(np.arange(300), range(150, 156)) * 1.0
     prices = market().assign(a=lambda t: t.a + 40 * during)

@@ -83,8 +83,10 @@ class Source:
         They cannot if it has holes, or moves only in its last digits.
         """
         known = held.known if len(rows) == held.known.shape[1] else held.known[:, rows]
-        start, end = known.argmax(1), len(rows) - 1 - known[:, ::-1].argmax(1)
-        whole = np.count_nonzero(known, axis=1) == end - start + 1
+        start, end, whole = np.zeros(len(known), int), np.full(len(known), len(rows) - 1), True
+        if not known.all():
+            start, end = known.argmax(1), end - known[:, ::-1].argmax(1)
+            whole = np.count_nonzero(known, axis=1) == end - start + 1
         centre, unit = held.scaling[:, : len(known)]
         served = whole & (unit > 1e-8 * np.abs(centre))
         own = np.full(self.sizes.tile, served.argmax())

@@ -203,7 +203,7 @@ def _misfit(stacked: Array, moments: LagMoments) -> tuple[Array, Array]:
     """
     k = moments.series
     scale = [matrix[i, i] for matrix in moments.squares for i in range(k)]
-    shares = list(map(jnp.divide, pivots_of(stacked[:, :-k])[moments.trend :], scale))
+    shares = list(map(jnp.divide, pivots_of(stacked)[moments.trend :], scale))
     return moments.count * fast_log(reduce(mul, shares[k:])), reduce(jnp.minimum, shares)
 
 
@@ -211,7 +211,8 @@ def project_each(moments: LagMoments, first: int = 0) -> Projected:
     """Project out p lags for each p from ``first`` to P, on a new first batch axis."""
     matrices, shares = _each_order(moments)
     stacked = materialise(jnp.stack(matrices[first:], axis=2))
-    condition = jnp.minimum(jnp.stack(shares[first:]), _misfit(stacked, moments)[1])
+    least = _misfit(stacked[:, : len(stacked)], moments)[1]
+    condition = jnp.minimum(jnp.stack(shares[first:]), least)
     lags = column(range(first, len(matrices)), condition.ndim - 1) + jnp.zeros_like(condition)
     return Projected(stacked, moments.mean[:, None] + jnp.zeros_like(lags), lags, lags, condition)
 
@@ -243,7 +244,7 @@ def project(moments: LagMoments, *, auto: bool) -> tuple[Projected, WalkLags | N
         explained = total(map(outer, side[:, :-k], solve(own, side)))
         matrices.append(materialise(moments.rest - explained))
         shares, needs, penalties = [*shares, shares[0]], [*needs, 2], [*penalties, penalties[1]]
-    stacked = materialise(jnp.stack(matrices, axis=2))
+    stacked = materialise(jnp.stack([matrix[:, :-k] for matrix in matrices], axis=2))
     misfit, least = _misfit(stacked, moments)
     allowed, penalty = column(needs, misfit.ndim - 1) <= lead, column(penalties, misfit.ndim - 1)
     condition = reduce(jnp.minimum, jnp.where(allowed, jnp.minimum(jnp.stack(shares), least), 1))

@@ -5,6 +5,7 @@ they share, wherever each starts and ends.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -72,7 +73,7 @@ def _columns(
         return jax.lax.slice_in_dim(levels, at, at + size, axis=int(left))
 
     columns = [*(since(lags + 1 - h) - since(lags - h) for h in range(lags + 1)), since(lags)]
-    return materialise([jnp.where(mask, column, 0) for column in columns]), mask
+    return [jnp.where(mask, column, 0) for column in columns], mask
 
 
 def _own_terms(columns: list[Array], time: Array, trend: bool) -> list[Array]:
@@ -112,19 +113,18 @@ def tile_products(
         span = jax.lax.dynamic_slice_in_dim(rows, number * chunk, chunk + lags + 1)
         a, a_mask = _columns(left, right, span, time, lags, left=True)
         b, b_mask = _columns(right, left, span, time[:, None], lags, left=False)
-        behind = jnp.stack([column @ b[0] for column in (*a[: most + 1], a[-1])])
-        ahead = behind[1 : most + 1].mT
-        if most:
-            ahead = jax.lax.cond(
-                same, lambda: ahead, lambda: jnp.stack([a[0] @ column for column in b[1:-1]])
-            )
-        return (
-            behind,
-            ahead,
-            a[-1] @ b[-1],
-            _own_sums(lambda: _own_terms(a, time, trend), b_mask, right, left=True),
-            _own_sums(lambda: _own_terms(b, time[:, None], trend), a_mask, left, left=False),
-        )
+        a, (b_step, *b_lags, b_level) = materialise((a, b))
+        behind = jnp.stack([column @ b_step for column in (*a[: most + 1], a[-1])])
+        left_own = _own_sums(lambda: _own_terms(a, time, trend), b_mask, right, left=True)
+
+        def of_right() -> tuple[Array, Array]:
+            own = [b_step, *b_lags, b_level]
+            ahead = jnp.stack([a[0] @ step for step in own[1:-1]]) if most else behind[:0]
+            terms = partial(_own_terms, own, time[:, None], trend)
+            return ahead, _own_sums(terms, a_mask, left, left=False)
+
+        ahead, right_own = jax.lax.cond(same, lambda: (behind[1:-1].mT, left_own.mT), of_right)
+        return behind, ahead, a[-1] @ b_level, left_own, right_own
 
     last = jnp.minimum(left.end.max(), right.end.max())
     sums = jax.lax.fori_loop(
@@ -148,20 +148,26 @@ def tile_sums(
     tile: Tile, i: Array, j: Array, left_is_y: Array, left_scaling: Array, right_scaling: Array
 ) -> Sums:
     """The sums of the pairs (i, j). A scaling holds the centre and the unit of a block's series."""
-    lags = tile.ends.shape[2] - 1
-    start, end = (jnp.stack([a[0, i], a[1, j]]) for a in (tile.start, tile.end))
-    first = start.max(0) + lags + 1
-    count = (end.min(0) - first + 1).astype(jnp.float64)
-    own, ends = [tile.left_own[:, i, j], tile.right_own[:, i, j]], []
+    lags, size = tile.ends.shape[2] - 1, len(tile.square)
+
+    def of_series(field: Array, at: Array) -> Array:
+        return field.at[..., at].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+    def of_pairs(field: Array, row: Array = i, column: Array = j) -> Array:
+        return of_series(field.reshape(*field.shape[:-2], size * size), row * size + column)
+
+    start, end = ([of_series(a[0], i), of_series(a[1], j)] for a in (tile.start, tile.end))
+    first = jnp.maximum(*start) + lags + 1
+    count = (jnp.minimum(*end) - first + 1).astype(jnp.float64)
+    ends = []
     for side, (mine, other) in enumerate(((i, j), (j, i))):
         binds = jnp.stack([start[side] >= start[1 - side], end[side] <= end[1 - side]])[:, None]
-        ends.append(
-            jnp.where(binds, tile.own_ends[side][..., mine], tile.ends[side][..., other, mine])
-        )
-    behind, square, own, ends = materialise((tile.behind[:, i, j], tile.square[i, j], own, ends))
-    steps, cross = jnp.zeros((2, lags + 1, len(i))).at[:, 0].set(behind[0]), behind[-1]
-    if tile.ahead.size:
-        steps = steps.at[:, 1:].set(jnp.stack([tile.ahead[:, i, j], behind[1:-1]]))
+        at_others = of_pairs(tile.ends[side], other, mine)
+        ends.append(jnp.where(materialise(binds), of_series(tile.own_ends[side], mine), at_others))
+    behind, ahead, square, *own = materialise([of_pairs(field) for field in tile[:5]])
+    ends, cross = materialise(ends), behind[-1]
+    unused = jnp.zeros((lags - len(ahead), len(i)))
+    steps = [jnp.concatenate([behind[:1], lagged, unused]) for lagged in (ahead, behind[1:-1])]
 
     def ordered(left: Array, right: Array) -> list[Array]:
         return [jnp.where(left_is_y, right, left), jnp.where(left_is_y, left, right)]
@@ -175,11 +181,13 @@ def tile_sums(
         return a[1, 0] * b[1, 0] - a[0, 0] * b[0, 0]
 
     own_cross = [(telescoped(e, e) - o[0]) / 2 for e, o in zip(ends, own, strict=True)]
-    mirrored = telescoped(*ends) - steps[0, 0] - cross
+    mirrored = telescoped(*ends) - behind[0] - cross
     (head, tail), own = jnp.stack(ordered(*ends), axis=2), ordered(*own)
     level = jnp.stack([o[lags + 2] for o in own])
     timed = jnp.stack([o[-1] for o in own]) - first * level  # only a trend reads it
-    centre, unit = jnp.stack(ordered(left_scaling[:, i], right_scaling[:, j]), axis=1)
+    centre, unit = jnp.stack(
+        ordered(of_series(left_scaling, i), of_series(right_scaling, j)), axis=1
+    )
     zero = [0 * count] * 2
     return Sums(
         count,

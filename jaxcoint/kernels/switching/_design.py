@@ -52,7 +52,7 @@ class Design(NamedTuple):
     real: Array
     """False on padding."""
     live: Array
-    """False where a step says nothing: padding, and the robust model's holidays and jumps."""
+    """False on uninformative steps: padding, and the robust model's holidays and jumps."""
 
 
 def real_dates(y: Array, length: ArrayLike | None) -> Array:
@@ -148,7 +148,7 @@ class Steps(NamedTuple):
 
 
 class Chain(NamedTuple):
-    """The chances of leaving a cointegrated spell, of entering one, and of starting in one."""
+    """The probabilities of leaving a cointegrated spell, entering one, and starting in one."""
 
     leave: Array
     enter: Array

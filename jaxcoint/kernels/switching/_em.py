@@ -48,7 +48,7 @@ _ROUNDING = 1e-14
 
 
 class Expectation(NamedTuple):
-    """What one E-step says about θ."""
+    """The result of one E-step at θ."""
 
     log_likelihood: Array
     gradient: Array
@@ -235,7 +235,7 @@ class Control(NamedTuple):
 
 
 class Iterate(NamedTuple):
-    """The best θ so far, and what has been learned on the way."""
+    """The best θ so far, with the state of the quasi-Newton method."""
 
     theta: Array
     at: Expectation
@@ -258,7 +258,7 @@ def first_iterate(design: Design) -> Iterate:
 
 
 def accelerated_step(model: Model, design: Design, control: Control, old: Iterate) -> Iterate:
-    """Try one step. If it loses, stay, and shorten the next; EM's own step cannot lose."""
+    """Try one step. If the likelihood falls, reject it and shorten the next. EM's cannot fail."""
     extra = jnp.where(old.at.gradient != 0, old.correction @ old.at.gradient, 0)
     size = jnp.sqrt(jnp.abs(extra @ old.at.information @ extra))
     taken = jnp.minimum(size, old.radius)

@@ -219,7 +219,7 @@ def filter_step(
 ) -> tuple[AnyBelief, Filtered]:
     """Weigh the forecast by p(εₜ | εₜ₋₁, φ), then forecast the next step.
 
-    A spell keeps its node with chance 1 − 1/L₀, and a new one draws its node from the prior.
+    A spell keeps its node with probability 1 − 1/L₀, and a new one draws its node from the prior.
     """
     if isinstance(belief, LogBelief):
         return _log_step(model, chain, belief, step)

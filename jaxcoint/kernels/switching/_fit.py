@@ -383,11 +383,11 @@ class Jobs(NamedTuple):
 def fit_jobs(jobs: Jobs, lanes: int, mesh: Mesh) -> Fit:
     """``fit_em`` for each job. Each device takes an equal share, ``lanes`` at a time."""
     split = PartitionSpec(AXIS)
-    work = partial(_work_through, lanes=lanes)
+    work = partial(_fit_in_lanes, lanes=lanes)
     return jax.shard_map(work, mesh=mesh, in_specs=split, out_specs=split, check_vma=False)(jobs)
 
 
-def _work_through(jobs: Jobs, lanes: int) -> Fit:
+def _fit_in_lanes(jobs: Jobs, lanes: int) -> Fit:
     designs = jax.vmap(design_of)(jobs.model, jobs.start, jobs.y, jobs.x, jobs.length)
     fixed = jobs.model, designs, jobs.control
     count = len(jobs.y)

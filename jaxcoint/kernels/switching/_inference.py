@@ -1,4 +1,4 @@
-"""What the model says at given parameters.
+"""Inference at given parameters.
 
 The likelihood (§5.2), the posteriors (§5.1) and the point estimates (§5.4).
 """

@@ -52,10 +52,10 @@ def _squares(slope: Array, centre: Array, dy: Array, dx: Array) -> Array:
 
 
 def moving_means(volatility: Volatility, dy: Array, dx: Array) -> tuple[Array, Array]:
-    """The m that each step meets, mₜ₊₁ = λmₜ + (1 − λ)·square, without and with its excess.
+    """The m in force at each step, mₜ₊₁ = λmₜ + (1 − λ)·square, without and with its excess.
 
     What a square has above 200 variances counts for the next step alone. So one false price
-    does not blind the model for months, and the return from it does not pass for reversion.
+    does not inflate v for months, and the return from it does not pass for reversion.
     """
 
     def step(means: tuple[Array, Array], inputs: tuple[Array, Array]) -> tuple[Any, Any]:
@@ -70,7 +70,7 @@ def moving_means(volatility: Volatility, dy: Array, dx: Array) -> tuple[Array, A
 
 
 def variances(volatility: Volatility, dy: Array, dx: Array) -> Array:
-    """The v that each step meets, as two rows."""
+    """The v in force at each step, as two rows."""
     return (moving_means(volatility, dy, dx)[1] + volatility.floor[:, None]) / volatility.unit
 
 

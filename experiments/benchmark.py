@@ -5,11 +5,13 @@ needs statsmodels and threadpoolctl, and times arch and tsecon too where they ar
 Without the stock file it simulates a panel of the same size.
 """
 
+import os
+import subprocess
+import sys
 import time
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
@@ -26,6 +28,9 @@ from threadpoolctl import ThreadpoolController
 import jaxcoint
 from experiments import footprint
 from experiments.harness import hardware, start
+from jaxcoint._pair import scoring
+from jaxcoint._screen import tiles
+from jaxcoint.kernels._core.xla import compiled
 
 # Where cores are shared, statsmodels is faster without its BLAS threads.
 ONE_THREAD = "statsmodels, one thread"
@@ -43,11 +48,23 @@ _FLOOR_ROUNDS = 20
 """One product alone is so short that waking the threads would raise the floor."""
 _REST = 0.2
 """Seconds before each work, since idle BLAS threads spin for a while after the last one."""
-_SERIES, _HOST = "host: checking and summing each series", "host: the pairs' rows, order and table"
+_UNIT = "import jax, pandas; jax.numpy.add(1.0, 2.0).block_until_ready()"
+_PAIR = """
+import jaxcoint, numpy as np
+noise, steps = np.random.default_rng(0).normal(size=(2, 250))
+x = 100 + steps.cumsum()
+y = 2 * x + noise
+"""
+FIRST_CALLS = {
+    "coint": "jaxcoint.coint(y, x).summary()",
+    "regimes": "jaxcoint.regimes(y, x).summary()",
+    "spell gradient": "import jax; jax.config.update('jax_enable_x64', True); "
+    "jax.jit(jax.grad(jaxcoint.kernels.spells.log_evidence))(y, x).block_until_ready()",
+}
 
 
 def seconds(works: dict[str, Callable[[], Any]], repeats: int) -> dict[str, float]:
-    """The median warm times. The works take turns, so a slow spell of the machine hits all."""
+    """The median warm times. The works take turns, so a busy moment slows all alike."""
     times: dict[str, list[float]] = {name: [] for name in works}
     for _ in range(1 + repeats):
         for name, work in works.items():
@@ -120,36 +137,47 @@ def single_calls(logs: pd.DataFrame, config: dict[str, Any]) -> dict[str, Any]:
     return medians.assign(**{"times faster": medians.statsmodels / medians.jaxcoint}).to_dict()
 
 
+def first_calls(config: dict[str, Any]) -> dict[str, float]:
+    """Whole new processes with no cache on disk, in units of ``_UNIT``'s time in the same round."""
+    env = {name: value for name, value in os.environ.items() if "CACHE" not in name}
+    scripts = {"unit": _UNIT} | {name: _PAIR + FIRST_CALLS[name] for name in config["first_calls"]}
+    rounds = []
+    for _ in range(config["first_rounds"]):
+        rounds.append({})
+        for name, script in scripts.items():
+            began = time.perf_counter()
+            subprocess.run([sys.executable, "-c", script], env=env, check=True)
+            rounds[-1][name] = time.perf_counter() - began
+    times = pd.DataFrame(rounds)
+    unit = times.pop("unit")
+    return times.div(unit, axis=0).median().to_dict() | {"the unit, seconds": unit.median()}
+
+
 def shares(complete: pd.DataFrame, repeats: int) -> dict[str, float]:
-    """Where a screen's time goes when nothing overlaps: each compiled program, and the host."""
+    """Where a screen's time goes on one thread: each compiled program, and the host."""
     spent = Counter[str]()
 
-    def timed(name: str, work: Callable[..., Any]) -> Callable[..., Any]:
+    def timed(function: Callable[..., Any], *effort: Any, **static: Any) -> Callable[..., Any]:
         def call(*arguments: Any) -> Any:
-            began, before = time.perf_counter(), spent.total()
-            result = jax.block_until_ready(work(*arguments))
-            spent[name] += time.perf_counter() - began - (spent.total() - before)
+            began = time.perf_counter()
+            result = jax.block_until_ready(compiled(function, *effort, **static)(*arguments))
+            spent[static.get("kernel", function).__name__] += time.perf_counter() - began
             return result
 
         return call
 
-    def timed_programs(get: Callable[..., Any]) -> Callable[..., Any]:
-        return lambda function, *a, **k: timed(function.__name__, get(function, *a, **k))
-
-    with ExitStack() as stack:
-        for home, name in ((scoring, "batched"), (tiles, "program"), (static, "program")):
-            stack.enter_context(patch.object(home, name, timed_programs(getattr(home, name))))
-        stack.enter_context(
-            patch.object(tiles.Source, "_block", timed(_SERIES, tiles.Source._block))
-        )
-        one_thread, rounds = stack.enter_context(ThreadPoolExecutor(1)), []
+    with (
+        patch.object(scoring, "compiled", timed),
+        patch.object(tiles, "compiled", timed),
+        ThreadPoolExecutor(1) as one_thread,
+    ):
+        began = time.perf_counter()
         for _ in range(repeats):
-            spent.clear()
-            screen = timed(_SERIES, lambda: static.StaticScreen(complete, executor=one_thread))()
-            screen.series_notes = timed(_SERIES, screen.series_notes)().copy
-            timed(_HOST, list)(screen.parts())
-            rounds.append({name: part / spent.total() for name, part in spent.items()})
-    return pd.DataFrame(rounds).median().to_dict()
+            jaxcoint.screen(complete, executor=one_thread)
+        whole = time.perf_counter() - began
+    return {name: part / whole for name, part in spent.items()} | {
+        "host": 1 - spent.total() / whole
+    }
 
 
 def main() -> None:
@@ -176,9 +204,10 @@ def main() -> None:
         "rate with own dates over the complete panel's": rates["own dates"] / robust,
         "shares of the time": parts,
         "one coint call, ms": single_calls(logs, config),
+        "first calls": first_calls(config),
         "to report": (
             f"{hardware()}: screen {robust:,.0f} pairs a second, {times['robust']:,.0f} times "
-            f"statsmodels, {parts[_HOST] + parts[_SERIES]:.0%} on the host; "
+            f"statsmodels, {parts['host']:.0%} on the host; "
             + ", ".join(f"{name} {times[name]:,.0f} times" for name in spells)
         ),
     }

@@ -251,3 +251,13 @@ def test_kernels_refuse_32_bit_mode_and_unknown_options():
         is_stationary("Flat")
     with jax.enable_x64(False), pytest.raises(RuntimeError, match="64-bit mode"):
         static.moments(y, x)
+
+
+def test_with_no_regressors_one_series_is_scored():
+    y, x = pair(0, 120, 0.7)
+    spread, none = y - 2 * x, np.zeros((120, 0))
+    found = static.compare(static.moments(spread, none))
+    params = found.fit.params
+    scanned = static.filter_phi(spread - params.alpha, params.sigma).log_likelihood[-1]
+    assert found.fit.converged and found.log_cointegrated == pytest.approx(float(scanned))
+    assert static.log_likelihood(params, static.moments(spread, none)) == pytest.approx(scanned)

@@ -44,6 +44,15 @@ def materialise(values: Tree) -> Tree:
     return jax.lax.optimization_barrier(values)
 
 
+def materialise_beside(values: Tree, *sources: Array) -> Tree:
+    """``materialise``, in other memory than the arrays ``sources`` that they are computed from.
+
+    XLA would overwrite one that has no later use, and its quick emitters run such a loop one
+    element at a time, five times more slowly.
+    """
+    return materialise((values, sources))[0]
+
+
 def materialise_in_loop(value: Array) -> Array:
     """``materialise`` for a loop's body. XLA compiles a tiny loop whole, and fails on a barrier."""
     return materialise(value) if value.size >= 32 else value
@@ -66,7 +75,9 @@ def vector_log(value: Array) -> Array:
     series = jnp.full_like(z, 2 / 19)
     for odd in range(17, 0, -2):
         series = series * (z * z) + 2 / odd
-    return exponent.astype(jnp.int32).astype(float) * np.log(2) + z * series
+    return materialise_beside(
+        exponent.astype(jnp.int32).astype(float) * np.log(2) + z * series, z, value
+    )
 
 
 vector_log.defjvps(lambda tangent, _, value: tangent / value)
@@ -81,7 +92,7 @@ def fast_log(value: Array) -> Array:
 
 
 Effort = Literal["low", "serial", "medium", "high"]
-"""For tiny programs; for small ones that callers run several of at once, on a thread each; for large
+"""For tiny programs; for small ones that callers run on a thread each; for large
 ones that mostly move data; and for the quadratures."""
 
 _SHARED = {

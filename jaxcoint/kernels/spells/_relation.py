@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxcoint.kernels._core.small import partial_out, total
-from jaxcoint.kernels._core.xla import materialise, vector_log
+from jaxcoint.kernels._core.xla import materialise, materialise_beside, vector_log
 from jaxcoint.kernels.spells import _constants as c
 from jaxcoint.kernels.spells._moments import DX, DY, LAG_X, LAG_Y, TIME, X, Y, has_trend
 from jaxcoint.kernels.spells._padding import Values, in_chunks, is_traced
@@ -81,7 +81,8 @@ def _slope(stretch: Stretch, nodes: Nodes) -> tuple[Array, Array, Array]:
 
     mass = summed(nodes.mass) + TINY
     mean = summed(nodes.mass * nodes.slope) / mass
-    variance = summed(nodes.mass * materialise(nodes.variance + (nodes.slope - mean) ** 2)) / mass
+    scatter = nodes.variance + (nodes.slope - mean) ** 2
+    variance = summed(materialise_beside(nodes.mass * scatter, nodes.mass, nodes.slope)) / mass
     reach = (c.STUDENT_QUANTILE[0] + c.STUDENT_QUANTILE[1] / stretch.freedom) * jnp.sqrt(variance)
     evidence, low, high = materialise(nodes.log_unit + vector_log(mass)), mean - reach, mean + reach
     direct, bounded = (evidence[0] >= evidence[1]) | (mean[1] == 0), low[1] * high[1] > 0

@@ -19,7 +19,7 @@ import numpy as np
 from jax import Array
 
 from jaxcoint.kernels._core.small import column, outer, partial_out, total
-from jaxcoint.kernels._core.xla import materialise, vector_log
+from jaxcoint.kernels._core.xla import materialise, materialise_beside, vector_log
 from jaxcoint.kernels.spells import _constants as c
 from jaxcoint.kernels.spells._moments import (
     DX,
@@ -61,16 +61,18 @@ class Centred(NamedTuple):
 
 def centred(moments: Array) -> Centred:
     """A stretch that cannot be scored gets an identity matrix, so that nothing becomes NaN."""
-    size, batch = len(moments), range(2, moments.ndim)
+    size, batch = len(moments), tuple(range(2, moments.ndim))
     valid = (moments[ONE, ONE] >= c.SHORTEST) & (moments[DX, DX] > 0) & (moments[DY, DY] > 0)
-    m = materialise(jnp.where(valid, moments, np.expand_dims(c.SHORTEST * np.eye(size), (*batch,))))
-    means = materialise(m[ONE] / m[ONE, ONE])
-    matrix = m - outer(m[ONE], means)
+    weight = materialise(valid * 1.0)
+    count = materialise(jnp.where(valid, moments[ONE, ONE], c.SHORTEST))
+    means = materialise(moments[ONE] * (weight / count))
+    matrix = moments - outer(moments[ONE], means)
     for terms in (X, DX, LAG_X), (Y, DY, LAG_Y):
         rounding = np.zeros((size, size))
         rounding[np.ix_(terms, terms)] = c.ROUNDING**2 * _WHITE_NOISE
-        matrix += np.expand_dims(rounding, (*batch,)) * m[terms[1], terms[1]]
-    return Centred(valid, m[ONE, ONE], means, materialise(matrix))
+        matrix += np.expand_dims(rounding, batch) * moments[terms[1], terms[1]]
+    matrix = weight * matrix + (1 - weight) * np.expand_dims(np.eye(size), batch)
+    return Centred(valid, count, means, materialise_beside(matrix, moments))
 
 
 def given_levels(matrix: Array) -> Array:
@@ -149,7 +151,7 @@ def _walk_log_likelihood(stretch: Stretch) -> Array:
         for i, j in [(DX, DX), (DX, DY), (DY, DY)]
     )
     rss = positive(yy - xy * xy / xx, yy), positive(stretch.levels_fit[1, 1], m[DY, DY])
-    drifts, changing = (materialise(-stretch.freedom / 2 * vector_log(v)) for v in materialise(rss))
+    drifts, changing = (-stretch.freedom / 2 * vector_log(v) for v in materialise(rss))
     ratio = total(column(weights, n.ndim) * jnp.exp(drifts - changing)) + 1 / n
     return changing + vector_log(materialise(ratio))
 
@@ -224,14 +226,16 @@ def nodes_of(stretch: Stretch, half_lives: Array) -> Nodes:
         (d, e), (p, q) = ((DX, DY)[i], (DX, DY)[j]), ((X, Y)[i], (X, Y)[j])
         return m[d, e] + kappa * (m[d, q] + m[p, e] + kappa * m[p, q]) + weight * mean[i] * mean[j]
 
-    xx, xy, yy = product(0, 0), product(0, 1), product(1, 1)
-    slope = materialise(xy / xx)
-    rss = materialise(positive(yy - slope * xy, yy))
-    log_fit = materialise(-stretch.freedom / 2 * vector_log(rss))
-    top = materialise(reduce(jnp.maximum, log_fit.reshape(-1, *a.shape)))
-    mass = jnp.exp(log_fit - top) * share * chance * width * jnp.sqrt(left / (occam * rate**2))
-    log_unit = materialise(top - _walk_log_likelihood(stretch))
-    return Nodes(rate, materialise(mass), log_unit, slope, rss / (stretch.freedom * xx))
+    xx, yy = materialise_beside(product(0, 0), left), product(1, 1)
+    slope = materialise_beside(product(0, 1) / xx, left)
+    rss = materialise_beside(positive(yy - slope * slope * xx, yy), xx, slope)
+    log_rss = vector_log(rss)
+    least = materialise(reduce(jnp.minimum, log_rss.reshape(-1, *a.shape)))
+    fit = jnp.exp(stretch.freedom / 2 * (least - log_rss))
+    mass = fit * share * chance * width * jnp.sqrt(left / (occam * rate**2))
+    log_unit = materialise(-stretch.freedom / 2 * least - _walk_log_likelihood(stretch))
+    mass = materialise_beside(mass, log_rss, left)
+    return Nodes(rate, mass, log_unit, slope, rss / (stretch.freedom * xx))
 
 
 def scores_of(moments: Centred, nodes: Nodes, prior: Prior) -> Array:

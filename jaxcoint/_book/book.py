@@ -18,7 +18,6 @@ from jaxcoint._book.outcome import plain, view_of
 from jaxcoint._book.settings import FIXED, Settings
 from jaxcoint._book.state import Findings
 from jaxcoint._display.book import BookView, book_text
-from jaxcoint._display.book_page import book_page
 from jaxcoint._monitor.clock import as_time
 
 
@@ -194,23 +193,6 @@ class Book:
         At row 299: 1 of 1 pair tied; ...
         """
         return book_text(self._view.latest(), with_notes=True)
-
-    def to_html(self) -> str:
-        """The page of ``--report``, which needs no other file and no network.
-
-        Returns
-        -------
-        str
-
-        Examples
-        --------
-        >>> import jaxcoint, numpy as np, pandas as pd
-        >>> steps, noise = np.random.default_rng(0).normal(size=(2, 300))
-        >>> prices = pd.DataFrame({"A": steps.cumsum() + noise, "B": steps.cumsum()}) + 100
-        >>> "1 of 1 pair tied" in jaxcoint.Book(prices, [("A", "B")]).to_html()
-        True
-        """
-        return book_page(self._view.latest())
 
     def to_dict(self) -> dict[str, Any]:
         """The options, rows, events, trades and notes, as plain data for strict JSON.

@@ -25,6 +25,7 @@ from jaxcoint._data.inputs import MIN_OBSERVATIONS
 from jaxcoint._display.progress import progress_reporter
 from jaxcoint._monitor.feed import frequency_of
 from jaxcoint._monitor.spells import SpellFilter, spell_filter
+from jaxcoint._monitor.track import LARGEST
 from jaxcoint._monitor.verdict import BREAKS, FORMS, starts_tied, verdicts
 from jaxcoint._regimes.estimate import Spec
 from jaxcoint._regimes.regimes import checked_pair, checked_spec, results_of
@@ -96,6 +97,8 @@ def _sample(pair: Names, market: Market) -> tuple[pd.Series, pd.Series]:
     if why := market.lacks(pair):
         raise InputError(why)
     (y, x), index = (market.frame[name] for name in pair), market.frame.index
+    if (np.abs([y, x]) > LARGEST).any():
+        raise InputError(f"A price is over {LARGEST:g} in size. Correct it.")
     rows = np.flatnonzero(y.notna().to_numpy() & x.notna().to_numpy())
     if len(rows) < MIN_OBSERVATIONS:
         return y, x

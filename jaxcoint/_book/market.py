@@ -32,6 +32,8 @@ class Market(NamedTuple):
 
 def market_of(prices: Any) -> Market:
     panel = prepare_panel(prices)
+    if not len(panel.index):
+        raise InputError("prices has no rows. Pass a row a date and a column a series.")
     names = [str(name) for name in panel.names]
     if len(set(names)) < len(names):
         raise InputError("A book keeps names as text, and two columns read the same. Rename one.")

@@ -42,6 +42,11 @@ def test_a_mistyped_year_is_left_out_of_a_first_fit(market, row):
     assert (row(book).time, row(book).note_codes) == (market.index[499], "suspect_date")
 
 
+def test_a_price_too_large_to_fit_stops_no_other_pair(market):
+    book = Book(market[:500].assign(C=1e200 * market.C), [("A", "B"), ("C", "D")])
+    assert book.rows.set_index("y").note_codes.to_dict() == {"A": "", "C": "not_fitted"}
+
+
 def test_a_mistyped_month_is_undone_when_the_dates_before_it_come(book, saved, market, row):
     book.update(mistyped(market[:504], 503, months=2))
     assert "gap" in row(book).note_codes
@@ -154,6 +159,7 @@ def test_a_refused_update_leaves_the_book_as_it_was(book, market, whole):
     for prices, options, message in [
         (market.reset_index(drop=True), {}, "have no dates"),
         (market.set_axis(np.arange(len(market)) / 2), {}, "which prices are new"),
+        (market[:0], {}, "no rows"),
         (market, {"add": ["AB"]}, "list of pairs"),
         (market, {"as_of": "soon"}, "as_of must be"),
     ]:

@@ -119,7 +119,6 @@ def test_a_pair_that_the_screen_failed_is_neither_tied_nor_traded(market, row):
     text = " ".join(book.summary().split())
     assert "1 of 2 pairs tied" in text and "Discoveries of the screen: 1 of 2" in text
     assert "starts as not tied" in text
-    assert "(q = 0.75)" in book.to_html().partition('class="doubts"')[2]
     book.update(market[:501])
     assert row(book).change == "none"
     book.update(market)

@@ -278,7 +278,8 @@ def test_the_verdicts_of_a_screen_come_with_its_pairs(cli, rows, table):
     screen = screen.assign(cointegrated=[False, True], q_value=[0.75, 0.01])
     screen.to_csv(table, index=False) if table.endswith("csv") else screen.to_parquet(table)
     rows(f"--pairs {table} --log --end {FIRST}")
-    found = rows(f"--end {FIRST}")
+    found = rows(f"--end {FIRST} --report b.html")
+    assert "(q = 0.75)" in Path("b.html").read_text().partition(">ASH<")[2].partition("</table>")[0]
     assert (
         found.discovery.to_dict() == found.cointegrated.to_dict() == {TIED: False, BREAKING: True}
     )

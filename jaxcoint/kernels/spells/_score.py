@@ -60,18 +60,19 @@ class Centred(NamedTuple):
 
 
 def centred(moments: Array) -> Centred:
-    """A stretch that cannot be scored gets an identity matrix, so that nothing becomes NaN."""
+    """They gain the noise of rounding. An unusable stretch is only noise, so that none is NaN."""
     size, batch = len(moments), tuple(range(2, moments.ndim))
     valid = (moments[ONE, ONE] >= c.SHORTEST) & (moments[DX, DX] > 0) & (moments[DY, DY] > 0)
     weight = materialise(valid * 1.0)
     count = materialise(jnp.where(valid, moments[ONE, ONE], c.SHORTEST))
     means = materialise(moments[ONE] * (weight / count))
-    matrix = moments - outer(moments[ONE], means)
+    matrix = weight * moments - outer(moments[ONE], means)
     for terms in (X, DX, LAG_X), (Y, DY, LAG_Y):
-        rounding = np.zeros((size, size))
-        rounding[np.ix_(terms, terms)] = c.ROUNDING**2 * _WHITE_NOISE
-        matrix += np.expand_dims(rounding, batch) * moments[terms[1], terms[1]]
-    matrix = weight * matrix + (1 - weight) * np.expand_dims(np.eye(size), batch)
+        noise = np.zeros((size, size))
+        noise[TIME, TIME] = has_trend(moments)
+        noise[np.ix_(terms, terms)] = _WHITE_NOISE
+        variance = jnp.where(valid, c.ROUNDING**2 * moments[terms[1], terms[1]], 1)
+        matrix += np.expand_dims(noise, batch) * materialise(variance)
     return Centred(valid, count, means, materialise_beside(matrix, moments))
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import copy_context
 from typing import Any, ParamSpec, TypeVar
 
@@ -80,13 +80,18 @@ def thread_count() -> int:
     return max(core_count(), len(devices()))
 
 
+def on_device(device: Any) -> AbstractContextManager[Any]:
+    """Compute on one of ``devices()``. Naming the default would compile every program again."""
+    return nullcontext() if device == devices()[0] else jax.default_device(device)
+
+
 def map_in_threads(function: Callable[[Any], Result], items: Sequence[Any]) -> list[Result]:
     """``function`` of each item, in order and under ``float64``, dealt out to the devices."""
     places = devices()
 
     @for_another_thread
     def on_a_device(n: int) -> Result:
-        with jax.default_device(places[n % len(places)]):
+        with on_device(places[n % len(places)]):
             return function(items[n])
 
     if len(items) < 2:

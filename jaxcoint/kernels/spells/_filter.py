@@ -124,7 +124,7 @@ def _start(y: Array, x: Array, p_start: Array, trend: bool) -> FilterState:
 
 def start_filter(y: Values, x: Values, p_start: Values, trend: bool) -> FilterState:
     """The filter at the first prices, each (pairs,)."""
-    return in_chunks(_start, _MANY_PAIRS[1], (y, x, p_start + 0 * y), trend=trend)
+    return in_chunks(_start, _MANY_PAIRS[1], (y, x, p_start + 0 * y), effort="low", trend=trend)
 
 
 def advance_filter(

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcoint.kernels._core.xla import compiled, require_x64
+from jaxcoint.kernels._core.xla import Effort, compiled, require_x64
 
 Values = Any
 """A JAX array, or a NumPy array on its way between two programs."""
@@ -50,11 +50,13 @@ def is_traced(values: Any) -> bool:
     return any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(values))
 
 
-def call(function: Callable[..., Any], *arguments: Any, **static: Any) -> Any:
+def call(
+    function: Callable[..., Any], *arguments: Any, effort: Effort = "serial", **static: Any
+) -> Any:
     """Run ``function`` as a program on NumPy arrays, or trace it if ``as_inputs`` gave JAX's."""
     if is_traced(arguments):
         return jax.jit(function, static_argnames=tuple(static))(*arguments, **static)
-    return jax.tree.map(np.asarray, compiled(function, "serial", **static)(*arguments))
+    return jax.tree.map(np.asarray, compiled(function, effort, **static)(*arguments))
 
 
 def in_groups(function: Callable[..., Any], size: int, *batched: Any) -> Any:

@@ -37,7 +37,7 @@ def pooled_lag_prior(running: Running, bounds: Values) -> Values:
     """``lag_prior`` from the pieces between these places of ``running``. Empty ones are padding."""
     size = max(running.sums.shape[2] // c.LAG_PIECE, c.TEST_BLOCKS) + 1
     bounds = pad(bounds, padded_size(len(bounds), size, running))
-    return call(_lag_prior_of_pieces, running.between(bounds[:-1], bounds[1:])[0])
+    return call(_lag_prior_of_pieces, running.between(bounds[:-1], bounds[1:])[0], effort="low")
 
 
 def return_mutual_information(moments: Array) -> tuple[Array, Array]:

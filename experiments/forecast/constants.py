@@ -42,7 +42,9 @@ def main() -> None:
             tried[weight, odds] = scores(cases, make_grid(odds))
     chosen, left_out = {}, []
     for name in panels:
-        errors = pd.DataFrame({key: table["error"].drop(name) for key, table in tried.items()})
+        errors = pd.DataFrame(
+            {key: table["error"].drop(name, level=0) for key, table in tried.items()}
+        )
         excess = np.maximum(errors.max() - 1 - config["tolerance"], 0)
         chosen[name] = min(tried, key=lambda key: (excess[key], errors[key].mean()))
         left_out.append(tried[chosen[name]].loc[[name]])

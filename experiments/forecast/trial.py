@@ -61,7 +61,7 @@ def regression(y: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return slope, y - slope[:, None] * x
 
 
-def _engle_granger(y: np.ndarray, x: np.ndarray) -> np.ndarray:
+def engle_granger(y: np.ndarray, x: np.ndarray) -> np.ndarray:
     """The partial correlation that orders pairs as the test's statistic with one lag does."""
     spread = regression(y, x)[1]
     steps = np.diff(spread)
@@ -90,7 +90,7 @@ def best_pairs(panel: pd.DataFrame, length: int, horizon: int, count: int) -> Wi
             closest, drawn = np.argsort(-likeness), random.permutation(len(likeness))
             tried = np.union1d(closest[:_CANDIDATES], drawn[:_CANDIDATES])
             pairs = pairs[:, tried[likeness[tried] < 1 - 1e-12]]  # a fixed parity has no spread
-            best = np.argsort(_engle_granger(*window[pairs, :length]))
+            best = np.argsort(engle_granger(*window[pairs, :length]))
             picks.append(window[pairs[:, best[: max(3, count // len(ends))]]])
     return _windows(picks, horizon) if len(picks) > 5 else None
 
@@ -128,6 +128,7 @@ def score(made: Made, windows: Windows) -> dict[str, float]:
     return {
         "error": np.sum(error / unit) / np.sum(np.abs(windows.dy - slope * windows.dx) / unit),
         "cover": np.mean(error < made.width),
+        "promises": np.mean(promised >= _PROMISE),
         "promised": promised[promised >= _PROMISE].sum(),
         "came": (np.sign(made.move) * change / unit)[promised >= _PROMISE].sum(),
     }
@@ -138,6 +139,7 @@ def overall(scores: pd.DataFrame) -> dict[str, Any]:
     return {
         "mean error": scores["error"].mean(),
         "worst error": scores["error"].max(),
-        "cover": [scores["cover"].min(), scores["cover"].max()],
+        "least and most cover": [scores["cover"].min(), scores["cover"].max()],
+        "share that promise": scores["promises"].mean(),
         "came over promised": scores["came"].sum() / max(scores["promised"].sum(), 1e-300),
     }

@@ -42,4 +42,4 @@ def widening(volatility: np.ndarray, walk_share: np.ndarray | float, reach: floa
     walks will go, while the prior makes it overstate that for a spread that does not.
     """
     short_sample = min(reach, 0.2) * (2.5 * walk_share - 1)
-    return 1.12 * (volatility + 0.03) ** 0.8 * np.exp(short_sample)
+    return 1.08 * (volatility + 0.03) ** 0.8 * np.exp(short_sample)

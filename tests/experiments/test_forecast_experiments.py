@@ -48,3 +48,9 @@ def test_optax_finds_the_shares(experiment):
 @pytest.mark.slow
 def test_the_benchmark_runs(experiment):
     assert 0.1 < experiment("forecast.benchmark")["large"]["peak GB"] < 1.5
+
+
+@pytest.mark.slow
+def test_one_lag_takes_bounce_for_a_tie_and_the_default_does_not(experiment, shared):
+    bounce = experiment("forecast.real_ties")["bounce"]
+    assert bounce["default"] < bounce["lags=1"] - 0.2

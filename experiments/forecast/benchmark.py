@@ -13,14 +13,15 @@ from statsmodels.tsa.stattools import coint
 import jaxcoint
 from experiments import footprint
 from experiments.benchmark import seconds
-from experiments.harness import hardware, start
+from experiments.harness import ROOT, hardware, start
 
 _LARGE = """
-import resource, time, numpy, jaxcoint
+import time, numpy, jaxcoint
+from experiments.footprint import peak_bytes
 prices = numpy.random.default_rng(0).normal(size=({dates}, {series})).cumsum(0)
 began = time.perf_counter()
 jaxcoint.screen_forecast(prices, top=1000)
-print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
+print(time.perf_counter() - began, peak_bytes() / 1e9)
 """
 
 
@@ -39,7 +40,7 @@ def main() -> None:
     }
     times = seconds(works, config["repeats"])
     code = _LARGE.format(dates=len(logs), series=config["large"])
-    large = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
+    large = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT)
     pairs = {"complete": complete.shape[1], "with gaps": logs.shape[1]}
     pairs = {name: series * (series - 1) // 2 for name, series in pairs.items()}
     run.report(

@@ -1,7 +1,5 @@
 """A forecast as a picture."""
 
-from collections.abc import Mapping
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -18,7 +16,7 @@ def plot_forecast(
     spread: np.ndarray,
     lasting: np.ndarray,
     moves: np.ndarray,
-    widths: Mapping[float, np.ndarray],
+    widths: dict[float, np.ndarray],
 ) -> Figure:
     """``widths`` holds the half widths along the path, by coverage."""
     pair = outlook.pair
@@ -51,7 +49,7 @@ def _draw_fan(
     outlook: Outlook,
     spread: np.ndarray,
     moves: np.ndarray,
-    widths: Mapping[float, np.ndarray],
+    widths: dict[float, np.ndarray],
 ) -> None:
     past = spread[-max(5 * outlook.horizon, 60) :]
     canvas.line(axes, np.arange(1 - len(past), 1), past, BLUE)

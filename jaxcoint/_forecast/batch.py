@@ -47,14 +47,14 @@ def forecast_at(
     y, x, dates = np.broadcast_arrays(y, x, dates)
     shape, (y, x, dates) = y.shape, (np.ravel(part) for part in (y, x, dates))
     found = np.full((len(Figures._fields), len(y)), np.nan)
+    terms = Terms(horizon, wait, coverage)
     for places, levels in _samples(values, y, x, dates % max(values.shape[1], 1), window):
-        found[:, places] = _checked(levels, Terms(horizon, wait, coverage))
+        found[:, places] = _checked(_side_by_side(levels, terms), levels, terms)
     return Figures(*found.reshape(len(found), *shape))
 
 
-def _checked(levels: np.ndarray, terms: Terms) -> np.ndarray:
-    """``_side_by_side``, made anew without outliers and allowing for a break where that matters."""
-    found = _side_by_side(levels, terms)
+def _checked(found: np.ndarray, levels: np.ndarray, terms: Terms) -> np.ndarray:
+    """The figures, made anew without outliers and allowing for a break where that matters."""
     if len(rows := np.flatnonzero(needs_checking(Figures(*found)))):
         outliers = find_outliers(levels[rows])
         again = _side_by_side(cleaned(levels[rows], outliers), terms, may_break=True)
@@ -126,7 +126,10 @@ def forecast_pairs(
         elif len(dates) >= MIN_OBSERVATIONS:
             shared = values[np.ix_(np.append(ys, xs), dates[-LONGEST_SAMPLE:])]
             found[:, own] = _in_blocks(shared[: len(ys)], shared[len(ys) :], i, j, terms)
-    apart |= needs_checking(Figures(*found))
+    doubted = np.flatnonzero(needs_checking(Figures(*found)))
+    last = np.full(len(doubted), values.shape[1] - 1)
+    for places, levels in _samples(values, y[doubted], x[doubted], last, None):
+        found[:, doubted[places]] = _checked(found[:, doubted[places]], levels, terms)
     found[:, apart] = forecast_at(values, y[apart], x[apart], -1, **terms._asdict())
     return Figures(*found), np.minimum(n_obs, LONGEST_SAMPLE), as_of
 
@@ -140,7 +143,10 @@ def _in_blocks(
     y, x, wanted = np.diff(ys), np.diff(xs), np.zeros(found.shape[1:], bool)
     wanted[i, j] = True
     wanted &= (y @ x.T) ** 2 < (1 - _COLLINEAR) * np.outer(np.vecdot(y, y), np.vecdot(x, x))
-    targets = [(part, Targets(y[None, part])) for part in _parts(rows, _BLOCK[0])]
+    if not len(rows):
+        return found[:, i, j]
+    every = Targets(y[None, rows])
+    targets = [(rows[part], every.part(part)) for part in _parts(np.arange(len(rows)), _BLOCK[0])]
     for across in _parts(columns, _BLOCK[1]):
         regressors = Regressors(x[None, across, None])
         for down, own in targets:

@@ -36,7 +36,7 @@ def recent_break(posterior: Posterior) -> Break:
     lasting, passing = ((part @ x)[:, 0] for part in np.split(slopes, 2, axis=-1))
     spread = np.cumsum(np.pad(y - lasting, ((0, 0), (1, 0))), axis=1)
     from_mean = np.diff(spread - spread.mean(1, keepdims=True), prepend=0)
-    next_step = np.tensordot(weights, posterior.x.table.next_step, [(0, 1), (0, 1)]).sum(1)
+    next_step = np.tensordot(weights, posterior.x.table.next_step, ((0, 1), (0, 1))).sum(1)
     size = 1 << (2 * count).bit_length()
     spectra = np.fft.rfft(from_mean, size) * np.fft.rfft(fourier(next_step).imag[:, ::-1], size)
     steps = y - lasting - passing

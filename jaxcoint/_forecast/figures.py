@@ -91,5 +91,5 @@ def cleaned(levels: np.ndarray, outliers: np.ndarray) -> np.ndarray:
 
     The forecast must start from the last prices, whatever they are.
     """
-    to_the_end = np.logical_and.accumulate(outliers.any(-2)[..., ::-1], axis=-1)[..., ::-1]
+    to_the_end = np.logical_and.accumulate(np.flip(outliers.any(-2), -1), axis=-1)[..., ::-1]
     return without_outliers(levels, outliers & ~to_the_end[..., None, :])

@@ -7,6 +7,7 @@ Arrays end with the axes (batch, ys, xs): within a batch, every y is paired with
 that differ by grid point have (half-lives, mixes) before these.
 """
 
+import copy
 import math
 from itertools import pairwise
 from typing import NamedTuple
@@ -76,6 +77,11 @@ class Targets:
         bands = np.moveaxis(np.add.reduceat(self.sines**2, table.edges[:-1], -1), -1, 0)
         self.squares = _weighted(bands[None], table)[..., None]
         self.next_steps = _next_steps(self.sines[None], table)[..., None]
+
+    def part(self, ys: np.ndarray) -> "Targets":
+        own = copy.copy(self)
+        vars(own).update({name: array.take(ys, -2) for name, array in vars(self).items()})
+        return own
 
 
 class Regressors:

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcoint._base.messages import Note, codes, either
+from jaxcoint._base.blas import one_blas_thread
+from jaxcoint._base.messages import InputError, Note, codes, either, option
+from jaxcoint._base.options import within_limit
 from jaxcoint._base.text import listed, when
 from jaxcoint._data.inputs import MIN_OBSERVATIONS, Panel, is_constant
 from jaxcoint._data.spread import hedge_ratio
@@ -22,10 +24,11 @@ from jaxcoint._pair.scoring import Status
 from jaxcoint._screen import notes
 from jaxcoint._screen.executors import outcomes_of
 from jaxcoint._screen.plan import ListTask, Plan, Task
-from jaxcoint._screen.ranking import Outcome, Rows, store_for, take
+from jaxcoint._screen.ranking import Outcome, Rows, take, usable_memory
 from jaxcoint._screen.run import Screen
 
-_TILE = 256
+MAX_FORECAST_PAIRS = 1_000_000_000
+_TILE, _ROW_BYTES = 256, 450
 _RECENT = 5
 """A pair with no shared price in so many last rows has no forecast from today."""
 _ON_OUTLIER = Note(
@@ -148,10 +151,16 @@ class ForecastScreen(Screen):
 
     def parts(self, scratch: Any = None) -> Iterator[pd.DataFrame]:
         panel, total = self.panel, self.plan.total
-        store_for(total, self.top, None)  # refuses what memory cannot hold
+        within_limit(total, MAX_FORECAST_PAIRS, "pairs")
+        if _ROW_BYTES * min(self.top or total, total) > usable_memory():
+            raise InputError(
+                f"A table of {total:,} forecasts is too large for this machine's memory. Keep the "
+                f"best with {option('top', 1000)}."
+            )
         kept, counts = list[Rows](), Counter[str]()
         outcomes = outcomes_of(self.job(self.top), self.executor)
-        with progress_reporter(self.progress, total) as report, closing(outcomes):
+        progress = progress_reporter(self.progress, total)
+        with progress as report, one_blas_thread(), closing(outcomes):
             for outcome in outcomes:
                 kept.append(outcome.rows)
                 if self.top and len(kept) > 64:

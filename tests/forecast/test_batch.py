@@ -5,8 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from jaxcoint import InputError, forecast, screen_forecast
+from jaxcoint._base.blas import one_blas_thread
 from jaxcoint._forecast.batch import forecast_at
 from jaxcoint._screen import forecast as screen
 
@@ -85,3 +87,15 @@ def test_a_past_forecast_sees_its_window_alone(prices):
         for m, date in list(enumerate(dates))[1:]:
             window = prices[date - 99 : date + 1]
             assert found.move[n, m] == pytest.approx(forecast(window[y], window.X).move)
+
+
+def test_the_blas_threads_come_back_when_the_last_screen_ends():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    with threadpool_limits(2):
+        before, first, second = threads(), one_blas_thread(), one_blas_thread()
+        first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
+        assert threads() == {1}
+        second.__exit__(None, None, None)
+        assert threads() == before

@@ -252,7 +252,9 @@ def forecast(
     kept = powers.cumsum()
     shocks = (jnp.diff(regressors, axis=0) * p.delta).reshape(len(spread) - 1, -1).sum(1)
     variance += jnp.mean(shocks**2) * ((powers**2).cumsum() - kept**2 / ahead)
-    beta = p.beta + jnp.tensordot(kept / ahead, jnp.broadcast_to(p.delta, regressors.shape[1:]), 0)
+    beta = f64(p.beta) + jnp.tensordot(
+        kept / ahead, jnp.broadcast_to(p.delta, regressors.shape[1:]), 0
+    )
     return Forecast(beta, mean - spread[-1] - (1 - p.phi) * kept * passing[-1], jnp.sqrt(variance))
 
 

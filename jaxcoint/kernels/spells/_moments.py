@@ -44,7 +44,7 @@ def residual_moments(moments: Array, of: list, given: list) -> Array:
 
 def change_scatter(moments: Array) -> tuple[Array, Array, Array, Array]:
     """From the moments of ``CHANGES``: the count, and Δx², ΔxΔy and Δy² summed about the means."""
-    count, sums = moments[0, 0], moments[0, 1:]
+    count, sums = jax.lax.stop_gradient(moments[0, 0]), moments[0, 1:]
     scatter = moments[1:, 1:] - outer(sums, sums) * ((1 - c.ROUNDING**2) / jnp.maximum(count, 1))
     return count, scatter[0, 0], scatter[0, 1], scatter[1, 1]
 

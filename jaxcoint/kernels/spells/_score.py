@@ -14,6 +14,7 @@ Arrays have the axes (nodes, g, orders, *batch), or the later ones of these.
 from functools import reduce
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -46,7 +47,8 @@ _WHITE_NOISE = np.array([[1, -1, 1], [-1, 2, -1], [1, -1, 2]])
 
 def positive(rss: Array, whole: Array) -> Array:
     """A residual sum of squares, kept above the rounding error of the sum that it came from."""
-    return jnp.maximum(rss, RELATIVE_ERROR * abs(whole) + TINY)
+    floor = RELATIVE_ERROR * abs(jax.lax.stop_gradient(whole)) + TINY
+    return jnp.where(rss > floor, rss, floor)
 
 
 class Centred(NamedTuple):
@@ -64,7 +66,7 @@ def centred(moments: Array) -> Centred:
     size, batch = len(moments), tuple(range(2, moments.ndim))
     valid = (moments[ONE, ONE] >= c.SHORTEST) & (moments[DX, DX] > 0) & (moments[DY, DY] > 0)
     weight = materialise(valid * 1.0)
-    count = materialise(jnp.where(valid, moments[ONE, ONE], c.SHORTEST))
+    count = materialise(jnp.where(valid, jax.lax.stop_gradient(moments[ONE, ONE]), c.SHORTEST))
     means = materialise(moments[ONE] * (weight / count))
     matrix = weight * moments - outer(moments[ONE], means)
     for terms in (X, DX, LAG_X), (Y, DY, LAG_Y):
@@ -231,7 +233,7 @@ def nodes_of(stretch: Stretch, half_lives: Array) -> Nodes:
     slope = materialise_beside(product(0, 1) / xx, left)
     rss = materialise_beside(positive(yy - slope * slope * xx, yy), xx, slope)
     log_rss = vector_log(rss)
-    least = materialise(reduce(jnp.minimum, log_rss.reshape(-1, *a.shape)))
+    least = materialise(reduce(jnp.minimum, jax.lax.stop_gradient(log_rss).reshape(-1, *a.shape)))
     fit = jnp.exp(stretch.freedom / 2 * (least - log_rss))
     mass = fit * share * chance * width * jnp.sqrt(left / (occam * rate**2))
     log_unit = materialise(-stretch.freedom / 2 * least - _walk_log_likelihood(stretch))
@@ -245,7 +247,7 @@ def scores_of(moments: Centred, nodes: Nodes, prior: Prior) -> Array:
     They are the log-uniform, and its fast and its slow part. A stretch with fewer than ``SHORTEST``
     counted steps is ``IMPOSSIBLE``.
     """
-    top, pace = jnp.maximum(nodes.log_unit[0], nodes.log_unit[1]), c.FAST_RATE**2
+    top, pace = jnp.maximum(*jax.lax.stop_gradient(nodes.log_unit)), c.FAST_RATE**2
     scale = materialise(jnp.exp(nodes.log_unit - top) / 2)
     mass, squares = total(nodes.mass.swapaxes(0, 1)) * scale, nodes.rate[:, 0] ** 2
     mass = materialise(mass / (squares + pace))

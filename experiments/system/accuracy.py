@@ -65,7 +65,8 @@ def components(
 def verdicts(levels: np.ndarray, rank: int, draws: int, seed: int) -> list[bool]:
     """Whether ours and then statsmodels' reject the true rank, and whether they choose it.
 
-    These are the steps of ``johansen`` at its defaults, less the ranks that cannot matter.
+    These are the steps of ``johansen`` at its defaults, less the search for outliers and the ranks
+    that cannot matter.
     statsmodels' critical values get the same statistics. With no lags its own are of the levels
     after each step, which would flatter us.
     """

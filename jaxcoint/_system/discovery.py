@@ -17,6 +17,9 @@ from jaxcoint._system.fit import FittedSystem
 from jaxcoint._system.notes import model_notes, shock_notes
 from jaxcoint.kernels.system._dynamics import MAX_VENUES, PriceShares, price_shares
 
+_WORST_CONDITION = 1e12
+_DECIMALS = 12
+"""So that a share that a restriction sets to 0 is not left just below it."""
 _UNEQUAL = 0.1
 """The gap between the series' long-run responses, as a share of the largest, that gets a note."""
 
@@ -32,7 +35,7 @@ def _notes(fitted: FittedSystem, shares: PriceShares) -> Iterator[Note]:
             "not_one_asset",
             names,
         )
-    if negative := [names[j] for j in np.flatnonzero(shares.component_share < 0)]:
+    if negative := [names[j] for j in np.flatnonzero(shares.component_share.round(_DECIMALS) < 0)]:
         yield Note(
             f"The component share of {listed(negative)} is negative, since another price is "
             "estimated to move away from it. If its interval holds 0, read it as 0.",
@@ -49,6 +52,15 @@ def price_discovery(fitted: FittedSystem, coverage: float) -> pd.DataFrame:
             f"Price discovery needs one common trend, which is rank {len(names) - 1} for "
             f"{len(names)} series, and the model has rank {fitted.rank}. If they are prices of one "
             f"asset, {either('fit with', 'add')} {option('rank', len(names) - 1)}."
+        )
+    deviations = np.sqrt(np.diagonal(fitted.model.covariance))
+    if (
+        np.linalg.cond(fitted.model.covariance / np.outer(deviations, deviations))
+        > _WORST_CONDITION
+    ):
+        raise InputError(
+            f"The shocks of {listed(names)} are the same but for rounding, so none can be said to "
+            "lead. Leave out any copy, or use prices at a finer interval."
         )
     coverage, draws = fitted.draws.checked_coverage(coverage), fitted.draws.plausible
     loadings, covariance = draws.loadings, draws.covariance
@@ -68,4 +80,5 @@ def price_discovery(fitted: FittedSystem, coverage: float) -> pd.DataFrame:
         ends = {"_lower": np.minimum(lower, value), "_upper": np.maximum(upper, value)}
         columns |= {name: value} | {name + end: figure for end, figure in ends.items()}
     notes = [*model_notes(fitted), *shock_notes(fitted), *_notes(fitted, shares)]
-    return with_notes(pd.DataFrame(columns, pd.Index(names, name="series")), notes)
+    table = pd.DataFrame(columns, pd.Index(names, name="series"))
+    return with_notes(table.round(_DECIMALS) + 0.0, notes)

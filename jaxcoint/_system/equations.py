@@ -15,6 +15,7 @@ from jaxcoint._system.restrictions import Restriction, null_basis, rank_of, rest
 
 MAX_RESTRICTIONS, MAX_EQUATION_LENGTH = 100, 10_000
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_QUOTED = "|".join(f"{mark}[^{mark}]*{mark}" for mark in "`'\"")
 _SYNTAX = (
     "Write an equation in the weights of every relation, such as 'a = -2*b'; one in the loadings, "
     "such as 'alpha[a] = 0'; or a relation that is known, such as 'a - b'."
@@ -34,16 +35,21 @@ class _Side(NamedTuple):
 class _Reader:
     """Reads sums of terms such as ``- 2*name / 3``, where a name may be in quotes or backticks.
 
-    The longest name that fits is taken, so names may hold spaces and signs.
+    The longest name that fits is taken, so names may hold spaces and signs. A bare number is never
+    a name, since a column may be called 0.
     """
 
     def __init__(self, names: list[str], series: int) -> None:
         self.names, self.series = names, series
-        plain = "|".join(map(re.escape, sorted(filter(None, names), key=len, reverse=True)))
-        name = rf"(?:{plain})(?![\w.])|`[^`]*`|'[^']*'|\"[^\"]*\""
+        ordered = sorted(filter(None, names), key=len, reverse=True)
+        words = [name for name in ordered if not re.fullmatch(rf"[-+]?{_NUMBER}", name)]
+        name, bare = (
+            "".join(rf"{re.escape(name)}(?![\w.])|" for name in own) + _QUOTED
+            for own in (ordered, words)
+        )
         self.term = re.compile(
             rf"\s*(?P<sign>[-+−]?)\s*(?:(?P<times>{_NUMBER})\s*\*\s*|(?P<before>{_NUMBER})\s+)?"
-            rf"(?:(?P<matrix>alpha|α|beta|β)[\[(]\s*(?P<row>{name})\s*[\])]|(?P<name>{name})"
+            rf"(?:(?P<matrix>alpha|α|beta|β)[\[(]\s*(?P<row>{name})\s*[\])]|(?P<name>{bare})"
             rf"|(?P<number>{_NUMBER})(?![\w.]))\s*(?:(?P<operator>[*/])\s*(?P<after>{_NUMBER})\s*)?"
         )
 
@@ -124,7 +130,7 @@ def _read(text: Any, reader: _Reader) -> _Statement:
         raise InputError(
             f"{quoted(text)} has a number by itself, and a relation can be multiplied by any "
             "number. Give a weight against another series', as in 'b = -2*a', and a restricted "
-            "constant as in 'a - b - 2*const'."
+            "constant as in 'a - b - 2*const'. Write a series named by a number as beta[1]."
         )
     rows = np.array([first.weights - side.weights for side in others] or [first.weights])
     if named[size:].any() and (named[:size].any() or not others):

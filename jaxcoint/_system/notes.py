@@ -26,7 +26,7 @@ from jaxcoint.kernels.system._regression import (
 )
 
 _HALF_LIVES_NEEDED = 10
-_EXPLOSIVE = 6
+EXPLOSIVE = 6
 """The logarithm of the growth that the largest root makes over the sample."""
 _WALK_DURBIN_WATSON = 22
 """T times the Durbin–Watson ratio, which for nine walks in ten is below this."""
@@ -128,7 +128,7 @@ def explosion_notes(fitted: FittedSystem) -> Iterator[Note]:
     lagged, impact = np.split(slopes[columns.fixed.shape[1] :], [fitted.lags * series])
     largest = np.abs(np.linalg.eigvals(companion(impact[:series].T, lagged))).max()
     causes = []
-    if fitted.count * np.log(largest) > _EXPLOSIVE:
+    if fitted.count * np.log(largest) > EXPLOSIVE:
         causes.append(f"The fitted model has a root of {largest:.4g}, so it explodes.")
     if fitted.bootstrap.draws and len(failed := np.flatnonzero(~fitted.ranks.bootstrapped)):
         causes.append(

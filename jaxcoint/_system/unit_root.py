@@ -22,10 +22,11 @@ from jaxcoint._data.seasons import FEWEST_CYCLES, checked_seasons, season_number
 from jaxcoint._system.analysis import with_notes
 from jaxcoint._system.bootstrap import BATCH, bootstrap_p_value
 from jaxcoint._system.inputs import MAX_SYSTEM_LAGS
+from jaxcoint._system.notes import EXPLOSIVE
 from jaxcoint.kernels._core.sums import Sums, series_sums
 from jaxcoint.kernels._core.xla import compiled
 from jaxcoint.kernels.static._em import estimate
-from jaxcoint.kernels.system._regression import qr_factor
+from jaxcoint.kernels.system._regression import companion, least_squares, qr_factor
 
 MAX_UNIT_ROOT_SERIES = 10_000
 _VALUES_AT_ONCE = 50_000
@@ -58,14 +59,12 @@ def _regression(values: np.ndarray, lags: int, trend: bool) -> np.ndarray:
     return np.stack(np.broadcast_arrays(*terms, values[:, lags:-1], *past), axis=-2).mT
 
 
-def _chosen_lags(values: np.ndarray, trend: bool) -> int:
-    """By BIC, up to Schwert's 12(T/100)^¼. AIC's spare lags would make short series look I(2)."""
+def _chosen_lags(values: np.ndarray, trend: bool, penalty: float) -> int:
+    """Up to Schwert's 12(T/100)^¼, at this penalty on the deviance for each."""
     most = min(int(12 * (len(values) / 100) ** 0.25), len(values) // 6, MAX_SYSTEM_LAGS)
     columns = _regression(values[None], most, trend)[0]
     squares = np.cumsum(qr_factor(columns)[::-1, -1] ** 2)[most::-1].clip(1e-300)
-    return int(
-        np.argmin(np.log(squares) + np.arange(most + 1) * np.log(len(columns)) / len(columns))
-    )
+    return int(np.argmin(len(columns) * np.log(squares) + penalty * np.arange(most + 1)))
 
 
 def _filtered_sums(values: np.ndarray, lags: int, trend: bool) -> Sums:
@@ -95,11 +94,11 @@ def _log_bayes_factors(parts: list[Sums], trend: bool) -> np.ndarray:
     return np.concatenate([np.asarray(own.log_bayes_factor) for own in found])[:size]
 
 
-def _test(values: np.ndarray, size: float, trend: bool, options: _Options) -> _Test:
-    """``size`` is that of the numbers that ``values`` came from, which sets their rounding."""
-    lags = _chosen_lags(values, trend) if options.lags is None else options.lags
+def _test(values: np.ndarray, trend: bool, penalty: float, options: _Options) -> _Test:
+    """Of levels that are at most 1 in size, or of their steps."""
+    lags = _chosen_lags(values, trend, penalty) if options.lags is None else options.lags
     pivots = np.diagonal(qr_factor(_regression(values[None], lags, trend)[0]))[1 + trend :]
-    if np.abs(pivots).min() < ROUNDING * size * np.sqrt(len(values)):
+    if np.abs(pivots).min() < ROUNDING * np.sqrt(len(values)):
         raise _Untestable("it is exactly predictable, like a straight line")
     values, few = (values - values.mean()) / values.std(), max(_VALUES_AT_ONCE // len(values), 1)
     with np.errstate(all="ignore"):
@@ -113,14 +112,28 @@ def _test(values: np.ndarray, size: float, trend: bool, options: _Options) -> _T
     return _Test(found[0], bootstrap_p_value(np.nan_to_num(found[1:], nan=np.inf), found[0]), lags)
 
 
+def _explodes(values: np.ndarray, lags: int, trend: bool) -> bool:
+    """Whether the largest root of the autoregression makes the series grow exponentially."""
+    columns = _regression(values[None], lags, trend)[0]
+    slopes = least_squares(columns[:, :-1], columns[:, -1:])[1 + trend :]
+    largest = np.abs(np.linalg.eigvals(companion(slopes[:1], slopes[1:]))).max()
+    return largest > np.exp(EXPLOSIVE / len(values))
+
+
 def _row(values: np.ndarray, options: _Options) -> dict[str, Any]:
-    """The steps are judged first, since the test of the levels supposes that they are I(0)."""
+    """The steps are judged first, since the test of the levels supposes that they are I(0).
+
+    The levels take AIC's lags, which hold the size better. The steps take BIC's, since spare lags
+    would make a short series look I(2).
+    """
     if is_constant(values):
         raise _Untestable("it is constant")
     values = values / np.abs(values).max()
     try:
-        levels = _test(values, 1, options.trend, options)
-        steps = _test(np.diff(values), 1, False, options)
+        levels = _test(values, options.trend, 2, options)
+        if _explodes(values, levels.lags, options.trend):
+            raise _Untestable(f"it grows exponentially, which calls for {option('log', True)}")
+        steps = _test(np.diff(values), False, np.log(len(values)), options)
     except np.linalg.LinAlgError:
         raise _Untestable("it barely moves") from None
     order = 2 if steps.p_value > options.level else int(levels.p_value > options.level)
@@ -172,7 +185,7 @@ def unit_root(
     trend : {"c", "ct"}
         Whether I(0) means stationary about a constant, or about a line.
     lags : int or "auto"
-        Lagged differences, 0 to 24, or ``"auto"`` to choose by BIC.
+        Lagged differences, 0 to 24, or ``"auto"`` for AIC on the levels and BIC on the steps.
     seasons : int, optional
         Take out a fixed pattern of this many seasons, such as 4 for quarters.
     level : float
@@ -239,7 +252,7 @@ def unit_root(
         notes += said
     if len(faults) == len(rows):
         name, reason = next(iter(faults.items()))
-        raise InputError(f"Cannot test {quoted(name)}: {reason}. Pass a longer series that moves.")
+        raise InputError(f"Cannot test {quoted(name)}: {reason}. Check the series.")
     table = pd.DataFrame(rows, pd.Index(panel.names, name="series", tupleize_cols=False))
     table = table.astype(dict.fromkeys(["order", "lags", "steps_lags"], "Int64"))
     if twice := list(table.index[table.order.eq(2).fillna(False).to_numpy(bool)]):

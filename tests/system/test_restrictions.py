@@ -45,9 +45,9 @@ def test_one_restriction_in_several_forms(text, money):
 
 
 def test_names_may_hold_spaces_signs_and_digits(danish, money):
-    names = {"LRM": "10", "LRY": "S&P 500", "IBO": "BRK-B", "IDE": "BRK"}
+    names = {"LRM": 0, "LRY": "S&P 500", "IBO": "BRK-B", "IDE": "BRK"}
     odd = johansen(danish.rename(columns=names), lags=1, trend="rc", rank=2, bootstrap=0)
-    found = odd.restrict("10 = -S&P 500", "BRK-B = -1*BRK").statistic
+    found = odd.restrict("beta[0] + S&P 500 = 0", "BRK-B = -1*BRK").statistic
     assert found == pytest.approx(money.restrict("LRM = -LRY", "IBO = -IDE").statistic)
 
 

@@ -59,6 +59,7 @@ def test_a_trend_and_seasons_are_taken_out():
     ("prices", "options", "message"),
     [
         (np.ones(50), {}, "it is constant"),
+        (1.05 ** np.arange(200) + NOISE, {}, "grows exponentially"),
         (NOISE, {"bootstrap": 0}, "needs draws"),
         (NOISE, {"lags": 25}, "from 0 to 24"),
         (NOISE, {"trend": "n"}, "trend must be"),

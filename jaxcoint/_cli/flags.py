@@ -10,12 +10,12 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 
-def option(panel: str, text: str, metavar: str | None = None, *names: str) -> Any:
+def option(panel: str, text: str, metavar: str | None = None, *names: str, **more: Any) -> Any:
     """A flag that the help lists under ``panel``.
 
     A switch needs its name in ``names``, or Typer adds a --no- form, and an empty ``metavar``.
     """
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, **more)
 
 
 series = functools.partial(option, "Series")

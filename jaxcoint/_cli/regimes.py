@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
+import typer
+
 import jaxcoint
 from jaxcoint._base.messages import InputError
 from jaxcoint._cli import flags
@@ -11,6 +13,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+def _if_typed(context: typer.Context, value: str) -> str | None:
+    """None for the default, since only a relation that was asked for gets a note if overridden."""
+    source = context.get_parameter_source("relation")
+    return value if source and source.name == "COMMANDLINE" else None
+
+
 @reads_prices
 def regimes(
     reading: Reading,
@@ -18,8 +26,8 @@ def regimes(
     x: Annotated[list[str] | None, series("The series that hedges it.", "NAME")] = None,
     relation: Annotated[
         Literal["each", "shared"] | None,
-        modelling("A relation for each spell (the default), or one that all share."),
-    ] = None,
+        modelling("A relation for each spell, or one that all share.", callback=_if_typed),
+    ] = "each",
     model: flags.Model = "robust",
     trend: flags.Trend = "c",
     level: flags.Level = 0.05,

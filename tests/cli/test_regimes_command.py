@@ -37,3 +37,10 @@ def test_a_saved_monitor_takes_raw_prices_from_the_next_date(cli, prices):
 def test_a_monitor_is_not_saved_over_the_prices_or_into_no_folder(refused):
     assert "an input" in refused("regimes prices.csv --y ASH --x OAK --save prices.csv")
     assert "missing" in refused("regimes prices.csv --y ASH --x OAK --save missing/m.json")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("typed", ["", "--relation each"])
+def test_only_a_relation_that_was_typed_gets_a_note_when_it_is_overridden(cli, typed):
+    found = cli(f"regimes prices.csv --y ELM --x YEW --log --model paper --json {typed}").json
+    assert ("relation_overridden" in found["note_codes"]) == bool(typed)

@@ -145,6 +145,8 @@ def test_a_sharp_break_is_dated_to_the_day():
         y[date:] += (3 * np.random.default_rng(date).standard_normal(600 - date)).cumsum()
         misses.append(regimes(y, x).spells.start[1] - date)
     assert np.median(np.abs(misses)) <= 1
+    # A walk can stay inside the spread's band for days, and then no method sees it: the largest of
+    # 60 misses has no bound. The share is 0.85, with a standard error of 0.05.
     assert np.mean(np.abs(misses) <= 4) >= 0.8
 
 
@@ -305,6 +307,9 @@ def test_a_result_can_be_pickled(moved):
 
 @pytest.mark.parametrize(("name", "found"), [("italy_germany", 0.9), ("belgium_germany", 0.1)])
 def test_the_euro_is_not_told_upside_down_in_either_order(shared, load, name, found):
+    """The model finds only 16% of Belgium's euro years, which the manual states as a limit. That is
+    a miss and not a reversal, as long as it is ten times the share of the untied dates.
+    """
     case = tomllib.loads((shared / "history" / "manifest.toml").read_text(encoding="utf-8"))[name]
     table = load(f"history/{case['file']}")
     for y, x in ("yx", "xy"):

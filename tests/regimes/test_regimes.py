@@ -62,7 +62,9 @@ HISTORY = {
     "greece_germany_daily": (
         ("greece", "germany", "2004", "2010-11-04", 1000, 1000),
         (0.9, 1.1),
-        [("2004", "2007", 0.5, 1), ("2010", "2010", 0, 0.05)],
+        # The spread was still settling in 2004, and the credit crisis began in August 2007. Both
+        # ends are rightly in doubt, so the strict bound is on the years between.
+        [("2004", "2007", 0.5, 1), ("2005", "2006", 0.8, 1), ("2010", "2010", 0, 0.05)],
     ),
     "brent_wti": (
         ("brent", "wti", "2005", "2014", 1000, 1000),

@@ -118,7 +118,8 @@ def advanced(y, x, cuts=(), trend=False):
 
 def test_it_follows_a_new_spell_at_a_new_level():
     p, relation, _ = advanced(Y, X)
-    assert p[80:118].mean() > 0.7 and p[150:180].mean() < 0.3 and p[250:].mean() > 0.7
+    # One large shock takes 0.2 off a date's probability, so the first spell is judged by its mean.
+    assert p[80:118].mean() > 0.8 and p[175] < 0.3 and p[-1] > 0.8
     for t, level in (110, 0), (298, _walk[-1]):
         assert relation.beta[t] == pytest.approx(1.5, abs=0.15)
         fitted = relation.alpha[t] + relation.beta[t] * X[t]
@@ -170,7 +171,7 @@ def test_order_units_and_later_prices_do_not_matter():
 def test_odd_prices_give_probabilities(y, tied):
     p = advanced(y, X).p_cointegrated
     assert ((p >= 0) & (p <= 1)).all()
-    assert tied is None or (p[270:].mean() > 0.7) == tied
+    assert tied is None or (p[-1] > 0.8) == tied
 
 
 def test_a_new_length_compiles_nothing(caplog):

@@ -17,6 +17,8 @@ from jaxcoint._base.options import whole_number
 MAX_DRAWS = 100_000
 """The most draws of a bootstrap."""
 _VALUES_AT_ONCE = 4_000_000
+_BLOCK = 32
+"""Dates in one step of the recursion. A long sample has few draws in a batch, and many steps."""
 _LARGEST_ROOT = 0.99
 
 
@@ -42,18 +44,32 @@ def null_draws(values: np.ndarray, lags: int, draws: int, seed: int) -> Iterator
     drift = _drift(steps)
     centred = steps - drift
     slopes, shocks = _autoregression(centred, lags)
+    response = _response(slopes, lags)
     rng, few = np.random.default_rng(seed), max(_VALUES_AT_ONCE // values.size, 1)
     for done in range(0, draws, few):
         count = min(few, draws - done)
         signs = np.where(rng.random((count, length - 1)) < 0.5, -1.0, 1.0)
         drawn = shocks[:, :, None] * np.ascontiguousarray(signs.T)[:, None]
-        for t in range(lags, length - 1) if lags else ():
-            drawn[t] += slopes @ drawn[t - lags : t].reshape(lags * series, count)
+        for t in range(lags, length - 1, _BLOCK) if lags else ():
+            known = drawn[t - lags : t + _BLOCK].reshape(-1, count)
+            block = response[lags : len(known) // series, :, : len(known)]
+            drawn[t : t + _BLOCK] = (block.reshape(-1, len(known)) @ known).reshape(
+                -1, series, count
+            )
         drawn += drift[:, None]
         levels = np.zeros((count, series, length))
         np.cumsum(drawn.T, axis=-1, out=levels[..., 1:])
         levels += values[:, :1]
         yield levels
+
+
+def _response(slopes: np.ndarray, lags: int) -> np.ndarray:
+    """(dates, series, inputs): a block's steps, from the ``lags`` before it and its own shocks."""
+    series, dates = len(slopes), lags + _BLOCK
+    steps = np.eye(dates * series).reshape(dates, series, -1)
+    for t in range(lags, dates):
+        steps[t] += slopes @ steps[t - lags : t].reshape(lags * series, dates * series)
+    return steps
 
 
 def _drift(steps: np.ndarray) -> np.ndarray:

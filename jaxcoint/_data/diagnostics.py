@@ -6,7 +6,7 @@ array, so it serves a whole panel as well as a pair.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,9 +26,6 @@ _WANDERING = 1.2
 """About the 0.1% point of the KPSS statistic, which on the steps tests for a constant growth."""
 _NEEDED = 6.0
 """The squared t ratio that a series' weight in a relation must reach."""
-_JUMP = 10
-"""A tick is suspect if the series jumps by this many ordinary steps, and straight back."""
-_LONGEST_RUN = 3
 _SHOWN = 5
 
 
@@ -209,72 +206,6 @@ def unneeded_series(values: np.ndarray, beta: np.ndarray, phi: Any, trend: bool)
     partial = shared**2 / (own * np.take_along_axis(own, main, -1))
     phi = np.clip(phi, 0, 1 - 1 / length)[..., None]
     return partial * length * (1 - phi) / (1 + phi) < _NEEDED * (1 - partial)
-
-
-# Bad ticks
-
-
-class Spikes(NamedTuple):
-    """Suspect values, the one with the largest jump first."""
-
-    series: np.ndarray
-    at: np.ndarray
-    isolation: np.ndarray
-    """The distance to the nearer neighbour, in ordinary steps. 0 at an end of the series."""
-
-
-def find_spikes(values: np.ndarray, *, local: bool = False) -> Spikes:
-    """The values of (series, time) that are far from both neighbours, or from the only one.
-
-    A run of up to three counts too. NaN is skipped. With ``local``, each step is first divided by
-    the typical one around it, so that a crisis is not taken for an error.
-    """
-    steps = values[:, 1:] - values[:, :-1]
-    known, count = steps == steps, steps.shape[1]
-    if local:
-        typical = pd.DataFrame(np.where(steps == 0, np.nan, np.abs(steps)).T)
-        steps = steps / typical.rolling(41, min_periods=5, center=True).median().to_numpy().T
-    steps[steps != steps] = 0
-    sizes = np.abs(steps)
-    total, largest = sizes.sum(1), sizes.max(1)
-    others = np.maximum(known.sum(1) - 2, 1)
-    rows = np.flatnonzero(largest * others > _JUMP * (total - 2 * largest))
-    if not len(rows) or count < 3:
-        return Spikes(rows[:0], rows[:0], np.zeros(0))
-    rest = np.partition(sizes[rows], -2)[:, :-2].sum(1)
-    ordinary = np.where(rest > 0, rest, total[rows] / 1e6) / others[rows]
-    steps = np.pad(steps[rows] / ordinary[:, None], ((0, 0), (1, _LONGEST_RUN)))
-    jumps = np.abs(steps) > _JUMP
-    jumps[jumps.sum(1) > 20 + count // 50] = False  # a stale or jumpy series, not a few errors
-    row, start = np.nonzero(jumps)  # steps[row, t] leads to values[row, t]
-    order = np.argsort(-np.abs(steps[row, start]), kind="stable")
-    row, start = row[order], start[order]
-    path = np.abs(steps[row[:, None], start[:, None] + np.arange(_LONGEST_RUN + 1)].cumsum(1))
-    run = (path < path[:, :1] / 3).argmax(1)
-    at_an_end = (run == 0) & ((start == 1) | (start == count))
-    start, run = start - (at_an_end & (start == 1)), run + at_an_end
-    which, offset = np.nonzero(np.arange(_LONGEST_RUN) < run[:, None])
-    row, at = row[which], start[which] + offset
-    once = np.sort(np.unique(row * (count + 1) + at, return_index=True)[1])
-    row, at = row[once], at[once]
-    return Spikes(rows[row], at, np.minimum(np.abs(steps[row, at]), np.abs(steps[row, at + 1])))
-
-
-def worst_spikes(values: np.ndarray) -> np.ndarray:
-    """For each row, the position of its most isolated spike, or 0 if none is glaring.
-
-    Among hundreds of real series some are bound to hold a true spike, so the bar is higher.
-    """
-    spikes, worst = find_spikes(values), np.zeros(len(values), int)
-    order = np.argsort(spikes.isolation)
-    order = order[spikes.isolation[order] > 2 * _JUMP]
-    worst[spikes.series[order]] = spikes.at[order]
-    return worst
-
-
-def price_of(value: float, log: bool) -> str:
-    """A value as it stands in the user's data."""
-    return f"{np.exp(value) if log else value:g}"
 
 
 # Rounding and volatility

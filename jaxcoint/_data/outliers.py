@@ -24,7 +24,7 @@ JUMP = 6.0
 RUN_UP, RUN_UP_DATES = 12.0, 6
 """Or by this much over so many dates, which is five standard deviations of a walk."""
 RETURN = 3.0
-"""It covers half of the way back at so many standard deviations of a walk, and the rest at any."""
+"""Its height, and half of its way back, are so many standard deviations of a walk that long."""
 ORDINARY = 2.0
 """It is over once it is this near to where it began."""
 SLOPE = 0.3
@@ -46,7 +46,7 @@ _SHOWN = 5
 
 
 def find_outliers(values: np.ndarray) -> np.ndarray:
-    """A mask like ``values``: the dates of each excursion, in the series that strayed most.
+    """A mask like ``values``: the dates of each excursion, in the series that moved most.
 
     Each series is judged by the part of its steps that the others do not explain, so a tick that
     is small beside the price but large beside the spread is found. A move that leaves the relation
@@ -99,21 +99,37 @@ def outlier_notes(
         yield Note(f"{reason} Do not trade on this result.", "rests_on_outliers", subjects)
 
 
+def heights(outliers: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """How far each outlier is from the last sound price, beyond what the other series explain."""
+    sound = without_outliers(values, outliers)
+    with np.errstate(all="ignore"):
+        hedges = step_regressions(np.diff(sound) / (unit := _unit(sound)))[0]
+        return np.where(outliers, np.abs(hedges @ ((values - sound) / unit)), 0)
+
+
+def highest(outliers: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The series and the date of each sample's highest outlier."""
+    return np.divmod(heights(outliers, values).reshape(len(values), -1).argmax(1), values.shape[-1])
+
+
 def described(
     outliers: np.ndarray, values: np.ndarray, index: pd.Index, names: Sequence[Any], log: bool
 ) -> list[tuple[float, str]]:
     """The height of each excursion of (series, time), and words for it. The highest is first."""
-    sound = without_outliers(values, outliers)
-    strayed, found = np.abs(values - sound) / _unit(sound), []
+    strayed, found = heights(outliers, values), []
     edges = np.diff(outliers, prepend=False, append=False)
     for (n, first), (_, stop) in np.argwhere(edges).reshape(-1, 2, 2):
         peak = first + strayed[n, first:stop].argmax()
-        price = np.exp(values[n, peak]) if log else values[n, peak]
-        words = f"{quoted(names[n])} is {price:g} {place(index[peak])}"
+        words = price_in_words(names[n], values[n, peak], index[peak], log)
         if stop - first > 1:
             words += f" (an excursion from {when(index[first])} to {when(index[stop - 1])})"
         found.append((float(strayed[n, peak]), words))
     return sorted(found, reverse=True)
+
+
+def price_in_words(name: Any, value: float, date: Any, log: bool) -> str:
+    """A value as it stands in the user's data."""
+    return f"{quoted(name)} is {np.exp(value) if log else value:g} {place(date)}"
 
 
 def bad_tick(found: Sequence[tuple[float, str]], outcome: str, subjects: Iterable[Any]) -> Note:
@@ -248,8 +264,7 @@ def _departures(z: np.ndarray) -> np.ndarray:
 def _excursions(steps: np.ndarray) -> np.ndarray:
     """(batch, time): follow each departure forwards, and backwards, to see if it comes back."""
     (count, _, length), usual = steps.shape, _usual_steps(steps)
-    found, z = np.zeros((count, length + 1), bool), steps / usual
-    departures = _departures(z)
+    found, departures = np.zeros((count, length + 1), bool), _departures(steps / usual)
     wildest = departures >= np.maximum(departures.max(-2, keepdims=True), 1)
     seeds = np.unravel_index(np.flatnonzero(wildest), departures.shape)
     backwards, row, series, start = seeds
@@ -258,12 +273,13 @@ def _excursions(steps: np.ndarray) -> np.ndarray:
     way, ahead = 1 - 2 * backwards, np.arange(np.clip(length // 4, RUN_UP_DATES + 1, LONGEST))
     unit = (usual[seeds[1:]] * np.sign(steps[seeds[1:]]))[:, None]
 
-    def along(source: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    def along(offsets: np.ndarray) -> np.ndarray:
+        """The steps at these offsets from each departure, in its direction and its usual step."""
         at = start[:, None] + way[:, None] * offsets
         inside = (at >= 0) & (at < length)
-        return source[row[:, None], series[:, None], at * inside] * inside
+        return steps[row[:, None], series[:, None], at * inside] * inside / unit
 
-    path = np.cumsum(along(steps, ahead), axis=1) / unit
+    path = along(ahead).cumsum(1)
     away = np.logical_or.accumulate(path > np.where(ahead, RUN_UP, JUMP), axis=1)
     size = np.where(away, np.maximum(_remainder(path), ORDINARY) + SLOPE * ahead, np.inf).argmin(1)
     # The sample may end just after a jump, or on the way back. Its build-up then goes too.
@@ -272,17 +288,19 @@ def _excursions(steps: np.ndarray) -> np.ndarray:
     path = path[:, : size.max() + 1]
     if (edge := (beyond <= HANDFUL) | returning).any():
         edge &= ~came_back(path)[each, turn]
-        gain = np.cumsum(along(steps, -ahead), axis=1) / unit - SLOPE * ahead
+        gain = along(-ahead).cumsum(1) - SLOPE * ahead
         build_up = edge * (gain - RETURN * (ahead > 0)).argmax(1)
         start, size = start - way * build_up, np.where(edge, beyond + build_up, size)
     # In a volatile period it must also stand out from the steps on either side, and from the noise
     # within it, which second differences show whatever its shape.
     near = np.arange(1, _NEIGHBOURS + 1)
-    sides = np.stack([along(z, -near), along(z, size[:, None] + near)])
+    sides = np.stack([along(-near), along(size[:, None] + near)])
     local = _excess(sides * ((sides != 0).sum(-1, keepdims=True) > HANDFUL)).max(0)
-    within = np.diff(along(z, ahead)) * (ahead[1:] < (size * (size > 2 * HANDFUL))[:, None])
+    within = np.diff(along(ahead)) * (ahead[1:] < (size * (size > 2 * HANDFUL))[:, None])
     local = np.maximum(local, np.minimum(usual_step(within, 2), 3))
-    size = size * (departures[seeds] > local[:, 0]) * (edge | came_back(path / local)[each, turn])
+    high = np.maximum.accumulate(path, axis=1)[each, turn] > RETURN * np.sqrt(turn)
+    back = high & came_back(path / local)[each, turn]
+    size = size * (departures[seeds] > local[:, 0]) * (edge | back)
     anchor = start + backwards
     which, offset = np.nonzero(np.arange(size.max()) < size[:, None])
     dates = anchor[which] + way[which] * (offset + 1)
@@ -295,7 +313,7 @@ def _excursions(steps: np.ndarray) -> np.ndarray:
 
 
 def _attributed(values: np.ndarray, dates: np.ndarray) -> np.ndarray:
-    """Give each run of dates to the series that strayed most, unless all moved together."""
+    """Give each run of dates to the series with the largest step, unless all moved together."""
     sound = _carried(values, dates)
     unit = _unit(sound)
     row, date = np.nonzero(dates)
@@ -308,6 +326,8 @@ def _attributed(values: np.ndarray, dates: np.ndarray) -> np.ndarray:
     relations /= _unit(relations @ levels)
     spreads = np.maximum.reduceat(np.abs(relations[row] @ strayed[..., None])[..., 0], firsts)
     together = spreads.max(1) < np.minimum(legs.min(1) / 2, RUN_UP)
+    steps = np.abs(np.diff(values, prepend=values[..., :1], append=values[..., -1:])) / unit
+    leaps = np.maximum.reduceat(np.maximum(steps[row, :, date], steps[row, :, date + 1]), firsts)
     found = np.zeros(values.shape, bool)
-    found[row, legs.argmax(1)[run], date] = ~together[run] | (values.shape[1] == 1)
+    found[row, leaps.argmax(1)[run], date] = ~together[run] | (values.shape[1] == 1)
     return found

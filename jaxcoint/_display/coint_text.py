@@ -24,11 +24,11 @@ _POSITIVE_YET_NOT = (
     "too often. The verdict follows the p-value."
 )
 _DOUBTS = {
-    "bad_tick": ", but the result rests on an outlier",
     "rounding_noise": ", but they differ only by rounding noise",
 }
 """The notes that qualify the verdict itself."""
 _FALSE_PASSES = {
+    "rests_on_outliers": ", but outliers rule out a trade",
     "seasonal": ", but a seasonal cycle may be the cause",
     "smooth_growth": ", but series that grow so smoothly often pass by chance",
     "coarse_tick": ", but a coarse tick may be the cause",

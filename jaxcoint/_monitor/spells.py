@@ -1,5 +1,6 @@
 """The filter behind a monitor of the spell model, for one pair or for a book of them at once."""
 
+import hashlib
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -8,11 +9,15 @@ import numpy as np
 
 from jaxcoint._base.messages import Note
 from jaxcoint._base.runtime import float64
+from jaxcoint._data import causal_outliers
+from jaxcoint._data.causal_outliers import MEMORY, with_sound_start
+from jaxcoint._data.outliers import LONGEST
 from jaxcoint._data.spread import FittedSpread
+from jaxcoint._monitor.replay import advance
 from jaxcoint._monitor.track import Track, checked_arrays
 from jaxcoint.kernels.spells import Prior, Relation
 from jaxcoint.kernels.spells._constants import fingerprint
-from jaxcoint.kernels.spells._filter import FilterState, advance_filter, start_filter
+from jaxcoint.kernels.spells._filter import FilterState, start_filter
 from jaxcoint.kernels.spells._moments import DX, DY, LAG_X, LAG_Y, ONE, TIME, X, Y
 from jaxcoint.kernels.spells._score import IMPOSSIBLE
 
@@ -27,8 +32,8 @@ MODEL_CHANGED = Note(
     "model_changed",
 )
 _JUMP = Note(
-    "This step is far larger than the recent ones, or follows stale prices, so it was not weighed: "
-    "p_cointegrated does not reflect it yet. Check the price, and watch z_score.",
+    "A price has just jumped, is on its way back from a jump, or follows stale prices, so "
+    "p_cointegrated does not weigh it in full. Check it before you trade, and watch z_score.",
     "jump",
 )
 _NONE, _IMPROBABLE, _PROBABLE = range(3)
@@ -54,12 +59,17 @@ class SpellFilter:
 
     @property
     def n_obs(self) -> int:
-        return int(self.arrays["steps"]) + 1
+        return int(self._time) + 1
+
+    @property
+    def _time(self) -> np.ndarray:
+        """Of the last prices, with 0 at the first."""
+        return self.arrays["steps"] + self.arrays["pending"]
 
     @property
     def model_changed(self) -> np.ndarray:
         """For each pair, whether it was started under other constants than today's."""
-        return self.arrays["fingerprint"] != int(fingerprint(), 16)
+        return self.arrays["fingerprint"] != _fingerprint()
 
     @property
     def doubts(self) -> tuple[Note, ...]:
@@ -70,12 +80,12 @@ class SpellFilter:
         return tuple(note for note in holds if holds[note])
 
     def last_prices(self) -> tuple[Any, Any]:
-        x, y = self.arrays["prices"][:, -1] * self.arrays["unit"]
+        x, y = self.arrays["recent"][:, -1]
         return y, x
 
     def today(self) -> Track:
         a = self.arrays
-        return Track.of(a["p_cointegrated"], _fitted(a), *self.last_prices(), a["steps"], False)
+        return Track.of(a["p_cointegrated"], _fitted(a), *self.last_prices(), self._time, False)
 
     def after(self, y: np.ndarray, x: np.ndarray) -> tuple[Self, Track]:
         moved_on, track = self.unchecked_after(y, x)
@@ -83,26 +93,27 @@ class SpellFilter:
             raise OverflowError
         return moved_on, track
 
-    def unchecked_after(
-        self, y: np.ndarray, x: np.ndarray, counts: Any = None
-    ) -> tuple[Self, Track]:
-        """``after`` for prices of shape (*pairs, dates). Check the result with ``is_finite``.
-
-        With ``counts`` each pair takes only so many dates, and its later figures mean nothing.
-        """
+    def unchecked_after(self, y: np.ndarray, x: np.ndarray) -> tuple[Self, Track]:
+        """``after`` for prices of shape (*pairs, dates). Check the result with ``is_finite``."""
         a, (*pairs, dates) = self.arrays, y.shape
-        counts = np.broadcast_to(dates if counts is None else counts, pairs)
         prior = self.prior(a["coint_length"].ravel(), a["walk_length"].ravel())
+        prices = np.concatenate([np.moveaxis(a["recent"], 1, -1), [x, y]], axis=-1)
         with float64(), np.errstate(all="ignore"):
-            ys, xs = (values.reshape(-1, dates).T for values in (y, x))
-            state, found = advance_filter(_kernel_state(a), ys, xs, prior, counts.ravel())
-            p, relation, counted = jax.tree.map(lambda values: values.T.reshape(y.shape), found)
-            history = _held(a, relation, p)
-            last = np.array(self.last_prices())[..., None]
-            jump = ~counted & np.diff([y, x], prepend=last).any(axis=0)
+            each = prices.reshape(2, -1, MEMORY + dates).swapaxes(0, 1)
+            state, pending, *found = advance(_kernel_state(a), a["pending"].ravel(), each, prior)
+            (p, relation, counted), jump, suspect = jax.tree.map(
+                lambda values: values.T.reshape(y.shape), found
+            )
+            p = _capped(a["p_cointegrated"], p, jump, suspect)
+            history = _held(a, relation, p, suspect)
+            ignored = ~counted & np.diff(prices[..., MEMORY - 1 :]).any(axis=0)
             fitted = _fitted({key: values[..., 1:] for key, values in history.items()})
-            track = Track.of(p, fitted, y, x, a["steps"][..., None] + np.arange(dates) + 1, jump)
-        new = {k: np.take_along_axis(v, counts[..., None], -1)[..., 0] for k, v in history.items()}
+            time = self._time[..., None] + np.arange(dates) + 1
+            track = Track.of(p, fitted, y, x, time, ignored | suspect)
+        new = {key: values[..., -1] for key, values in history.items()} | {
+            "recent": np.moveaxis(prices[..., -MEMORY:], -1, 1).copy(),
+            "pending": pending.reshape(pairs).astype(float),
+        }
         return replace(self, arrays=a | new | _stored_state(state, pairs)), track
 
     def prior(self, coint_length: Any, walk_length: Any) -> Prior:
@@ -119,9 +130,26 @@ class SpellFilter:
         return {"model": "spells", "prior": self.constants, "filter": self.arrays}
 
 
-def _held(last: dict[str, np.ndarray], found: Relation, p: np.ndarray) -> dict[str, np.ndarray]:
+def _fingerprint() -> int:
+    """Of the constants of the model, and of its rule for outliers."""
+    both = f"{fingerprint()} {causal_outliers.CONSTANTS}"
+    return int(hashlib.sha256(both.encode()).hexdigest()[:12], 16)
+
+
+def _capped(last: np.ndarray, p: np.ndarray, jump: np.ndarray, suspect: np.ndarray) -> np.ndarray:
+    """The probability stands still at a first jump, and cannot rise while a price is suspect."""
+    p = np.concatenate([last[..., None], p], axis=-1)
+    for t in np.flatnonzero(suspect.reshape(-1, suspect.shape[-1]).any(0)):
+        lower = np.where(jump[..., t], p[..., t], np.minimum(p[..., t], p[..., t + 1]))
+        p[..., t + 1] = np.where(suspect[..., t], lower, p[..., t + 1])
+    return p[..., 1:]
+
+
+def _held(
+    last: dict[str, np.ndarray], found: Relation, p: np.ndarray, suspect: np.ndarray
+) -> dict[str, np.ndarray]:
     """The probability, the relation and its source, on the ``last`` date and on each new one."""
-    usable = found.log_bayes_factor > IMPOSSIBLE / 2
+    usable = (found.log_bayes_factor > IMPOSSIBLE / 2) & ~suspect
     new = {name: getattr(found, name) for name in _FITTED}
     new |= {"source": usable * np.where(p > 0.5, _PROBABLE, _IMPROBABLE), "p_cointegrated": p}
     rows = {key: np.concatenate([last[key][..., None], new[key]], axis=-1) for key in new}
@@ -141,16 +169,18 @@ def spell_filter(
 ) -> tuple[SpellFilter, Track]:
     """The filter after the prices (*pairs, dates), and its figures from the second date."""
     prior, pairs = prior.for_length(y.shape[-1]), y.shape[:-1]
+    x, y = np.moveaxis(with_sound_start(np.stack([x, y], axis=-2)), -2, 0)
     with float64():
         state = start_filter(y[..., 0].ravel(), x[..., 0].ravel(), prior.p_start, trend)
-    each = dict.fromkeys((*_FITTED, "source"), 0) | {
-        "fingerprint": int(fingerprint(), 16),
+    each = dict.fromkeys((*_FITTED, "source", "pending"), 0) | {
+        "fingerprint": _fingerprint(),
         "coint_length": prior.coint_length,
         "walk_length": prior.walk_length,
         "significant": significant,
         "p_cointegrated": prior.p_start,
     }
     arrays = {key: np.full(pairs, value, float) for key, value in each.items()}
+    arrays["recent"] = np.array([x[..., 0], y[..., 0]])[:, None].repeat(MEMORY, 1)
     constants = {name: float(getattr(prior, name)) for name in _CONSTANTS}
     return SpellFilter(arrays | _stored_state(state, pairs), constants).after(
         y[..., 1:], x[..., 1:]
@@ -166,6 +196,8 @@ _SCHEMA: dict[str, tuple[int, ...]] = {
     "significant": (),  # 0 or 1
     "p_cointegrated": (),
     **dict.fromkeys((*_FITTED, "source"), ()),
+    "recent": (2, 128),  # the last x and y, as given
+    "pending": (),  # how many of them the kernel's state, below, has yet to take in
     "unit": (2,),  # of x and y, by which the prices below are divided
     "prices": (2, 38),  # the last x and y
     "steps": (),
@@ -219,7 +251,10 @@ def _migrated(stored: dict[str, Any], pairs: tuple[int, ...]) -> dict[str, Any]:
     sigma = spread_sd * np.sqrt(np.maximum(1 - phi**2, 0))
     relation = dict(zip(_FITTED, (alpha, beta, gamma, phi, sigma, spread_sd), strict=True))
     made_with = np.full(pairs, int(_UNRECORDED_FINGERPRINT, 16))
-    return stored | relation | {"source": source, "fingerprint": made_with}
+    known = checked_arrays({key: _SCHEMA[key] + pairs for key in ("prices", "unit")}, stored)
+    rows = np.arange(-MEMORY, 0).clip(-_SCHEMA["prices"][1])
+    recent = {"recent": known["prices"][:, rows] * known["unit"][:, None], "pending": 0 * source}
+    return stored | relation | recent | {"source": source, "fingerprint": made_with}
 
 
 def restored_spells(body: Any, pairs: tuple[int, ...] = ()) -> SpellFilter:
@@ -228,7 +263,8 @@ def restored_spells(body: Any, pairs: tuple[int, ...] = ()) -> SpellFilter:
     shapes = _SCHEMA | _WITH_TREND if len(stored["moments"]) == 36 else _SCHEMA
     a = checked_arrays({key: shape + pairs for key, shape in shapes.items()}, stored)
     prior = checked_arrays(dict.fromkeys(_CONSTANTS, ()), body["prior"])
-    positive = a["coint_length"] - 1, a["walk_length"] - 1, a["unit"], a["steps"]
+    positive = [a["coint_length"] - 1, a["walk_length"] - 1, a["unit"], a["steps"]]
+    positive += [a["pending"] + 1, LONGEST - a["pending"]]
     if any((array <= 0).any() for array in positive):
         raise ValueError("a value that must be positive")
     return SpellFilter(a, {key: float(value) for key, value in prior.items()})

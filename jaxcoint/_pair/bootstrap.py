@@ -5,6 +5,7 @@ import numpy as np
 from jaxcoint._calibration.bootstrap import null_draws
 from jaxcoint._data.seasons import without_seasons
 from jaxcoint._pair.model import Model
+from jaxcoint._pair.outliers import check_fit
 from jaxcoint._pair.scoring import Fit, fit_batch, fit_sample
 
 
@@ -16,7 +17,7 @@ def bootstrap_p_value(
     If seasons were taken out of the values, ``season`` gives each date's, to treat the draws alike.
     """
     fit = fit_sample(values, model)
-    return np.nan if fit is None else bootstrapped(fit, draws, seed, season)
+    return np.nan if fit is None else bootstrapped(check_fit(fit).tests, draws, seed, season)
 
 
 def bootstrapped(fit: Fit, draws: int, seed: int, season: np.ndarray | None) -> float:

@@ -6,14 +6,17 @@ import numpy as np
 
 from jaxcoint._base.messages import InputError, option
 from jaxcoint._base.options import probability
+from jaxcoint._base.runtime import device_notes
 from jaxcoint._base.text import listed
 from jaxcoint._calibration.bootstrap import checked_bootstrap
 from jaxcoint._data.diagnostics import trim_fills
-from jaxcoint._data.inputs import check_variation, prepare_pair
+from jaxcoint._data.inputs import MAX_REGRESSORS, check_variation, prepare_pair
 from jaxcoint._data.seasons import checked_seasons, season_numbers, without_seasons
+from jaxcoint._data.tables import MAX_SERIES
 from jaxcoint._pair import checked_model
 from jaxcoint._pair.bootstrap import bootstrapped
-from jaxcoint._pair.known import with_beta
+from jaxcoint._pair.known import as_one_regressor, with_beta
+from jaxcoint._pair.outliers import check_fit
 from jaxcoint._pair.result import CointResult
 from jaxcoint._pair.scoring import fit_sample
 
@@ -41,8 +44,8 @@ def coint(
     y : array_like
         One series of prices: a list, an array, or a pandas or Polars series.
     x : array_like
-        Another, or a table of up to five. pandas inputs are aligned on their index, and the
-        test uses the dates on which all have a value.
+        Another, or a table of up to five, or of any number with ``beta``. pandas inputs are
+        aligned on their index, and the test uses the dates on which all have a value.
     model : {"robust", "paper"}
         ``"paper"`` is Bracegirdle & Barber's model exactly.
     trend : {"c", "ct"}
@@ -99,23 +102,27 @@ def coint(
     """
     chosen, level = checked_model(model, trend, lags, first, fit), probability("level", level)
     draws, seed = checked_bootstrap(bootstrap, seed, level)
-    pair = trim_fills(prepare_pair(y, x, log=log))
+    regressors = range(1, 1 + (MAX_REGRESSORS if beta is None else MAX_SERIES))
+    pair = trim_fills(prepare_pair(y, x, log=log, regressors=regressors))
     chosen, seasons = with_beta(chosen, beta, pair.x_names), checked_seasons(seasons, len(pair.y))
     values, season = np.concatenate([pair.x.T, pair.y[None]]), None
-    chosen.check_length(len(pair.y), len(values))
     if seasons:
         season = season_numbers(pair.index, seasons)
         values = without_seasons(values, season, seasons)
-    fitted = fit_sample(values, chosen)
-    if fitted is None:
+    tested, reduced = as_one_regressor(values, chosen)
+    reduced.check_length(len(pair.y), len(tested))
+    if (given := fit_sample(tested, reduced)) is None:
         check_variation(pair)
         raise InputError(
             f"{listed([pair.y_name, *pair.x_names])} cannot be tested: one of them, or their "
             "spread, is exactly predictable, like a straight line, a stale price or a lagged copy. "
             f"Pass prices that move; for a time trend use {option('trend', 'ct')}."
         )
+    checked = check_fit(given)
+    fitted, p_value = checked.tests, checked.tests.p_value
+    if draws and (p_value < 1 or not checked.matter):
+        p_value = bootstrapped(fitted, draws, seed, season)
     found = fitted.found
-    p_value = bootstrapped(fitted, draws, seed, season) if draws else fitted.p_value
     return CointResult(
         cointegrated=p_value <= level,
         p_value=p_value,
@@ -129,7 +136,7 @@ def coint(
         n_obs=len(pair.y),
         lags=fitted.lags,
         converged=fitted.converged,
-        stationary_leg=bool(fitted.stationary.any()),
+        stationary_leg=fitted.stationary_leg,
         model=model,
         trend=trend,
         level=level,
@@ -137,5 +144,8 @@ def coint(
         seasons=seasons,
         bootstrap=draws,
         _pair=pair,
-        _fit=fitted,
+        _values=values,
+        _model=chosen,
+        _checked=checked,
+        _device_notes=device_notes(),
     )

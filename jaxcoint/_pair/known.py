@@ -1,6 +1,6 @@
 """The default model for a relation that is known: a peg, a spread of yields, two share classes."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from jaxcoint._base.messages import InputError, option
 from jaxcoint._calibration.null import Null
 from jaxcoint._data.given_beta import given_beta
+from jaxcoint._data.inputs import MAX_REGRESSORS
 from jaxcoint._data.spread import FittedSpread
 from jaxcoint._pair.model import Estimate, Model
 from jaxcoint._pair.robust import Robust
@@ -40,3 +41,10 @@ def with_beta(model: Model, beta: Any, names: tuple[str, ...]) -> Model:
             f"{option('model', Robust.name)}."
         )
     return Known(model.trend, model.lags, given_beta(beta, names))
+
+
+def as_one_regressor(values: np.ndarray, model: Model) -> tuple[np.ndarray, Model]:
+    """A known basket that is too large for the null tables is tested as one series, with β = 1."""
+    if not isinstance(model, Known) or len(model.beta) <= MAX_REGRESSORS:
+        return values, model
+    return np.array([model.beta @ values[:-1], values[-1]]), replace(model, beta=(1.0,))

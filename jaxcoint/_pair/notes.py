@@ -5,33 +5,35 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxcoint._base.messages import Note, either, option
-from jaxcoint._base.text import counted, listed, place, quoted
+from jaxcoint._base.text import listed, quoted
 from jaxcoint._calibration.null import MOST_LAGS, shortest
 from jaxcoint._calibration.system_null import apparent_rank
 from jaxcoint._data.diagnostics import (
-    find_spikes,
     flaw_notes,
     is_rounding_noise,
-    price_of,
     series_flaws,
     unneeded_series,
     volatility_ratio,
 )
 from jaxcoint._data.inputs import Pair
+from jaxcoint._data.outliers import outlier_notes
 from jaxcoint._data.spread import half_lives
+from jaxcoint._pair.lag_check import lag_notes
 from jaxcoint._pair.model import LEG_LEVEL
-from jaxcoint._pair.scoring import Fit, fit_sample
+from jaxcoint._pair.outliers import Checked
+from jaxcoint._pair.scoring import Fit
 
 _HALF_LIVES_NEEDED = 10
-_MATTERS = 1.3
-"""The factor by which an outlier must move the half-life or the spread's size."""
 
 
 def notes_on(
-    fit: Fit, pair: Pair, level: float, passes: bool, seasons: int | None, bootstrap: int
+    checked: Checked, pair: Pair, level: float, passes: bool, seasons: int | None, bootstrap: int
 ) -> Iterator[Note]:
     """Every doubt about the fit, the gravest first."""
-    names, given = (*pair.x_names, pair.y_name), np.vstack([pair.x.T, pair.y])
+    fit, names = checked.tests, (*pair.x_names, pair.y_name)
+    given = np.vstack([pair.x.T, pair.y])
+    if len(fit.values) < len(given):
+        names, given = ("the basket", pair.y_name), checked.given.values
     if not fit.converged:
         yield Note(
             "The fit did not converge, so these figures are not reliable. "
@@ -39,14 +41,15 @@ def notes_on(
             "not_converged",
         )
     yield from _legs(fit, names)
-    yield from _bad_ticks(fit, pair, given, level)
+    yield from _outliers(checked, given, pair, names, level)
     yield from _rounding(fit, given, names)
     y_first = np.roll(np.arange(len(names)), 1)
     flaws = series_flaws(given[y_first], pair.index, fit.values[y_first] if seasons else None)
-    yield from flaw_notes(flaws, (pair.y_name, *pair.x_names))
+    yield from flaw_notes(flaws, (names[-1], *names[:-1]))
     if passes and not fit.stationary.any() and fit.model.estimates_beta:
         yield from _unneeded(fit, names)
         yield from _several_relations(fit, names)
+    yield from lag_notes(fit, level)
     yield from _half_life(fit)
     yield from _momentum(fit)
     if passes:
@@ -61,7 +64,7 @@ def _legs(fit: Fit, names: tuple[str, ...]) -> Iterator[Note]:
         name = quoted(names[j])
         yield Note(
             f"{name} is stationary by itself (unit-root test at {LEG_LEVEL:.0%}), so this test "
-            "can pass with no tie between the series.",
+            "can pass with no relation between the series.",
             "stationary_leg",
             [names[j]],
         )
@@ -74,44 +77,24 @@ def _legs(fit: Fit, names: tuple[str, ...]) -> Iterator[Note]:
             )
 
 
-def _bad_ticks(fit: Fit, pair: Pair, given: np.ndarray, level: float) -> Iterator[Note]:
-    """Test again without the values that jump and come straight back, and compare."""
-    names, series = (*pair.x_names, pair.y_name), np.vstack([fit.values, fit.spread])
-    spikes = find_spikes(series)
-    rows = np.unique(spikes.at)
-    if not len(rows) or len(fit.spread) - len(rows) < fit.model.shortest(len(names)):
-        return
-    new = fit_sample(np.delete(fit.values, rows, axis=1), fit.model)
-    if new is None:
-        outcome = "there is no spread to test"
-    elif _differ(fit, new, level):
-        outcome = f"the p-value is {new.p_value:.2g} and the half-life {new.half_life:.3g}"
+def _outliers(
+    checked: Checked, given: np.ndarray, pair: Pair, names: tuple[str, ...], level: float
+) -> Iterator[Note]:
+    def figures(fit: Fit) -> str:
+        return f"the p-value is {fit.p_value:.2g} and the half-life {fit.half_life:.3g}."
+
+    if not checked.matter:
+        outcome = None
+    elif checked.without.values is checked.given.values:
+        outcome = "Without them there is no spread to test."
+    elif checked.tests is checked.given:
+        outcome = f"The paper's model keeps them. Without them {figures(checked.without)}"
     else:
-        return
-
-    def gravity(spike: tuple[int, int]) -> tuple[bool, float]:
-        j, at = spike
-        around = np.median(series[j, max(at - 5, 0) : at + 6])
-        return j < len(names), abs(series[j, at] - around) / series[j].std()
-
-    j, at = max(zip(spikes.series, spikes.at, strict=True), key=gravity)
-    what = "the spread jumps"
-    if j < len(names):
-        what = f"{quoted(names[j])} is {price_of(given[j, at], pair.log)}"
-    others = f" and {counted(len(rows) - 1, 'other')} like it" if len(rows) > 1 else ""
-    yield Note(
-        f"The result rests on an outlier, perhaps a bad tick: {what} {place(pair.index[at])}, "
-        f"far from its neighbours. Without that row{others}, {outcome}. Check the data.",
-        "bad_tick",
-        names[j : j + 1] or names,
+        outcome = f"They were set aside. With them {figures(checked.given)}"
+    rests, log = checked.rests_on_outliers(level), pair.log and len(names) > len(pair.x_names)
+    yield from outlier_notes(
+        checked.outliers, given, pair.index, names, log, outcome, verdict_rests=rests
     )
-
-
-def _differ(old: Fit, new: Fit, level: float) -> bool:
-    flips = (new.p_value <= level) != (old.p_value <= level)
-    was, now = (np.array([fit.half_life, fit.found.spread_sd]) for fit in (old, new))
-    moves = ((now > _MATTERS * was) | (was > _MATTERS * now)).any()
-    return bool(flips or moves or (new.stationary != old.stationary).any())
 
 
 def _rounding(fit: Fit, given: np.ndarray, names: tuple[str, ...]) -> Iterator[Note]:
@@ -133,11 +116,11 @@ def _unneeded(fit: Fit, names: tuple[str, ...]) -> Iterator[Note]:
     )
     if len(rest) == 1:
         reading = (
-            f"{listed(rest)} seems to revert slowly by itself, which passes this test with no tie. "
-            "Do not take it for one unless a longer sample or a known beta bears it out."
+            f"{listed(rest)} seems to revert slowly by itself, which passes this test with no "
+            "relation. Do not take it for one unless a longer sample or a known beta bears it out."
         )
     else:
-        reading = f"the tie is among {listed(rest)}. Test those alone."
+        reading = f"the relation is among {listed(rest)}. Test those alone."
     yield Note(f"The relation does not need {listed(spare)}: {reading}", "series_not_needed", spare)
 
 

@@ -1,6 +1,6 @@
 """What ``coint`` returns."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -9,14 +9,15 @@ import pandas as pd
 
 from jaxcoint._base.json import jsonable
 from jaxcoint._base.messages import InputError, Note, codes
-from jaxcoint._base.runtime import device_notes
 from jaxcoint._base.text import counted, listed, printable
-from jaxcoint._data.inputs import Pair, prepare_pair
+from jaxcoint._data.inputs import MAX_REGRESSORS, Pair, prepare_pair
 from jaxcoint._data.seasons import season_numbers, season_of, seasonal_pattern
 from jaxcoint._data.spread import FittedSpread, hedge_ratio, trend_time
 from jaxcoint._display.coint_text import CointView, coint_summary
 from jaxcoint._forecast.forecast import outlook_of
+from jaxcoint._pair.model import Model
 from jaxcoint._pair.notes import notes_on
+from jaxcoint._pair.outliers import Checked
 from jaxcoint._pair.scoring import Fit
 
 if TYPE_CHECKING:
@@ -84,19 +85,42 @@ class CointResult:
     bootstrap: int
     """The draws behind ``p_value``, or 0."""
     _pair: Pair
-    _fit: Fit
+    _values: np.ndarray
+    """(series, time), y last, less any seasons."""
+    _model: Model
+    _checked: Checked
     """The other attributes are computed from this on first use."""
+    _device_notes: tuple[Note, ...]
+
+    @property
+    def _fit(self) -> Fit:
+        return self._checked.tests
+
+    @property
+    def _is_reduced(self) -> bool:
+        """Whether a known basket was tested as one series."""
+        return len(self._fit.values) < len(self._values)
+
+    @cached_property
+    def _found(self) -> FittedSpread:
+        found = self._fit.found
+        return found._replace(beta=self._model.given()[0]) if self._is_reduced else found
+
+    @cached_property
+    def _spread(self) -> np.ndarray:
+        """Of the prices as given, outliers and all."""
+        return self._found.residuals(self._values)
 
     @cached_property
     def beta(self) -> Any:
         """The slope of the relation: a float, or for a basket a Series labelled by regressor."""
-        return self._by_regressor(self._fit.found.beta, "beta")
+        return self._by_regressor(self._found.beta, "beta")
 
     @cached_property
     def hedge_ratio(self) -> Any:
         """Units of x to hold against one of y: β, or with ``log`` β·y/x at the last prices."""
         prices = self._pair.last_prices
-        ratios = hedge_ratio(self._fit.found.beta, prices[0], prices[1:], self.log)
+        ratios = hedge_ratio(self._found.beta, prices[0], prices[1:], self.log)
         return self._by_regressor(ratios, "hedge_ratio")
 
     def _by_regressor(self, values: np.ndarray, name: str) -> Any:
@@ -111,7 +135,8 @@ class CointResult:
     def adjustment(self) -> Any:
         """The slopes of Δy and of Δx on the last spread: a tuple, or for a basket a Series."""
         before = self._fit.spread[:-1] - self._fit.spread[:-1].mean()
-        *of_x, of_y = (np.diff(self._fit.values) @ before / (before @ before)).tolist()
+        values = self._values if self._is_reduced else self._fit.values
+        *of_x, of_y = (np.diff(values) @ before / (before @ before)).tolist()
         slopes, pair = (of_y, *of_x), self._pair
         if len(of_x) == 1:
             return slopes
@@ -120,25 +145,25 @@ class CointResult:
     @cached_property
     def spread(self) -> Any:
         """y − α − βx − γt at each shared date: a Series for labelled input, else an array."""
-        return self._pair.wrap(self._fit.spread, "spread")
+        return self._pair.wrap(self._spread, "spread")
 
     @cached_property
     def z_score(self) -> Any:
         """``spread / spread_sd``."""
-        return self._pair.wrap(self._fit.spread / self.spread_sd, "z_score")
+        return self._pair.wrap(self._spread / self.spread_sd, "z_score")
 
     @cached_property
     def notes(self) -> tuple[Note, ...]:
         """Plain sentences on anything doubtful, each with a ``code``."""
         own = notes_on(
-            self._fit, self._pair, self.level, self.cointegrated, self.seasons, self.bootstrap
+            self._checked, self._pair, self.level, self.cointegrated, self.seasons, self.bootstrap
         )
-        return (*own, *self._pair.notes, *device_notes())
+        return (*own, *self._pair.notes, *self._device_notes)
 
     @cached_property
     def _fitted(self) -> FittedSpread:
         """With β's interval, which takes longer than the test."""
-        return self._fit.model.with_beta_interval(self._fit.estimate)
+        return self._model.with_beta_interval(self._fit.estimate._replace(found=self._found))
 
     @cached_property
     def beta_interval(self) -> Any:
@@ -188,12 +213,13 @@ class CointResult:
         >>> result.apply([200, 205], [100, 100]).z_score.round().abs().tolist()
         [0.0, 5.0]
         """
-        new = prepare_pair(y, x, shortest=1, log=self.log)
+        regressors = range(1, max(len(self._pair.x_names), MAX_REGRESSORS) + 1)
+        new = prepare_pair(y, x, shortest=1, log=self.log, regressors=regressors)
         values = np.vstack([new.x.T[self._regressors_in(new)], new.y])
         if self.seasons:
             values = values - self._seasonal_part(new, self.seasons)
         time = self._time_of(new) if self.trend == "ct" else 0
-        spread = self._fit.found.residuals(values, time)
+        spread = self._found.residuals(values, time)
         table = pd.DataFrame({"spread": spread, "z_score": spread / self.spread_sd}, new.index)
         table.attrs.update(notes=list(new.notes), note_codes=codes(new.notes))
         return table
@@ -267,13 +293,18 @@ class CointResult:
         """
         from jaxcoint._display.coint_plot import plot_coint  # Matplotlib is slow to import
 
-        return plot_coint(self._view())
+        view = self._view()
+        if self._is_reduced:
+            basket = self._checked.given.values[:1].T
+            pair = replace(self._pair, x=basket, x_names=("the basket",), log=False)
+            view = replace(view, pair=pair, fitted=self._fit.found)
+        return plot_coint(view)
 
     def _view(self) -> CointView:
         own: dict[str, Any] = {
             "pair": self._pair,
             "fitted": self._fitted,
-            "spread": self._fit.spread,
+            "spread": self._spread,
         }
         own["adjustment"] = np.asarray(self.adjustment)
         own["beta_is_given"] = not self._fit.model.estimates_beta

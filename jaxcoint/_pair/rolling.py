@@ -15,11 +15,13 @@ from jaxcoint._base.runtime import device_notes, devices
 from jaxcoint._base.text import counted, listed
 from jaxcoint._data.diagnostics import FLAWS, flaw_notes, live_spans, series_flaws, unneeded_series
 from jaxcoint._data.inputs import MIN_OBSERVATIONS, Pair, check_variation, prepare_pair
+from jaxcoint._data.outliers import bad_tick, described, highest
 from jaxcoint._data.seasons import FEWEST_CYCLES, checked_seasons, season_numbers, without_seasons
 from jaxcoint._data.spread import hedge_ratio
 from jaxcoint._pair import checked_model, scoring
 from jaxcoint._pair.known import with_beta
 from jaxcoint._pair.model import Model
+from jaxcoint._pair.outliers import fit_robustly, fitted_values
 from jaxcoint._pair.scoring import REASONS, Sizes, Status
 
 Columns = dict[str, np.ndarray]
@@ -35,7 +37,7 @@ _WINDOW_NOTES = {
     "series_not_needed": "The relation does not need {}, so the test may pass only because the "
     "other series are stationary without it. Try a longer window.",
 }
-_MARKED = (*_WINDOW_NOTES, *FLAWS)
+_MARKED = (*_WINDOW_NOTES, "bad_tick", "rests_on_outliers", *FLAWS)
 
 
 def rolling(
@@ -142,6 +144,7 @@ class _WindowTest:
                     windows[n : n + 1, :, live], season[n : n + 1, live]
                 ).items():
                     found[name][n] = values[0]
+                found["highest"][n, 1] += length - live.stop  # its age counts from the window's end
             else:
                 for name in found.keys() - {"filled_history"}:
                     found[name][n] = np.nan if found[name].dtype.kind == "f" else 0
@@ -156,15 +159,18 @@ class _WindowTest:
         if self.seasons:
             each = zip(given, season, strict=True)
             windows = np.stack([without_seasons(*one, self.seasons) for one in each])
-        tests = scoring.fit_batch(windows, model, sizes)
-        fitted = tests.found
+        checked = fit_robustly(windows, model, sizes)
+        tests, fitted = checked.tests, checked.tests.found
         spread = fitted.residuals(windows[..., -1:], length - 1)[:, 0]
         adjusted = windows.reshape(-1, length) if self.seasons else None
         flaws = series_flaws(given.reshape(-1, length), self.index[:length], adjusted)
         unneeded = np.zeros((count, series), bool)
         tied = (tests.p_value <= self.level) & ~tests.stationary_leg & model.estimates_beta
         unneeded[tied] = unneeded_series(
-            windows[tied], fitted.beta[tied], fitted.phi[tied], model.trend
+            fitted_values(windows, checked, model)[tied],
+            fitted.beta[tied],
+            fitted.phi[tied],
+            model.trend,
         )
         found = {name: getattr(tests, name) for name in _TEST_COLUMNS}
         found |= {name: getattr(fitted, name) for name in ("alpha", "beta", *_SPREAD_COLUMNS)}
@@ -172,13 +178,20 @@ class _WindowTest:
         found |= {"spread": spread, "z_score": spread / fitted.spread_sd}
         found |= {"lags": fitted.short_run.lags if model.lagged else np.zeros(count)}
         found |= {"series_not_needed": unneeded, "n_obs": np.full(count, length)}
+        last, rests = checked.outliers[..., -1], checked.rests_on_outliers(self.level)
+        found["bad_tick"] = checked.outliers.any(-1) & checked.matter[:, None] | last
+        found["rests_on_outliers"] = found["bad_tick"] & rests[:, None] | last
+        found["highest"] = np.zeros((count, 2), int)
+        if (marked := found["bad_tick"].any(1)).any():
+            own, date = highest(checked.outliers[marked], windows[marked])
+            found["highest"][marked] = np.column_stack([own, length - 1 - date])
         return {name: np.array(values) for name, values in found.items()}
 
 
 def _table(found: Columns, pair: Pair, ends: slice, level: float) -> pd.DataFrame:
-    def by_regressor(name: str, values: np.ndarray) -> Columns:
-        names = [f"{name}_{x}" for x in pair.x_names] if len(values) > 1 else [name]
-        return dict(zip(names, values, strict=True))
+    def by_regressor(name: str, rows: np.ndarray) -> Columns:
+        names = [f"{name}_{x}" for x in pair.x_names] if len(rows) > 1 else [name]
+        return dict(zip(names, rows, strict=True))
 
     y, x = (np.exp(v) if pair.log else v for v in (pair.y[ends], pair.x[ends].T))
     marks = np.array([found[code].any(1) for code in _MARKED]).T
@@ -194,14 +207,15 @@ def _table(found: Columns, pair: Pair, ends: slice, level: float) -> pd.DataFram
         | {"note_codes": [" ".join(compress(_MARKED, row)) for row in marks.tolist()]},
         index=pair.index[ends],
     )
-    notes = [*_notes(found, (*pair.x_names, pair.y_name)), *pair.notes, *device_notes()]
+    notes = [*_outlier_notes(found, pair, ends), *_notes(found, (*pair.x_names, pair.y_name))]
+    notes += [*pair.notes, *device_notes()]
     table.attrs.update(notes=notes, note_codes=codes(notes))
     return table
 
 
 def _notes(found: Columns, names: tuple[str, ...]) -> Iterator[Note]:
     """One note for each code that marks more windows than chance would."""
-    for code in _MARKED:
+    for code in (*_WINDOW_NOTES, *FLAWS):
         flagged = found[code].T
         marked = np.count_nonzero(flagged.any(0))
         if marked > _BY_CHANCE * flagged.shape[1] * (code != "filled_history"):
@@ -211,3 +225,26 @@ def _notes(found: Columns, names: tuple[str, ...]) -> Iterator[Note]:
             else:
                 text = next(flaw_notes({code: flagged.max(1)}, names))
             yield Note(f"In {marked:,} of {counted(flagged.shape[1], 'window')}: {text}", code, who)
+
+
+def _outlier_notes(found: Columns, pair: Pair, ends: slice) -> Iterator[Note]:
+    """On the outliers that changed any window."""
+    marked, rests = found["bad_tick"].any(1), found["rests_on_outliers"].any(1)
+    if not marked.any():
+        return
+    names = (*pair.x_names, pair.y_name)
+    values = np.vstack([pair.x.T, pair.y])
+    outliers, (series, age) = np.zeros(values.shape, bool), found["highest"][marked].T
+    outliers[series, np.arange(len(pair.y))[ends][marked] - age] = True
+    outcome = (
+        f"They change {marked.sum():,} of {counted(len(marked), 'window')}, which note_codes marks."
+    )
+    subjects = list(compress(names, found["bad_tick"].any(0)))
+    yield bad_tick(described(outliers, values, pair.index, names, pair.log), outcome, subjects)
+    if rests.any():
+        yield Note(
+            f"In {counted(int(rests.sum()), 'window')} the test passes only with outliers, or the "
+            "last price is one. Do not trade on those rows.",
+            "rests_on_outliers",
+            compress(names, found["rests_on_outliers"].any(0)),
+        )

@@ -107,6 +107,10 @@ class Fit:
         return self.estimate.converged is None or bool(self.estimate.converged)
 
     @property
+    def stationary_leg(self) -> bool:
+        return bool(self.stationary.any())
+
+    @property
     def lags(self) -> int:
         return int(self.found.short_run.lags) if self.model.lagged else 0
 
@@ -127,10 +131,10 @@ def estimate_with_legs(sums: Sums, *given: Any, model: Model) -> tuple[Estimate,
     return fit, leg_unit_roots(moments, sums.mixing, auto=model.auto)
 
 
-def condition(fit: Estimate, legs: UnitRoot) -> Any:
+def condition(fit: Estimate, of_legs: np.ndarray) -> Any:
     """The least ``condition`` of a fit and its legs' tests, or 0 if the fit is not finite."""
     finite = np.isfinite(fit.log_bayes_factor) & np.isfinite(fit.found.phi)
-    return np.where(finite, np.minimum(fit.condition, legs.condition.min(0)), 0)
+    return np.where(finite, np.minimum(fit.condition, of_legs.min(0)), 0)
 
 
 def fit_sample(values: np.ndarray, model: Model) -> Fit | None:
@@ -142,10 +146,19 @@ def fit_sample(values: np.ndarray, model: Model) -> Fit | None:
     with float64():
         result = compiled(estimate_with_legs, "low", model=model)(sums, *model.given())
         fit, legs = jax.tree.map(lambda array: np.asarray(array)[()], result)
-    if not condition(fit, legs) > LEAST_CONDITION:
+    if not condition(fit, legs.condition) > LEAST_CONDITION:
         return None
     p_value = float(model.p_values(fit.log_bayes_factor, length, len(values)))
     return Fit(values, model, fit, legs, model.stationary(legs.statistic, length), p_value)
+
+
+def has_stationary_leg(values: np.ndarray, model: Model) -> bool:
+    """Whether ``fit_sample`` would find one. This compiles in a third of its time."""
+    length = np.array(values.shape[1])
+    sums, status = summed(lay_out(values, model), length, model)
+    with float64():
+        legs = compiled(leg_tests, "low", model=model)(sums)
+    return not status and bool(model.stationary(np.asarray(legs.statistic), length).any())
 
 
 # A batch
@@ -226,19 +239,22 @@ def fit_sums(batch: Batch, model: Model, sizes: Sizes) -> Tests:
     sums, status, length, same_leg = batch
     distinct = len(status) if same_leg is None else same_leg.max() + 1
     legs = run_batch(leg_tests, model, sizes, distinct, sums)
+    stationary, leg_condition = model.stationary(legs.statistic, length[:distinct]), legs.condition
     if same_leg is not None:
-        legs = jax.tree.map(lambda field: np.take_along_axis(field, same_leg, 1), legs)
+        stationary, leg_condition = (
+            np.array(list(map(np.take, field, same_leg))) for field in (stationary, leg_condition)
+        )
     fit = run_batch(point_estimates, model, sizes, len(status), sums, *model.given(sizes.batch))
     settled = Status.OK if fit.converged is None else ~fit.converged * Status.NOT_CONVERGED
-    least = condition(fit, legs)
+    least = condition(fit, leg_condition)
     own = np.where(least > LEAST_CONDITION, settled, Status.DETERMINISTIC)
     status = np.where(status, status, own).astype(np.int8)
-    figures = fit.found, fit.log_bayes_factor, legs.statistic
+    figures = fit.found, fit.log_bayes_factor
     if (failed := status > Status.NOT_CONVERGED).any():
         figures = jax.tree.map(lambda values: np.where(failed, np.nan, values), figures)
-    found, statistic, leg_statistic = figures
-    p_value = model.p_values(statistic, length, len(leg_statistic))
-    stationary = model.stationary(leg_statistic, length).any(0)
+    found, statistic = figures
+    p_value = model.p_values(statistic, length, len(stationary))
+    stationary = stationary.any(0) & ~failed
     return Tests(status, p_value, statistic, stationary, least, found._replace(beta=found.beta.T))
 
 

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxcoint._base.runtime import float64, map_in_threads
+from jaxcoint._base.runtime import map_in_threads
 from jaxcoint._calibration.spell_null import spell_p_value
 from jaxcoint._data.spread import FittedSpread
 from jaxcoint._monitor.monitor import spell_monitor
+from jaxcoint._monitor.spells import spell_filter
 from jaxcoint._regimes.estimate import Estimate, Pairs, Spec, Spell
 from jaxcoint.kernels import spells
 
@@ -23,9 +24,9 @@ def fitted_spread(relation: spells.Relation) -> FittedSpread:
     return FittedSpread(**{name: getattr(relation, name) for name in shared})
 
 
-def _filtered(y: np.ndarray, x: np.ndarray, prior: spells.Prior, trend: bool) -> np.ndarray:
-    with float64():
-        return spells.filtered(y, x, prior, trend=trend)
+def filtered(y: np.ndarray, x: np.ndarray, prior: spells.Prior, trend: bool) -> np.ndarray:
+    """What a monitor would have said on each date from the second."""
+    return spell_filter(y, x, prior, trend, True)[1].p_cointegrated
 
 
 def _spell(first: Any, last: Any, *figures: Any) -> Spell:
@@ -44,7 +45,7 @@ def _estimate(y: np.ndarray, x: np.ndarray, spec: Spec) -> Estimate:
         lengths=(prior.coint_length, prior.walk_length),
         log_likelihood=history.log_evidence,
         converged=True,
-        filter=partial(_filtered, y, x, prior, spec.has_trend),
+        filter=partial(filtered, y, x, prior, spec.has_trend),
         smoothed=history.smoothed,
         spells=tuple(map(_spell, history.first, history.last, *history.relations)),
         monitor=partial(spell_monitor, prior=prior, trend=spec.has_trend),

@@ -8,11 +8,13 @@ import pandas as pd
 
 from jaxcoint._base.messages import InputError, Note, option
 from jaxcoint._base.runtime import float64
-from jaxcoint._base.text import listed, place, quoted, when
+from jaxcoint._base.text import listed, when
 from jaxcoint._calibration.spell_null import is_bounce
-from jaxcoint._data.diagnostics import find_spikes, flaw_notes, price_of, series_flaws
+from jaxcoint._data.diagnostics import flaw_notes, series_flaws
 from jaxcoint._data.inputs import Pair
+from jaxcoint._pair import checked_model
 from jaxcoint._pair.coint import coint
+from jaxcoint._pair.scoring import has_stationary_leg
 from jaxcoint._regimes.estimate import HALF_LIVES, WEAK, Estimate, Spec
 
 _SPELL_DOUBTS = {
@@ -114,9 +116,9 @@ def _not_significant(p_value: float, level: float) -> Note:
 
 def _stationary_leg(pair: Pair, spec: Spec) -> Iterator[Note]:
     """On a series that reverts by itself, which makes any spread with it revert."""
-    values = np.vstack([pair.y, pair.x.T])
-    values = np.delete(values, find_spikes(values).at, axis=1)  # a bad tick looks like reversion
-    y, x = pd.Series(values[0], name=pair.y_name), pd.Series(values[1], name=pair.x_names[0])
+    if not has_stationary_leg(np.vstack([pair.x.T, pair.y]), checked_model(trend=spec.trend)):
+        return
+    y, x = pd.Series(pair.y, name=pair.y_name), pd.Series(pair.x[:, 0], name=pair.x_names[0])
     with suppress(InputError):
         static = coint(y, x, trend="ct" if spec.has_trend else "c")
         if static.stationary_leg:
@@ -136,7 +138,7 @@ def _doubtful_spells(pair: Pair, estimate: Estimate) -> Iterator[Note]:
 
 
 def _flawed_prices(pair: Pair) -> Iterator[Note]:
-    """On series that are not the random walks of the null, and on false prices."""
+    """On series that are not the random walks of the null."""
     values, names = np.vstack([pair.y, pair.x.T]), (pair.y_name, *pair.x_names)
     flaws = series_flaws(values, pair.index)
     if seasonal := [
@@ -149,12 +151,3 @@ def _flawed_prices(pair: Pair) -> Iterator[Note]:
             seasonal,
         )
     yield from flaw_notes(flaws, names)
-    spikes = find_spikes(values, local=True)
-    for n, name in enumerate(names):
-        for at in spikes.at[spikes.series == n][:1]:
-            yield Note(
-                f"{quoted(name)} is {price_of(values[n, at], pair.log)} {place(pair.index[at])}, "
-                "far from its neighbours. If that is a bad tick, mark it as missing and fit again.",
-                "bad_tick",
-                [name],
-            )

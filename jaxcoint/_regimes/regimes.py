@@ -13,6 +13,7 @@ from jaxcoint._data.diagnostics import trim_fills
 from jaxcoint._data.inputs import Pair, check_variation, is_collinear, is_constant, prepare_pair
 from jaxcoint._regimes import each, notes, shared
 from jaxcoint._regimes.estimate import Estimate, Pairs, Spec
+from jaxcoint._regimes.outliers import Checked, fit_robustly, notes_on_outliers
 from jaxcoint._regimes.result import RegimesResult, result_of
 
 LONGEST_SPELL = 1e12
@@ -143,17 +144,20 @@ def results_of(pairs: list[Pair], spec: Spec) -> list[RegimesResult | InputError
     """Fit checked pairs together. One that has no finite fit gets an error in its place."""
     model = MODELS[spec.model, spec.relation]
 
-    def result(pair: Pair, estimate: Estimate) -> RegimesResult | InputError:
-        if not estimate.is_finite:
+    def result(pair: Pair, checked: Checked) -> RegimesResult | InputError:
+        if not (estimate := checked.estimate).is_finite:
             return InputError(
                 f"The steps of {listed([pair.y_name, *pair.x_names])} leave no noise that can be "
                 "measured. Check that both are prices that move, on a scale between 1e-100 and "
                 "1e100."
             )
-        said = (*notes.notes_on(pair, estimate, spec, model.doubts), *_override_note(spec))
-        return result_of(pair, estimate, spec, (*said, *pair.notes, *device_notes()))
+        said = [*notes_on_outliers(model.fit, pair, checked, spec)]
+        said += [*notes.notes_on(checked.tested(pair), estimate, spec, model.doubts)]
+        said += [*_override_note(spec), *pair.notes, *device_notes()]
+        return result_of(pair, estimate, spec, tuple(said))
 
-    return list(map(result, pairs, model.fit([(pair.y, pair.x[:, 0]) for pair in pairs], spec)))
+    prices = [(pair.y, pair.x[:, 0]) for pair in pairs]
+    return list(map(result, pairs, fit_robustly(model.fit, prices, spec)))
 
 
 def _override_note(spec: Spec) -> Iterator[Note]:
@@ -258,7 +262,8 @@ def fit_pairs(pairs: Pairs, **options: Any) -> list[Estimate | None]:
     """What ``regimes`` finds in each (y, x) of arrays; None for a pair that it would refuse."""
     spec = checked_spec(**options)
     usable = [n for n, (y, x) in enumerate(pairs) if _usable(y, x)]
-    estimates = MODELS[spec.model, spec.relation].fit([pairs[n] for n in usable], spec)
+    fit = MODELS[spec.model, spec.relation].fit
+    estimates = [one.estimate for one in fit_robustly(fit, [pairs[n] for n in usable], spec)]
     found = {n: one for n, one in zip(usable, estimates, strict=True) if one.is_finite}
     return [found.get(n) for n in range(len(pairs))]
 

@@ -18,10 +18,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Protocol
 
-import jax
-
 from jaxcoint._base.messages import InputError
-from jaxcoint._base.runtime import devices, float64, for_another_thread, thread_count
+from jaxcoint._base.runtime import devices, float64, for_another_thread, on_device, thread_count
 from jaxcoint._screen.plan import Task
 from jaxcoint._screen.ranking import Outcome
 
@@ -88,7 +86,7 @@ def _as_ready(
 
 def _run_here(job: Job, tasks: Iterable[Task]) -> Outcomes:
     """From threads, since XLA spreads little over cores."""
-    with ThreadPoolExecutor(thread_count()) as pool:
+    with ThreadPoolExecutor(thread_count() + 1) as pool:  # one may be waiting for the GIL
         yield from _on_threads(job, tasks, pool)
 
 
@@ -104,7 +102,7 @@ def _width(executor: Executor) -> int:
 
 def _on(device: Any, work: Callable[..., Any], *arguments: Any) -> Any:
     """All work goes through here, since JAX compiles anew under another default device."""
-    with float64(), jax.default_device(device):
+    with float64(), on_device(device):
         return work(*arguments, device)
 
 

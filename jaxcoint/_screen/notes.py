@@ -9,14 +9,15 @@ import pandas as pd
 from scipy.special import bdtrc
 
 from jaxcoint._base.messages import Note, either
-from jaxcoint._base.text import counted, listed, place, printable, quoted, when
-from jaxcoint._data.diagnostics import flaw_notes, price_of, series_flaws, worst_spikes
+from jaxcoint._base.text import counted, listed, printable, when
+from jaxcoint._data.diagnostics import flaw_notes, series_flaws
 from jaxcoint._data.inputs import MIN_OBSERVATIONS, Panel
-from jaxcoint._pair.scoring import at_once
 from jaxcoint._screen.ranking import HOLDOUT_LEVEL, Rows, counts_in_fdr, take
 
 MOST_BEST = 100
 """The most rows that the notes look at."""
+RECENT = 5
+"""A series that has no price in this many last rows says nothing of now."""
 _SHOWN = 5
 _VALUES_AT_ONCE = 250_000
 
@@ -27,15 +28,18 @@ class Mark(enum.IntFlag):
     rounding_noise = enum.auto()
     series_not_needed = enum.auto()
     bounce = enum.auto()
+    rests_on_outliers = enum.auto()
+    bad_tick = enum.auto()
 
 
 _MARK_WORDS = {
     Mark.rounding_noise: "These differ only by rounding noise, so there is nothing to trade: {}.",
     Mark.series_not_needed: "In these the relation does not need one of the series, since the "
-    "other reverts by itself: {}. That is no tie, so leave them out.",
+    "other reverts by itself: {}. That is not cointegration, so leave them out.",
     Mark.bounce: "The evidence for these vanishes when they are sampled less often, as that of "
-    "bid–ask bounce or of one false price does: {}. Check the prices around each spell's start, or "
-    "try weekly ones.",
+    "bid–ask bounce does: {}. Try weekly prices.",
+    Mark.rests_on_outliers: "These pass only with their outliers, or their last price is one: {}. "
+    "Do not trade them.",
 }
 
 
@@ -67,23 +71,16 @@ def count_notes(counts: Mapping[str, int], problems: dict[Any, str]) -> Iterator
         )
 
 
-def tick_notes(panel: Panel, columns: np.ndarray) -> Iterator[Note]:
-    values, few = panel.values.T, at_once(max(len(panel.values), 1), 1)
-    if len(panel.values) < 3:
-        return
-    parts = [worst_spikes(values[columns[at : at + few]]) for at in range(0, len(columns), few)]
-    found = {column: at for column, at in zip(columns, np.concatenate(parts), strict=True) if at}
-    ticks = [
-        f"{quoted(panel.names[column])} is {price_of(values[column, at], panel.log)} "
-        f"{place(panel.index[at])}"
-        for column, at in found.items()
-    ]
-    if ticks:
+def ended_early(panel: Panel, columns: np.ndarray, end: int, effect: str) -> Iterator[Note]:
+    """On the series whose prices stop well before the row ``end``. ``effect`` is on their pairs."""
+    missing = np.isnan(panel.values[:end, columns])
+    ended = columns[missing[-RECENT:].all(0) & ~missing.all(0)]
+    if names := [panel.names[column] for column in np.sort(ended)]:
         yield Note(
-            f"Possible bad ticks, far from both neighbours: {_some(ticks)}. One can make a pair "
-            "look cointegrated, so check them.",
-            "bad_tick",
-            (panel.names[column] for column in found),
+            f"The prices of {listed(names)} stop before {when(panel.index[end - 1])}, so their "
+            f"pairs' {effect}. Add their later prices, or leave them out.",
+            "ended_early",
+            names,
         )
 
 
@@ -117,11 +114,12 @@ def code_column(rows: Rows, marks: np.ndarray, notes: Sequence[Note], names: Seq
             subjects = set(note.subjects)
             own |= np.array([name in subjects for name in names]) << bit
         marks = marks | own[rows["y"]] | own[rows["x"]]
+    used = np.flatnonzero(np.bincount(marks, minlength=1))
     texts = [
-        " ".join(code for bit, code in enumerate(codes) if bits >> bit & 1)
-        for bits in range(marks.max(initial=0) + 1)
+        " ".join({code: 0 for bit, code in enumerate(codes) if bits >> bit & 1})
+        for bits in [0, *used.tolist()]
     ]
-    return pd.Index(texts).array.take(marks)
+    return pd.Index(texts).array.take(np.searchsorted(used, marks) + 1)
 
 
 def holdout_report(

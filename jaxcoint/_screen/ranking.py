@@ -1,6 +1,7 @@
 """The order of a screen's rows, and three ways to hold them: all, the best, or on disk."""
 
 import os
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -11,6 +12,8 @@ from jaxcoint._base.messages import InputError, either, option
 from jaxcoint._pair.scoring import Status, concatenated
 
 Rows = dict[str, np.ndarray]
+Culprits = Counter[tuple[int, int]]
+"""How many pairs each outlier changed, by its column and row of the panel."""
 _RUN = 1 << 19
 """Rows sorted in memory at a time on their way to and from the disk."""
 STREAM_FROM = 2_000_000
@@ -22,11 +25,20 @@ _ROW_BYTES = 300
 _LIMIT_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
+class Findings(NamedTuple):
+    """What the check of a task's pairs for outliers found."""
+
+    culprits: Culprits
+    unchecked: float
+    """The least p-value that was not checked."""
+
+
 class Outcome(NamedTuple):
     rows: Rows
     p_values: np.ndarray
     """Of all the task's pairs that count in the false discovery rate, kept in ``rows`` or not."""
     counts: dict[str, int]
+    outliers: Findings = Findings(Culprits(), 1.0)
 
 
 def counts_in_fdr(rows: Rows) -> np.ndarray:
@@ -114,6 +126,7 @@ class OnDisk:
     """Writes sorted runs to a scratch file, and merges them as it reads them back."""
 
     def __init__(self, file: IO[bytes]) -> None:
+        file.seek(0)
         self._file, self._parts, self._count = file, list[Rows](), 0
         self._borders, self._record = [0], np.dtype([])
 

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from contextvars import copy_context
 from dataclasses import replace
+from functools import cached_property
 from typing import IO, Any
 
 import numpy as np
@@ -19,14 +20,24 @@ from jaxcoint._base.text import when
 from jaxcoint._calibration.fdr import QValues
 from jaxcoint._data.diagnostics import blank_fills
 from jaxcoint._data.inputs import prepare_panel
+from jaxcoint._data.outliers import GLARING
 from jaxcoint._data.seasons import checked_seasons, season_numbers, without_seasons
 from jaxcoint._data.spread import hedge_ratio
 from jaxcoint._display.progress import progress_reporter
 from jaxcoint._pair.scoring import REASONS
-from jaxcoint._screen import notes
+from jaxcoint._screen import notes, outliers
 from jaxcoint._screen.executors import Job, check_executor, outcomes_of
 from jaxcoint._screen.plan import make_plan, split_at
-from jaxcoint._screen.ranking import InMemory, OnDisk, Rows, counts_in_fdr, store_for, take
+from jaxcoint._screen.ranking import (
+    Culprits,
+    Findings,
+    InMemory,
+    OnDisk,
+    Rows,
+    counts_in_fdr,
+    store_for,
+    take,
+)
 
 _PLAIN = ("alpha", "beta", "half_life", "n_obs", "stationary_leg")
 _OPTIONAL = ("gamma", "holdout_p_value", "holdout_half_life", "holdout_z_mean", "holdout_n_obs")
@@ -38,7 +49,8 @@ class Screen(ABC):
 
     The options are those of ``screen``. ``set_aside`` says why some columns are all NaN.
     ``values`` (series, time) is what is tested: the panel's, less any seasons. ``early`` is its
-    part before the held-out dates.
+    part before the held-out dates. Pairs with a p-value up to ``checked_level`` are checked for
+    outliers.
     """
 
     def __init__(
@@ -78,6 +90,8 @@ class Screen(ABC):
             self.season = season_numbers(panel.index, self.seasons)
             values = _deseasoned(values, self.season, self.seasons, self.split)
         self.values, self.early = values, values[:, : self.split]
+        self.checked_level = outliers.first_level(self.plan, self.fdr)
+        self._leaps = outliers.largest_steps(values)
 
     @abstractmethod
     def job(self, keep: int | None) -> Job:
@@ -98,8 +112,19 @@ class Screen(ABC):
     def series_notes(self) -> list[Note]:
         """The notes on series, whose codes mark all their pairs."""
         columns, adjusted = self.plan.order, self.values if self.seasons else None
-        ticks = notes.tick_notes(self.panel, columns)
-        return [*ticks, *notes.series_notes(self.panel, columns, adjusted)]
+        glaring = outliers.outlier_note(self.panel, self._glaring, {})
+        return [*glaring, *notes.series_notes(self.panel, columns, adjusted)]
+
+    @cached_property
+    def _glaring(self) -> list[tuple[int, int]]:
+        columns = self.plan.order[self._leaps[self.plan.order] > GLARING]
+        return outliers.glaring_outliers(self.values, columns)
+
+    def check(self, differ: Any, drops_outliers: bool = True) -> outliers.Check:
+        """The check for outliers, which ``differ`` says when to heed."""
+        height = outliers.hiding_height(self.plan, self.split)
+        level = self.checked_level
+        return outliers.Check(level, self.fdr, height, self._leaps, differ, drops_outliers)
 
     def parts(self, scratch: IO[bytes] | None = None) -> Iterator[pd.DataFrame]:
         """The table in order: whole, or in parts if it is large and there is a ``scratch`` file.
@@ -108,11 +133,15 @@ class Screen(ABC):
         """
         total = self.plan.total
         keep = max(self.top, notes.MOST_BEST) if self.top and self.top < total else None
-        store = store_for(total, keep, scratch)
         with ThreadPoolExecutor(1) as beside:
             checking = beside.submit(copy_context().run, self.series_notes)
-            p_values, counts = self._test_all(store, keep)
+            store, p_values, counts, checks = self._test_all(scratch, keep, self.progress)
+        if checks.unchecked <= outliers.last_discovery(p_values, self.fdr):
+            self.checked_level = self.fdr
+            store, p_values, counts, checks = self._test_all(scratch, keep, False)
         on_series, done = checking.result(), 0
+        said = [*outliers.outlier_note(self.panel, self._glaring, checks.culprits)]
+        said += [note for note in on_series if note.code != "bad_tick"]
         for rows in store.in_order():
             if not done:
                 if len(rows["y"]) == total:  # then they are sorted already
@@ -121,7 +150,7 @@ class Screen(ABC):
                 discoveries = q_values.discoveries(self.fdr)
             found = max(discoveries - done, 0)
             marks = self.marks(rows, found)
-            attrs = {} if done else self._attrs(rows, marks, on_series, q_values, counts)
+            attrs = {} if done else self._attrs(rows, marks, said, q_values, counts)
             rows, marks = take(rows, slice(self.top)), marks[: self.top]
             columns = self._columns(rows, q_values) | self.extra_columns(rows, done, found)
             columns |= self._positions(rows)
@@ -139,18 +168,21 @@ class Screen(ABC):
         return dates.take(rows, allow_fill=True)
 
     def _test_all(
-        self, store: InMemory | OnDisk, keep: int | None
-    ) -> tuple[np.ndarray, Counter[str]]:
-        total, outcomes = self.plan.total, outcomes_of(self.job(keep), self.executor)
+        self, scratch: IO[bytes] | None, keep: int | None, progress: Progress
+    ) -> tuple[InMemory | OnDisk, np.ndarray, Counter[str], Findings]:
+        total, store = self.plan.total, store_for(self.plan.total, keep, scratch)
+        outcomes, culprits, unchecked = outcomes_of(self.job(keep), self.executor), Culprits(), 1.0
         p_values, tested, counts = np.empty(total), 0, Counter[str]()
-        with progress_reporter(self.progress, total) as report, closing(outcomes):
+        with progress_reporter(progress, total) as report, closing(outcomes):
             for outcome in outcomes:
                 store.add(outcome.rows)
                 p_values[tested : tested + len(outcome.p_values)] = outcome.p_values
                 tested += len(outcome.p_values)
                 counts.update(outcome.counts)
+                culprits.update(outcome.outliers.culprits)
+                unchecked = min(unchecked, outcome.outliers.unchecked)
                 report(counts["pairs"], total)
-        return p_values[:tested], counts
+        return store, p_values[:tested], counts, Findings(culprits, unchecked)
 
     def _attrs(
         self,

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -10,17 +9,19 @@ import pandas as pd
 
 from jaxcoint._base.messages import Note
 from jaxcoint._base.options import one_of
-from jaxcoint._base.text import listed, when
 from jaxcoint._calibration.spell_null import is_bounce, spell_p_value
 from jaxcoint._data.inputs import MIN_OBSERVATIONS, ROUNDING
 from jaxcoint._data.spread import half_lives
 from jaxcoint._pair import checked_model
 from jaxcoint._pair.scoring import CPU, SMALL, Status, summed
-from jaxcoint._screen.notes import Mark
+from jaxcoint._regimes.outliers import spell_fits_differ
+from jaxcoint._screen.legs import reverts_alone, stationary_series
+from jaxcoint._screen.notes import Mark, ended_early
+from jaxcoint._screen.outliers import Check
 from jaxcoint._screen.plan import Pairs, Plan, Task
 from jaxcoint._screen.ranking import Outcome, Rows, outcome_of, take
 from jaxcoint._screen.run import Screen
-from jaxcoint._screen.static import held_out, held_out_source, relation_marks
+from jaxcoint._screen.static import held_out, held_out_source, relation_marks, untested_rows
 from jaxcoint._screen.tiles import Source, samples
 from jaxcoint.kernels import spells
 from jaxcoint.kernels.spells._score import IMPOSSIBLE
@@ -34,8 +35,7 @@ _EXAMINED = 300
 _BEYOND_DOUBT = 1e-3
 """A spread that reverts at this p-value, and does not need one series, has a stationary leg."""
 _BOUNCE_LEVEL = 0.05
-_RECENT = 5
-"""A series that has no price in this many last rows says nothing of now."""
+_ON_ANY_ROW = int(Mark.bad_tick | Mark.rests_on_outliers)
 
 
 def screen_regimes(
@@ -124,29 +124,22 @@ class SpellScreen(Screen):
     def job(self, keep: int | None) -> "SpellJob":
         sizes = SMALL if self.plan.total <= 20_000 else _SIZES
         late = held_out_source(self, sizes, trend=False)
-        return SpellJob(self.plan, sizes.tile, self.early, late, self.when, keep)
+        check = self.check(spell_fits_differ)
+        return SpellJob(self.plan, sizes.tile, self.early, late, self.when, keep, check)
 
     def settings(self) -> dict[str, Any]:
         return {"model": "robust", "trend": "c", "when": self.when}
 
     def marks(self, rows: Rows, discoveries: int) -> np.ndarray:
-        return np.where(np.arange(len(rows["y"])) < discoveries, rows["marks"], 0)
+        return rows["marks"] & np.where(np.arange(len(rows["y"])) < discoveries, -1, _ON_ANY_ROW)
 
     def extra_columns(self, rows: Rows, done: int, discoveries: int) -> dict[str, Any]:
         return {name: self.dates(rows[name]) for name in ("spell_start", "spell_end")}
 
     def series_notes(self) -> list[Note]:
-        found, missing = super().series_notes(), np.isnan(self.early[self.plan.order])
-        ended = self.plan.order[missing[:, -_RECENT:].all(1) & ~missing.all(1)]
-        if self.when == "ever" or not len(ended):
-            return found
-        names = [self.panel.names[column] for column in np.sort(ended)]
-        words = (
-            f"The prices of {listed(names)} stop before {when(self.panel.index[self.split - 1])}, "
-            "so their pairs' spells run to an earlier date, and are not ties of today. Add their "
-            "later prices, or leave them out."
-        )
-        return [*found, Note(words, "ended_early", names)]
+        effect = "spells run to an earlier date, and say nothing of today"
+        ended = ended_early(self.panel, self.plan.order, self.split, effect)
+        return [*super().series_notes(), *(ended if self.when == "now" else ())]
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,42 +152,46 @@ class SpellJob:
     late: Source | None
     when: When
     keep: int | None
+    check: Check
 
     def tasks(self) -> Iterator[Task]:
         return self.plan.tasks(self.tile, self.tile**2)
 
-    def warm(self, device: Any) -> None:
-        """Every task needs the same few programs, in the same order."""
-
     def run(self, task: Task, device: Any) -> Outcome:
         pairs = self.plan.pairs(task, self.tile)
-        rows = _untested(pairs)
-        for places, dates, values in samples(self.early, pairs.y, pairs.x):
-            rows["n_obs"][places] = values.shape[-1]
-            if values.shape[-1] >= MIN_OBSERVATIONS:
-                for name, figures in self._test(dates, values, take(rows, places)).items():
-                    rows[name][places] = figures
+        rows = self._rows(self.early, pairs)
+        findings = self.check(rows, self.early, self._rows)
         if self.late:
             rows |= held_out(self.late, pairs, rows, device)
-        return outcome_of(rows, self.keep)
+        return outcome_of(rows, self.keep)._replace(outliers=findings)
 
-    @cached_property
-    def _straight(self) -> np.ndarray:
-        """Whether each series is a constant or a straight line."""
-        known = (series[series == series] for series in self.early)
-        bends = (np.abs(np.diff(own, 2)) > ROUNDING * np.abs(own).max(initial=0) for own in known)
-        return np.array([not bend.any() for bend in bends])
+    def _rows(self, values: np.ndarray, pairs: Pairs) -> Rows:
+        """The tests of these pairs of (series, time)."""
+        rows = untested_rows(pairs, _FIGURES)
+        rows |= {name: np.full(len(pairs.y), -1, np.int32) for name in ("spell_start", "spell_end")}
+        columns, legs = np.unique([pairs.y, pairs.x], return_inverse=True)
+        straight, stationary = (
+            test(values[columns])[legs.reshape(2, -1)].any(0)
+            for test in (_straight, stationary_series)
+        )
+        for places, dates, both in samples(values, pairs.y, pairs.x):
+            rows["n_obs"][places] = both.shape[-1]
+            if both.shape[-1] >= MIN_OBSERVATIONS:
+                found = self._test(dates, both, take(rows, places), straight[places])
+                for name, figures in found.items():
+                    rows[name][places] = figures
+        rows["stationary_leg"] |= stationary & (rows["status"] == Status.OK)
+        return rows
 
-    def _test(self, dates: np.ndarray, values: np.ndarray, rows: Rows) -> Rows:
+    def _test(self, dates: np.ndarray, values: np.ndarray, rows: Rows, straight: Any) -> Rows:
         """Fill in the rows of pairs (pairs, 2, time), y last."""
         found = strongest(values[:, 1], values[:, 0], self.when)
         statistic = found.statistic
         p_value = spell_p_value(statistic, values.shape[-1], self.when)
         rows |= {"log_bayes_factor": statistic, "p_value": p_value}
         rows |= _spell_columns(found.span, found.relation())
-        level = max(_EXAMINED / self.plan.total, _BEYOND_DOUBT)
+        level = max(_EXAMINED / self.plan.total, _BEYOND_DOUBT, self.check.level)
         scored = statistic > IMPOSSIBLE / 2
-        straight = self._straight[rows["y"]] | self._straight[rows["x"]]
         status = np.select([straight, ~scored], [Status.DETERMINISTIC, Status.TOO_SHORT], Status.OK)
         if (odd := (status != Status.OK) | (p_value <= _BEYOND_DOUBT)).any():
             lengths = np.full(odd.sum(), values.shape[-1])
@@ -219,6 +216,8 @@ class SpellJob:
         for n in passing:
             inside = values[n : n + 1, :, rows["spell_start"][n] : rows["spell_end"][n] + 1]
             marks[n] = relation_marks(inside, take(rows, slice(n, n + 1)))[0]
+            if reverts_alone(inside[0], rows["beta"][n]):
+                marks[n] |= int(Mark.series_not_needed)
         if len(passing):
             bounce = is_bounce(y[passing], x[passing], _BOUNCE_LEVEL, when=self.when)
             marks[passing[bounce]] |= int(Mark.bounce)
@@ -226,15 +225,11 @@ class SpellJob:
         return rows | {"marks": marks, "stationary_leg": alone & (p_value <= _BEYOND_DOUBT)}
 
 
-def _untested(pairs: Pairs) -> Rows:
-    size = len(pairs.y)
-    return (
-        {"y": pairs.y, "x": pairs.x}
-        | {name: np.full(size, np.nan) for name in _FIGURES}
-        | {name: np.full(size, -1, np.int32) for name in ("spell_start", "spell_end")}
-        | {"n_obs": np.zeros(size, int), "stationary_leg": np.zeros(size, bool)}
-        | {"status": np.full(size, Status.TOO_SHORT, np.int8), "marks": np.zeros(size, np.int8)}
-    )
+def _straight(values: np.ndarray) -> np.ndarray:
+    """Whether each of (series, time) is a constant or a straight line."""
+    known = (series[series == series] for series in values)
+    bends = (np.abs(np.diff(own, 2)) > ROUNDING * np.abs(own).max(initial=0) for own in known)
+    return np.array([not bend.any() for bend in bends], bool)
 
 
 def _spell_columns(span: np.ndarray, relation: spells.Relation) -> Rows:

@@ -13,13 +13,16 @@ from jaxcoint._base.options import whole_number
 from jaxcoint._base.runtime import devices
 from jaxcoint._calibration.bootstrap import checked_bootstrap
 from jaxcoint._data.diagnostics import is_rounding_noise, unneeded_series
+from jaxcoint._data.outliers import find_outliers, without_outliers
 from jaxcoint._data.spread import half_lives, spread_of
 from jaxcoint._display.progress import progress_reporter
 from jaxcoint._pair import checked_model, scoring
 from jaxcoint._pair.bootstrap import bootstrap_p_value
 from jaxcoint._pair.model import Model
+from jaxcoint._pair.outliers import drops_outliers, static_fits_differ
 from jaxcoint._pair.scoring import LEAST_CONDITION, Batch, Sizes, Status, run_batch, sizes_for
 from jaxcoint._screen.notes import Mark
+from jaxcoint._screen.outliers import Check
 from jaxcoint._screen.plan import Pairs, Plan, Task
 from jaxcoint._screen.ranking import Outcome, Rows, outcome_of, take
 from jaxcoint._screen.run import Screen
@@ -177,16 +180,20 @@ class StaticScreen(Screen):
             sizes = replace(sizes, batch=sizes.tile**2 // 2)
         sizes = sizes.fitted_to(len(self.plan.order))
         early = Source(self.early, self.plan.order, self.model, sizes)
-        return StaticJob(self.plan, early, held_out_source(self, sizes, self.model.trend), keep)
+        check = self.check(static_fits_differ, drops_outliers(self.model))
+        late = held_out_source(self, sizes, self.model.trend)
+        return StaticJob(self.plan, early, late, keep, check)
 
     def settings(self) -> dict[str, Any]:
         return {"model": self.model.name, "trend": "ct" if self.model.trend else "c"}
 
     def marks(self, rows: Rows, discoveries: int) -> np.ndarray:
         """Only a discovery can mislead, so only those are examined."""
-        marks, found = np.zeros(len(rows["y"]), int), take(rows, slice(discoveries))
+        marks, found = rows["marks"].astype(int), take(rows, slice(discoveries))
         for places, _, values in samples(self.early, found["y"], found["x"]):
-            marks[places] = relation_marks(values, take(found, places))
+            spiky = marks[places] & Mark.bad_tick > 0
+            values[spiky] = without_outliers(values[spiky], find_outliers(values[spiky]))
+            marks[places] |= relation_marks(values, take(found, places))
         return marks
 
     def extra_columns(self, rows: Rows, done: int, discoveries: int) -> dict[str, Any]:
@@ -252,13 +259,25 @@ class StaticJob:
     early: Source
     late: Source | None
     keep: int | None
+    check: Check
 
     def tasks(self) -> Iterator[Task]:
         return self.plan.tasks(self.early.sizes.tile, self.early.sizes.batch)
 
     def run(self, task: Task, device: Any) -> Outcome:
-        model, sizes = self.early.model, self.early.sizes
-        pairs = self.plan.pairs(task, sizes.tile)
+        early, pairs = self.early, self.plan.pairs(task, self.early.sizes.tile)
+
+        def test(values: np.ndarray, pairs: Pairs) -> Rows:
+            return self._test(Source(values, early.order, early.model, early.sizes), pairs, device)
+
+        rows = self._test(early, pairs, device)
+        findings = self.check(rows, early.values, test)
+        if self.late:
+            rows |= held_out(self.late, pairs, rows, device)
+        return outcome_of(rows, self.keep)._replace(outliers=findings)
+
+    def _test(self, source: Source, pairs: Pairs, device: Any) -> Rows:
+        model, sizes = source.model, source.sizes
         rows = untested_rows(pairs, _FIGURES)
 
         def test(places: np.ndarray, batch: Batch) -> np.ndarray:
@@ -268,12 +287,10 @@ class StaticJob:
                 rows[name][places] = getattr(tests if name in tests._fields else found, name)
             return np.where(tests.status == Status.OK, tests.condition, 0)
 
-        rows["n_obs"] = self.early.evaluate(pairs, test, device)
+        rows["n_obs"] = source.evaluate(pairs, test, device)
         if not model.trend:
             del rows["gamma"]
-        if self.late:
-            rows |= held_out(self.late, pairs, rows, device)
-        return outcome_of(rows, self.keep)
+        return rows
 
 
 def untested_rows(pairs: Pairs, figures: Iterable[str]) -> Rows:
@@ -285,6 +302,7 @@ def untested_rows(pairs: Pairs, figures: Iterable[str]) -> Rows:
         "n_obs": np.zeros(size, int),
         "status": np.full(size, Status.TOO_SHORT, np.int8),
         "stationary_leg": np.zeros(size, bool),
+        "marks": np.zeros(size, np.int8),
     }
 
 

@@ -5,7 +5,7 @@ import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxcoint._data.diagnostics import blank_fills, find_spikes, live_spans, series_flaws
+from jaxcoint._data.diagnostics import blank_fills, live_spans, series_flaws
 from jaxcoint._data.seasons import season_of, seasonal_pattern, without_seasons
 
 
@@ -16,23 +16,6 @@ def walks(count, length, seed=0):
 def flagged(values, index=None):
     flaws = series_flaws(values, pd.RangeIndex(values.shape[1]) if index is None else index)
     return {code: rows.tolist() for code, rows in flaws.items() if rows.any()}
-
-
-@given(st.integers(0, 299), st.sampled_from([-1e6, 40, 1e9]), st.booleans())
-def test_a_spike_of_any_size_is_found_anywhere(at, size, local):
-    values = walks(3, 300)
-    values[1, at] += size
-    values[2, 100:110] = np.nan
-    spikes = find_spikes(values, local=local)
-    assert (spikes.series.tolist(), spikes.at.tolist()) == ([1], [at])
-
-
-def test_a_short_run_is_a_spike_and_a_lasting_jump_is_not():
-    values = walks(2, 300)
-    values[0, 50:52] += 60
-    values[1, 50:] += 60
-    spikes = find_spikes(values)
-    assert (spikes.series.tolist(), spikes.at.tolist()) == ([0, 0], [50, 51])
 
 
 @given(st.integers(6, 100), st.integers(6, 100), st.integers(0, 9))

@@ -58,7 +58,9 @@ def test_a_doubtful_verdict_says_so_at_once(tied, change, opening):
 def test_a_bad_tick_or_a_rounded_copy_qualifies_the_verdict(logs):
     ticked = logs["ASH"].copy()
     ticked.iloc[500] += 0.5
-    assert "but the result rests on an outlier" in first_line(jaxcoint.coint(ticked, logs["OAK"]))
+    assert "outlier" not in first_line(jaxcoint.coint(ticked, logs["OAK"]))  # it is set aside
+    ticked.iloc[-1] += 0.5
+    assert "but outliers rule out a trade" in first_line(jaxcoint.coint(ticked, logs["OAK"]))
     copies = logs["OAK"].round(3).rename("copy"), logs["OAK"]
     assert "only by rounding noise" in first_line(jaxcoint.coint(*copies))
 

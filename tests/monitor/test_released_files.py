@@ -7,15 +7,15 @@ that release gave on the next hundred dates.
 
 import json
 import shutil
-from copy import copy
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from jaxcoint import Monitor
+from jaxcoint import Monitor, regimes
 from jaxcoint._cli.main import run
+from jaxcoint._data import causal_outliers
 from jaxcoint.kernels.spells import _constants
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -47,8 +47,12 @@ def test_a_book_of_version_1(tmp_path, capsys):
 def test_a_monitor_of_another_model_says_so_even_after_it_is_saved_again(tmp_path, monkeypatch):
     y, x = LATER.iloc[0][["C", "D"]]
     monitor = Monitor.load(STORED / "monitor_2_log.json")
-    assert copy(monitor).update(y, x).notes == ()
-    monkeypatch.setattr(_constants, "LAG_FACTOR_BOUNDS", (0.25, 3.0))
     monitor.save(tmp_path / "again.json")
     notes = Monitor.load(tmp_path / "again.json").update(y, x).notes
     assert [note.code for note in notes] == ["model_changed"]
+    today = regimes(*LATER[["A", "B"]].to_numpy().T).monitor()
+    assert today._state.filter.doubts == ()
+    for module, name in (_constants, "LAG_FACTOR_BOUNDS"), (causal_outliers, "CONSTANTS"):
+        with monkeypatch.context() as patch:
+            patch.setattr(module, name, (0.25, 3.0))
+            assert [note.code for note in today._state.filter.doubts] == ["model_changed"]

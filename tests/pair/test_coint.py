@@ -322,7 +322,10 @@ def test_rolling_gives_each_window_what_coint_gives_it():
     assert np.isnan(table.p_value.iloc[0]) and not table.cointegrated.iloc[0]
     assert table.n_obs.tolist()[:5] == [60, 11, 31, 51, 60]
     assert table.status.iloc[1] == "too few shared observations"
-    assert table.note_codes.tolist()[1:5] == ["filled_history"] * 3 + [""]
+    assert ["filled_history" in codes for codes in table.note_codes[1:5]] == [True] * 3 + [False]
+    assert (
+        "bad_tick" in table.note_codes.iloc[2]
+    )  # the last filled value is far from the first price
     for date, row in table.iloc[2:].iterrows():
         r = coint(y[:date].iloc[-60:], x[:date].iloc[-60:])
         for name in row.index.drop(["spread", "z_score", "status", "note_codes"]):

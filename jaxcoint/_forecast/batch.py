@@ -66,8 +66,7 @@ def _checked(found: np.ndarray, levels: np.ndarray, terms: Terms) -> np.ndarray:
 def _side_by_side(levels: np.ndarray, terms: Terms, may_break: bool = False) -> np.ndarray:
     """(figures, pairs), for prices (pairs, 2, time) with y first."""
     found, steps = np.full((len(Figures._fields), len(levels)), np.nan), np.diff(levels)
-    products = np.vecdot(steps[:, 0], steps[:, 1])
-    distinct = products**2 < (1 - _COLLINEAR) * np.vecdot(steps, steps).prod(1)
+    distinct = _distinct(np.vecdot(steps[:, 0], steps[:, 1]), *np.linalg.norm(steps, axis=-1).T)
     if (usable := distinct & _moves(levels).all(1)).any():
         posterior = Posterior(Targets(steps[usable, :1]), Regressors(steps[usable, None, 1:]))
         figures = figures_of(posterior, terms, recent_break(posterior) if may_break else None)
@@ -96,6 +95,11 @@ def _samples(
             for part in np.array_split(alike, -(-len(alike) * length // _PRICES_AT_ONCE)):
                 columns = stop[part, None] + np.arange(-length, 0)
                 yield places[part], np.stack([leg[columns] for leg in shared], 1)
+
+
+def _distinct(products: np.ndarray, y_norms: np.ndarray, x_norms: np.ndarray) -> np.ndarray:
+    """Whether steps are not in exact proportion."""
+    return np.abs(products) < (1 - _COLLINEAR / 2) * y_norms * x_norms
 
 
 def _moves(levels: np.ndarray) -> np.ndarray:
@@ -142,7 +146,7 @@ def _in_blocks(
     rows, columns = np.flatnonzero(_moves(ys)), np.flatnonzero(_moves(xs))
     y, x, wanted = np.diff(ys), np.diff(xs), np.zeros(found.shape[1:], bool)
     wanted[i, j] = True
-    wanted &= (y @ x.T) ** 2 < (1 - _COLLINEAR) * np.outer(np.vecdot(y, y), np.vecdot(x, x))
+    wanted &= _distinct(y @ x.T, np.linalg.norm(y, axis=1)[:, None], np.linalg.norm(x, axis=1))
     if not len(rows):
         return found[:, i, j]
     every = Targets(y[None, rows])

@@ -18,6 +18,7 @@ from jaxcoint._base.runtime import float64
 from jaxcoint._data.inputs import ROUNDING, is_constant
 from jaxcoint._data.spread import FittedSpread
 from jaxcoint._pair.model import Estimate, Model
+from jaxcoint._pair.packed import packed
 from jaxcoint.kernels._core.lags import UnitRoot, lag_moments, leg_unit_roots
 from jaxcoint.kernels._core.sums import Sums, series_sums
 from jaxcoint.kernels._core.xla import Effort, compiled, materialise
@@ -131,6 +132,10 @@ def estimate_with_legs(sums: Sums, *given: Any, model: Model) -> tuple[Estimate,
     return fit, leg_unit_roots(moments, sums.mixing, auto=model.auto)
 
 
+def sample_program(model: Model) -> Any:
+    return compiled(packed, "low", kernel=estimate_with_legs, model=model)
+
+
 def condition(fit: Estimate, of_legs: np.ndarray) -> Any:
     """The least ``condition`` of a fit and its legs' tests, or 0 if the fit is not finite."""
     finite = np.isfinite(fit.log_bayes_factor) & np.isfinite(fit.found.phi)
@@ -144,8 +149,7 @@ def fit_sample(values: np.ndarray, model: Model) -> Fit | None:
     if status:
         return None
     with float64():
-        result = compiled(estimate_with_legs, "low", model=model)(sums, *model.given())
-        fit, legs = jax.tree.map(lambda array: np.asarray(array)[()], result)
+        fit, legs = sample_program(model)(sums, *model.given()).unpack()
     if not condition(fit, legs.condition) > LEAST_CONDITION:
         return None
     p_value = float(model.p_values(fit.log_bayes_factor, length, len(values)))

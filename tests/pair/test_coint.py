@@ -305,7 +305,7 @@ def test_results_are_frozen_plain_and_portable():
 
 
 def test_new_lengths_do_not_recompile_and_jax_is_left_as_found():
-    compiled = xla.compiled(scoring.estimate_with_legs, "low", model=checked_model())._cache_size
+    compiled = scoring.sample_program(checked_model())._cache_size
     coint(Y, X)
     before = compiled()
     for length in (20, 45, 133):

@@ -9,7 +9,6 @@ import pytest
 from jaxcoint import InputError, coint, rolling
 from jaxcoint._pair import scoring
 from jaxcoint._pair.known import Known
-from jaxcoint.kernels._core.xla import compiled
 from tests.twins import pair, walks
 
 Y, X = pair(0)
@@ -26,7 +25,7 @@ def test_the_figures_are_those_of_the_given_spread():
 
 
 def test_another_beta_compiles_nothing():
-    program = compiled(scoring.estimate_with_legs, "low", model=Known())
+    program = scoring.sample_program(Known())
     coint(Y, X, beta=2)
     before = program._cache_size()
     coint(Y, X, beta=3)

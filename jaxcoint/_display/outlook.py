@@ -1,6 +1,6 @@
 """What is expected of a spread, and the trade that follows, in the words that all features use."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,7 +74,7 @@ def advice_words(side: int, horizon: int, unit: str = "observation") -> str:
 
 
 def trade_words(
-    side: float, names: Sequence[str], ratios: Sequence[float], prices: Sequence[float]
+    side: float, names: Sequence[str], ratios: Iterable[float], prices: Iterable[float]
 ) -> str:
     """The legs that gain if the spread moves to ``side``. ``names`` and ``prices`` have y first.
 
@@ -114,7 +114,7 @@ def trade_of(outlook: Outlook) -> str:
     if not outlook.side:
         return f"none: no worthwhile move is expected ({change(left, pair.log)}{after})"
     names, prices = (pair.y_name, *pair.x_names), pair.last_prices
-    trade = trade_words(outlook.side, names, list(outlook.hedge_ratios), list(prices))
+    trade = trade_words(outlook.side, names, outlook.hedge_ratios, prices)
     if not pair.x_names:
         trade = f"if this is a spread that you can trade, {'buy' if left > 0 else 'sell'} it"
     gain = number(abs(left) * (prices[0] if pair.log else 1), 3)

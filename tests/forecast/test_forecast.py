@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 import jaxcoint
 from jaxcoint import InputError, forecast
@@ -38,17 +39,23 @@ def test_a_stretched_tie_is_expected_to_close(tied):
 
 
 @pytest.mark.parametrize("coverage", [0.5, 0.9, 0.99])
-def test_on_walks_little_is_promised_and_the_interval_holds(coverage):
+def test_the_interval_is_students_t_with_that_deviation(tied, coverage):
+    f = forecast(*tied(), coverage=coverage)
+    law = stats.t(4, f.move, f.sd / stats.t(4).std())
+    assert (f.lower, f.upper) == pytest.approx(law.interval(coverage))
+
+
+def test_on_walks_little_is_promised_and_the_interval_holds():
     count, length, horizon = 600, 250, 5
     walks = np.random.default_rng(0).normal(size=(2 * count, length + horizon)).cumsum(1)
     rows = np.arange(count)
-    f = forecast_at(walks, rows, count + rows, length - 1, horizon=horizon, coverage=coverage)
+    f = forecast_at(walks, rows, count + rows, length - 1, horizon=horizon)
     dy, dx = (walks[:, -1] - walks[:, length - 1]).reshape(2, count)
     change = dy - f.beta * dx
     assert np.mean(f.direction() != 0) < 0.01
     assert np.abs(change - f.move).mean() < 1.02 * np.abs(dy).mean()
-    # The tails are those of real prices, so Gaussian ones fall a little more often inside.
-    assert -0.05 < np.mean((f.lower < change) & (change < f.upper)) - coverage < 0.05
+    inside = np.mean((f.lower < change) & (change < f.upper))
+    assert inside == pytest.approx(0.9, abs=3 * np.sqrt(0.9 * 0.1 / count))
 
 
 def test_bounce_is_gone_before_it_can_be_traded():
@@ -146,7 +153,7 @@ def test_a_tie_that_has_broken_is_not_taken_for_a_wide_gap(tied):
     y, x = tied(1000, last=0)
     gone = np.append(np.zeros(920), np.random.default_rng(3).normal(0.2, 1, 80).cumsum())
     f = forecast(y.where(gone == 0, 1.5 * x + gone), x)
-    assert gone[-1] > 8 and abs(f.move) < 0.5 and f.sd > np.sqrt(20)
+    assert gone[-1] > 8 and abs(f.move) < 0.5 and f.sd == pytest.approx(20**0.5, rel=0.15)
     assert f.direction == 0 and "likely_break" in codes(f) and "stopped reverting" in words(f)
     assert "likely_break" not in codes(forecast(y, x))
 
@@ -177,7 +184,7 @@ def awkward(y, x):
 
 def test_awkward_prices_give_a_note_and_never_nan(tied):
     for code, (y, x) in awkward(*tied()).items():
-        f = forecast(y, x)
+        f = forecast(y, x, horizon=20 if len(y) < 100 else len(y) // 100 + 15)  # fewer replays
         assert code in codes(f), (code, f.notes)
         assert np.isfinite(f.path).all(axis=None) and f.lower < f.move < f.upper
         assert "nan" not in f.summary().lower()

@@ -73,13 +73,12 @@ def take_dates(
     """Take the ``present`` (rows, pairs) of ``prices`` (2, rows, pairs), in place."""
     final = present & (present[::-1].cumsum(0)[::-1] == 1)
     failed = np.zeros(len(book.pairs), bool)
-    for chosen in present & ~final, final:  # in two parts, so that ``previous`` is the eve's state
+    for chosen in present & ~final, final:  # in two parts, to keep the state before the last
         counts = chosen.sum(0) * ~failed
         for count in np.unique(counts[counts > 0]):
             alike = np.flatnonzero(counts == count)
-            for group in np.array_split(
-                alike, min(-(-len(alike) * len(times) // _CELLS), len(alike))
-            ):
+            size = max(_CELLS // len(times), 1)
+            for group in np.split(alike, range(size, len(alike), size)):
                 rows = chosen[:, group].T.nonzero()[1].reshape(len(group), -1).T
                 failed[_take_group(book, group, rows, times, prices, settings, found)] = True
     for n in np.flatnonzero(failed):
@@ -129,11 +128,11 @@ def _take_group(
 
     flat, strayed = np.isnan(held[1:]), trading.has_moved(hedge, held, legs)
     leapt = tied[:-1] & trading.has_moved(hedge[1:], hedge[:-1], legs[:, 1:])
+    lasting = {"stretched": stretched, "jump": track.jump.T & ~frozen[1:]}
     masks = {
         "broke": _begins(~tied),
         "formed": _begins(tied),
-        "stretched": _begins(np.vstack([before.verdict["stretched"], stretched])),
-        "jump": track.jump.T & ~frozen[1:],
+        **{key: _begins(np.vstack([before.verdict[key], lasting[key]])) for key in lasting},
         "gap": np.array([usual_steps(row, len(rows)) for row in waits]).T > LONGEST_STEP,
         "frozen_price": _begins(frozen),
         "hedge_moved": np.where(flat, leapt, _begins(strayed)),
@@ -142,7 +141,8 @@ def _take_group(
 
     book.previous.put(group, before)
     ledger["revisable"][group] = len(rows) == 1
-    book.today.put(group, Snapshot(fitted, verdict | {"stretched": stretched[-1]}, trade))
+    verdict |= {key: holds[-1] for key, holds in lasting.items()}
+    book.today.put(group, Snapshot(fitted, verdict, trade))
     for key in DATED:
         ledger[key][..., group] = history[key][..., -HISTORY:, :]
     return group[:0]

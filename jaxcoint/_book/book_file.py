@@ -231,9 +231,10 @@ def _from_version_1(
         "revisable": np.zeros(size, bool),
     }
     stretched = tied & (np.abs(old["z_score"][-1]) > settings.z_threshold)
+    flags = {"stretched": stretched, "jump": np.zeros(size, bool)}
     today = {
         "filter": parts["filter"],
-        "verdict": old | {"forms": np.full(size, FORMS), "stretched": stretched},
+        "verdict": old | flags | {"forms": np.full(size, FORMS)},
         "trade": no_trades(times[-1], old["prices"][:, -1] / old["units"], settings.wait),
     }
     # ``since`` is the first date if the tie never held, and only a remembered date can tell.

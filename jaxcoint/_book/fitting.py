@@ -123,8 +123,8 @@ def _book_of(
     y, x = (np.log(prices) if log else prices).swapaxes(1, 2)
     lengths = fits[0].result.coint_length, fits[0].result.walk_length
     prior = Prior(*lengths) if like is None else like.prior(*lengths)
-    eve, past = spell_filter(y[:, :-1], x[:, :-1], prior, settings.trend == "ct", significant)
-    today, last = eve.unchecked_after(y[:, -1:], x[:, -1:])
+    previous, past = spell_filter(y[:, :-1], x[:, :-1], prior, settings.trend == "ct", significant)
+    today, last = previous.unchecked_after(y[:, -1:], x[:, -1:])
     p, z_score = (np.hstack([getattr(part, key) for part in (past, last)]) for key in DATED[2:])
 
     credible = significant & (screen[0] != 0)
@@ -135,6 +135,7 @@ def _book_of(
         "since": np.where(np.diff(states, prepend=False).T, times[1:], times[0]).max(0),
         "forms": np.where(credible, FORMS, _bar_after(p[:, -1])),
         "stretched": tied & (np.abs(z_score[:, -1]) > settings.z_threshold),
+        "jump": last.jump[:, 0],
     }
     ledger = dict(zip(DATED, map(remembered, (times, prices, p.T, z_score.T)), strict=True)) | {
         "units": np.ones((2, len(fits))),
@@ -153,7 +154,7 @@ def _book_of(
         [_doubts(fit.result) for fit in fits],
         ledger,
         Snapshot(today, verdict, trade),
-        Snapshot(eve, verdict, trade),
+        Snapshot(previous, verdict, trade),
     )
 
 

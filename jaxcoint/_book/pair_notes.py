@@ -15,8 +15,8 @@ from jaxcoint._monitor.clock import RECENT
 from jaxcoint._monitor.feed import FROZEN, is_other_frequency, repeats
 
 _ON_A_DATE = {
-    "jump": "The step {when} was far larger than the recent ones, or followed stale prices. It was "
-    "not weighed: check the price, and watch the z-score.",
+    "jump": "A price jumped {when}, or followed stale ones, and was not weighed in full. Check it, "
+    "and watch the z-score.",
     "gap": "Many usual steps passed without prices before those {when}, and count as one. The tie "
     "may have broken unseen.",
     "frozen_price": "A price had stood still for several dates {when}, as when a halted series is "
@@ -30,6 +30,10 @@ _REPEATED = Note(
     "A price is the same as on the date before, and may be stale. The trading rule waits for "
     "fresh ones.",
     "repeated_price",
+)
+_JUMP = Note(
+    "The last step is part of a jump, and was not weighed in full. Check the prices.",
+    "jump",
 )
 _OLDER = Note(
     "It was fitted with another version of the spell model, and goes on under today's. To bring it "
@@ -96,7 +100,8 @@ def _of_today(book: BookState, hedge: np.ndarray) -> Iterator[tuple[Names, Note]
     prices, waits = ledger["prices"], np.diff(ledger["times"][-RECENT - 1 :].T)
     repeated = np.isin(_repeats(book).max(0), range(1, FROZEN))
     unlike = is_other_frequency(waits, ledger["waits"][0, :, None])[:, -1]
-    for concerned, note in (repeated, _REPEATED), (unlike, _SLOWER_OR_FASTER):
+    jump = book.today.verdict["jump"]
+    for concerned, note in (repeated, _REPEATED), (unlike, _SLOWER_OR_FASTER), (jump, _JUMP):
         yield from ((book.pairs[n], note) for n in np.flatnonzero(concerned))
     held = trading.hedge_held(book.today.trade["trade_units"], ledger["units"])
     for n in np.flatnonzero(trading.has_moved(hedge, held, prices[:, -1])):

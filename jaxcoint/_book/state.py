@@ -38,6 +38,7 @@ VERDICT: Schema = {
     "since": ((), np.int64),
     "forms": ((), np.float64),  # the probability above which the next tie forms
     "stretched": ((), np.bool_),
+    "jump": ((), np.bool_),
 }
 
 

@@ -54,6 +54,18 @@ def test_a_mistyped_month_is_undone_when_the_dates_before_it_come(book, saved, m
     same(book, after(saved, market[:505]))
 
 
+def test_a_bad_tick_is_one_event_however_the_dates_are_split(book, saved, market, row):
+    prices = market[:510].copy()
+    prices.iloc[502:504, 0] *= 3
+    for end in range(501, 511):
+        book.update(prices[:end])
+        assert "jump" in row(book).note_codes or end not in (503, 504)
+    pd.testing.assert_frame_equal(
+        *(one.events.drop(columns="new") for one in (book, after(saved, prices)))
+    )
+    assert book.events.query("event == 'jump'").time.iloc[0] == market.index[502]
+
+
 def test_a_long_pause_is_believed_once_more_dates_follow(book, market, row):
     later = market[500:505].shift(400, "D")
     book.update(pd.concat([market[490:500], later]))

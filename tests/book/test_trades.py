@@ -6,6 +6,7 @@ import pytest
 
 import jaxcoint
 from jaxcoint import Book
+from jaxcoint._monitor.verdict import verdicts
 
 PAIRS = [("A", "B"), ("C", "D")]
 
@@ -78,19 +79,19 @@ def test_a_hedge_far_from_the_one_held_is_told(book, market, opened, row):
     assert f"far from the {2 * opened.hedge_ratio:.3g} that the trade holds" in book.notes[0]
 
 
-def test_a_hedge_that_moves_overnight_is_told(load):
-    prices = load("stocks/sp500_wide.csv")[["HII", "HON"]]
-    past, later = prices[:"2017-11-20"], prices["2017-11-21":"2017-12-15"]
-    book = Book(past, [("HII", "HON")], log=True)
-    book.update(later)
-    hedge = jaxcoint.regimes(past.HII, past.HON, log=True).monitor().run(later.HII, later.HON)
-    day = hedge.hedge_ratio.diff().abs().idxmax()
-    told = book.events.query("event == 'hedge_moved'").set_index("time")
-    assert len(told) < 6
-    expected = hedge.hedge_ratio[:day].iloc[-2:]
-    np.testing.assert_allclose(
-        told.loc[day, ["held_hedge_ratio", "hedge_ratio"]].tolist(), expected
-    )
+def test_a_hedge_that_moves_overnight_is_told(market):
+    """x hardly moves, so its slope is ill-determined, and changes with the most probable spell."""
+    prices = pd.DataFrame({"A": market.A / market.B, "B": market.B**0.01})
+    past, later = prices[:500], prices[500:]
+    book = Book(past, PAIRS[:1], log=True, z_threshold=100)
+    book.update(prices)
+    table = jaxcoint.regimes(past.A, past.B, log=True).monitor().run(later.A, later.B)
+    moved = (table.beta / (1 + table.beta.abs())).diff().abs() > 0.1
+    tied = verdicts(table.p_cointegrated.to_numpy(), np.True_)
+    moved &= np.append(False, tied[:-1])
+    told = book.events.query("event == 'hedge_moved' and time > @later.index[0]")
+    assert 0 < len(told) < 40 and told.time.tolist() == later.index[moved].tolist()
+    np.testing.assert_allclose(told.held_hedge_ratio, table.hedge_ratio.shift()[moved], rtol=1e-2)
 
 
 def test_each_row_has_the_forecast_and_its_advice(whole, market, row):

@@ -22,6 +22,8 @@ _ADDED, _HIDDEN = 10.0, 2.0
 
 The first is wide because the null already has fat tails, and the large steps of real ties revert.
 """
+_CLEAR = 0.01
+"""A p-value without the outliers that needs no second look."""
 _FIGURES = ("log_bayes_factor", "p_value")
 
 
@@ -60,6 +62,12 @@ def spell_evidence(
         matter &= spell_fits_differ(
             *(dict(zip(_FIGURES, one, strict=True)) for one in (given, without))
         )
+        # The statistic has few blocks, so one date can tip it. The smoother's finer sum decides.
+        for n in np.flatnonzero(matter & (given[1] < without[1]) & (without[1] > _CLEAR)):
+            if when == "ever":
+                x, y = without_outliers(values[n], outliers[n])
+                with float64(), np.errstate(all="ignore"):
+                    matter[n] = not spells.log_evidence(y, x, trend=trend == "ct") >= given[0, n]
         values = without_outliers(values, outliers & matter[:, None, None])
     statistic, p_value = np.where(matter, without, given)
     return Evidence(values, statistic, p_value, given[1], matter)

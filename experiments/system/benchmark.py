@@ -6,6 +6,7 @@ the same p-values.
 
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -37,18 +38,23 @@ def looped_p_value(levels: np.ndarray, lags: int, rank: int, draws: int) -> floa
     return bootstrap_p_value(np.array(found), johansen_fit(levels, lags).lr1[rank])
 
 
-def looped_responses(levels: np.ndarray, lags: int, rank: int, steps: int, draws: int) -> Any:
+def looped_responses(
+    levels: np.ndarray, lags: int, rank: int, steps: int, draws: int, at_once: int
+) -> Any:
     """The 90% percentile intervals of the orthogonal responses, by the residual bootstrap."""
 
     def fit(path: np.ndarray) -> Any:
         return VECM(path, k_ar_diff=lags, coint_rank=rank, deterministic="co").fit()
 
-    fitted, paths = fit(levels), np.repeat(levels[None], draws, axis=0)
-    shocks = np.random.default_rng(0).choice(fitted.resid, (len(levels), draws))
-    for t in range(lags + 1, len(levels)):
-        past = sum(paths[:, t - 1 - h] @ own.T for h, own in enumerate(fitted.var_rep))
-        paths[:, t] = past + fitted.det_coef[:, 0] + shocks[t]
-    return np.quantile([fit(path).orth_ma_rep(steps) for path in paths], [0.05, 0.95], axis=0)
+    fitted, rng, found = fit(levels), np.random.default_rng(0), []
+    slopes = np.hstack(fitted.var_rep[::-1]).T
+    for _ in range(draws // at_once):
+        paths = np.repeat(levels[None], at_once, axis=0)
+        pushes = rng.choice(fitted.resid, (len(levels), at_once)) + fitted.det_coef[:, 0]
+        for t in range(lags + 1, len(levels)):
+            paths[:, t] = paths[:, t - lags - 1 : t].reshape(at_once, -1) @ slopes + pushes[t]
+        found += [fit(path).orth_ma_rep(steps) for path in paths]
+    return np.quantile(found, [0.05, 0.95], axis=0)
 
 
 def response_figures(walks: np.ndarray, config: dict[str, Any]) -> dict[str, float]:
@@ -61,13 +67,16 @@ def response_figures(walks: np.ndarray, config: dict[str, Any]) -> dict[str, flo
         jaxcoint.johansen(levels, lags=lags, rank=rank, bootstrap=draws) for _ in range(repeats)
     ]
     ours, own = timed(lambda: results.pop().impulse_responses(steps), repeats)
+    looped = partial(looped_responses, levels, lags, rank, steps, draws)
     with threadpool_limits(1):
-        (lower, upper), loop = timed(lambda: looped_responses(levels, lags, rank, steps, draws), 1)
+        (lower, upper), loop = timed(partial(looped, at_once=draws), 1)
+        plain = timed(partial(looped, at_once=1), 1)[1]
     return {
         "seconds": own[0],
         "the loop's seconds": loop[0],
         "times faster": loop[0] / own[0],
         "times faster, in processor time": loop[1] / own[1],
+        "times faster than a loop that also simulates each path": plain[0] / own[0],
         "our width over the loop's": (ours.upper - ours.lower).mean() / (upper - lower).mean(),
     }
 

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PATHS_A_DRAW = 4
-_NOTABLE_VOLATILITY = 1.5
+_NOTABLE_VOLATILITY, _LAST_DATES = 1.5, 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -157,7 +157,18 @@ def _errors(
         yield added.T + np.tile(true - estimated, (_PATHS_A_DRAW, 1))
 
 
-def _volatility_notes(volatility: np.ndarray, names: list[str]) -> Iterator[Note]:
+def _volatility_notes(
+    shocks: np.ndarray, volatility: np.ndarray, names: list[str]
+) -> Iterator[Note]:
+    """``shocks`` are standardised, so large ones at the end are a rise that the model lacks."""
+    if (
+        unmodelled := np.sqrt(np.mean(shocks[-_LAST_DATES:] ** 2 / shocks.var(0)))
+    ) > _NOTABLE_VOLATILITY:
+        yield Note(
+            f"The last {_LAST_DATES} shocks are {unmodelled:.2g} times the size that was expected. "
+            "If the volatility has just risen for good, the intervals are too narrow.",
+            "changing_volatility",
+        )
     ratios = np.broadcast_to(volatility[0], len(names))
     j = np.abs(np.log(ratios)).argmax()
     if abs(np.log(ratios[j])) > np.log(_NOTABLE_VOLATILITY):
@@ -186,5 +197,5 @@ def forecast(
     mean, lower, upper = (
         pd.DataFrame(mean + gap, index, system.names) for gap in (0, below, above)
     )
-    notes = *model_notes(fitted), *_volatility_notes(volatility, system.names)
+    notes = *model_notes(fitted), *_volatility_notes(shocks, volatility, system.names)
     return SystemForecast(mean, lower, upper, coverage, notes, system)

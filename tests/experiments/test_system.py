@@ -36,3 +36,8 @@ def test_under_a_break_the_intervals_cover_and_statsmodels_do_not(experiment):
     assert 0.85 < found["forecast 1"] < 0.95 and found["statsmodels forecast 1"] < 0.75
     assert min(found[name] for name in ("response 0", "response 4", "beta", "alpha")) > 0.75
     assert found["response 0"] > found["statsmodels response 0"] + 0.05
+
+
+def test_unit_root_finds_a_fast_autoregression_and_a_summed_walk(experiment):
+    found = experiment("system.unit_root")
+    assert found["fast"]["right order"] > 0.9 and found["twice"]["right order"] > 0.8

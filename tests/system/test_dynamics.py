@@ -61,6 +61,12 @@ def test_a_forecast_starts_from_the_recent_volatility():
     assert "changing_volatility" in codes(result.impulse_responses(1).notes)
 
 
+def test_a_rise_too_late_to_be_dated_gets_a_note():
+    steps = RNG(0).normal(size=(300, 3)) * np.repeat([1, 3], [295, 5])[:, None]
+    result = johansen(steps.cumsum(0), lags=0, rank=0, bootstrap=199, keep_outliers=True)
+    assert any("intervals are too narrow" in note for note in result.forecast(1).notes)
+
+
 def test_units_change_no_interval(result, market):
     units = np.array([1e-9, 1e12, 1])
     scaled = johansen(market() * units)

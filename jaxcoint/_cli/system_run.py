@@ -110,7 +110,9 @@ def _system(frame: pd.DataFrame, request: Request) -> Iterator[_Section]:
     if not series.shape[1]:
         raise InputError("Every column is named as exogenous. Leave two or more for the system.")
     given = {role: frame[names] for role, names in roles.items() if names}
-    options = request.options | {"rank": request.rank, "keep_outliers": request.keep_outliers}
+    options = dict[str, Any](
+        request.options, rank=request.rank, keep_outliers=request.keep_outliers
+    )
     result = jaxcoint.johansen(series, **options, **given)
     yield _Section([*result._blocks()], result.to_dict(), result.notes, result.spreads, result.plot)
     if request.restrict:

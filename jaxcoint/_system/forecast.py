@@ -32,7 +32,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PATHS_A_DRAW = 4
-_NOTABLE_VOLATILITY, _LAST_DATES = 1.5, 5
+_NOTABLE_VOLATILITY = 1.5
+_SUDDEN_RISE, _LAST_DATES = 1.8, 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -158,14 +159,13 @@ def _errors(
 
 
 def _volatility_notes(
-    shocks: np.ndarray, volatility: np.ndarray, names: list[str]
+    residuals: np.ndarray, volatility: np.ndarray, names: list[str]
 ) -> Iterator[Note]:
-    """``shocks`` are standardised, so large ones at the end are a rise that the model lacks."""
-    if (
-        unmodelled := np.sqrt(np.mean(shocks[-_LAST_DATES:] ** 2 / shocks.var(0)))
-    ) > _NOTABLE_VOLATILITY:
+    sizes = np.mean(residuals**2 / residuals.var(0), axis=1)[::-1]
+    rise = np.sqrt(sizes[:_LAST_DATES].mean() / sizes[_LAST_DATES : 8 * _LAST_DATES].mean())
+    if rise > _SUDDEN_RISE:
         yield Note(
-            f"The last {_LAST_DATES} shocks are {unmodelled:.2g} times the size that was expected. "
+            f"The last {_LAST_DATES} shocks are {rise:.2g} times the size of those before them. "
             "If the volatility has just risen for good, the intervals are too narrow.",
             "changing_volatility",
         )
@@ -197,5 +197,5 @@ def forecast(
     mean, lower, upper = (
         pd.DataFrame(mean + gap, index, system.names) for gap in (0, below, above)
     )
-    notes = *model_notes(fitted), *_volatility_notes(shocks, volatility, system.names)
+    notes = *model_notes(fitted), *_volatility_notes(residuals, volatility, system.names)
     return SystemForecast(mean, lower, upper, coverage, notes, system)

@@ -90,7 +90,7 @@ def with_sound_start(prices: np.ndarray) -> np.ndarray:
     """The prices without the excursions that begin before ``jumps`` has a window to judge by."""
     found = outliers.find_outliers(prices[..., : 2 * MEMORY])
     found[..., MIN_OBSERVATIONS:] &= np.logical_and.accumulate(
-        found.any(-2, keepdims=True)[..., MIN_OBSERVATIONS - 1 :], axis=-1
+        found.max(-2, keepdims=True)[..., MIN_OBSERVATIONS - 1 :], axis=-1
     )[..., 1:]
     rest = [(0, 0)] * (prices.ndim - 1) + [(0, prices.shape[-1] - found.shape[-1])]
     return outliers.without_outliers(prices, np.pad(found, rest))

@@ -64,7 +64,7 @@ def find_outliers(values: np.ndarray) -> np.ndarray:
 
 def without_outliers(values: np.ndarray, outliers: np.ndarray) -> np.ndarray:
     """The values with every series held at its last sound price on the outliers' dates."""
-    return _carried(values, outliers.any(-2))
+    return _carried(values, outliers.max(-2))
 
 
 def outlier_notes(

@@ -229,7 +229,7 @@ def _notes(found: Columns, names: tuple[str, ...]) -> Iterator[Note]:
 
 def _outlier_notes(found: Columns, pair: Pair, ends: slice) -> Iterator[Note]:
     """On the outliers that changed any window."""
-    marked, rests = found["bad_tick"].any(1), found["rests_on_outliers"].any(1)
+    marked, rests = found["bad_tick"].max(1), found["rests_on_outliers"].max(1)
     if not marked.any():
         return
     names = (*pair.x_names, pair.y_name)
@@ -239,12 +239,12 @@ def _outlier_notes(found: Columns, pair: Pair, ends: slice) -> Iterator[Note]:
     outcome = (
         f"They change {marked.sum():,} of {counted(len(marked), 'window')}, which note_codes marks."
     )
-    subjects = list(compress(names, found["bad_tick"].any(0)))
+    subjects = list(compress(names, found["bad_tick"].max(0)))
     yield bad_tick(described(outliers, values, pair.index, names, pair.log), outcome, subjects)
     if rests.any():
         yield Note(
             f"In {counted(int(rests.sum()), 'window')} the test passes only with outliers, or the "
             "last price is one. Do not trade on those rows.",
             "rests_on_outliers",
-            compress(names, found["rests_on_outliers"].any(0)),
+            compress(names, found["rests_on_outliers"].max(0)),
         )

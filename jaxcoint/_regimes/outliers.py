@@ -56,7 +56,7 @@ def spell_evidence(
         return np.array([found, spell_p_value(found, values.shape[-1], when, trend)])
 
     given = test(values)
-    matter, without = outliers.any((1, 2)), given.copy()
+    matter, without = outliers.max((1, 2)), given.copy()
     if matter.any():
         without[:, matter] = test(without_outliers(values[matter], outliers[matter]))
         matter &= spell_fits_differ(
@@ -104,7 +104,8 @@ def fit_robustly(fit: Fit, pairs: Pairs, spec: Spec) -> list[Checked]:
     def checked(pair: Any, estimate: Estimate, sample: Any) -> Checked:
         if sample[2] is not None and spec.relation == "each":  # its filter has a rule of its own
             prior = spells.Prior(*estimate.lengths, spec.p_start)
-            estimate = estimate._replace(filter=partial(filtered, *pair, prior, spec.has_trend))
+            causal = partial(filtered, pair[0], pair[1], prior, spec.has_trend)
+            estimate = estimate._replace(filter=causal)
         elif sample[2] is not None:
             estimate = estimate._replace(monitor=partial(_monitor_of, estimate.monitor, sample[0]))
         return Checked(estimate, *sample)

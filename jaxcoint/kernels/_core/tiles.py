@@ -158,7 +158,7 @@ def tile_sums(
 
     start, end = ([of_series(a[0], i), of_series(a[1], j)] for a in (tile.start, tile.end))
     first = jnp.maximum(*start) + lags + 1
-    count = (jnp.minimum(*end) - first + 1).astype(jnp.float64)
+    count = (jnp.minimum(*end) - first + 1).astype(float)
     ends = []
     for side, (mine, other) in enumerate(((i, j), (j, i))):
         binds = jnp.stack([start[side] >= start[1 - side], end[side] <= end[1 - side]])[:, None]

@@ -68,6 +68,8 @@ def vector_log(value: Array) -> Array:
     On a CPU ``jnp.log`` calls the C library once an element, which takes half the time of a
     quadrature. Here value = 2ᵉ·m with m in [√½, √2), and log m = 2 atanh((m − 1)/(m + 1)).
     """
+    if value.dtype == jnp.float32:  # XLA has its own series for these
+        return materialise_beside(jnp.log(value), value)
     bits = jax.lax.bitcast_convert_type(value, jnp.int64)
     exponent = (bits - _ROOT_HALF) >> 52
     mantissa = jax.lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)

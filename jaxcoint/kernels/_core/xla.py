@@ -1,6 +1,6 @@
-"""Working with XLA: float64, what it stores and vectorises, and how hard it optimises.
+"""Working with XLA: the precision, what it stores and vectorises, and how hard it optimises.
 
-Apart from the demand for float64, all of this changes speed and not results.
+Apart from the precision, all of this changes speed and not results.
 """
 
 import threading
@@ -35,6 +35,23 @@ def f64(value: Any) -> Array:
     return jnp.asarray(value, dtype=jnp.float64)
 
 
+def in_precision(dtype: Any, function: Callable[..., Tree], *arguments: Any) -> Tree:
+    """Trace ``function`` with its arguments and all its constants as floats of this type.
+
+    Matrix products keep all of float32's bits, of which a GPU would otherwise use ten.
+    """
+    if dtype == jnp.float64:
+        return function(*arguments)
+
+    def narrowed(leaf: Any) -> Any:
+        kind = jnp.result_type(leaf).kind
+        return jnp.asarray(leaf, {"f": jnp.float32, "i": jnp.int32}.get(kind))
+
+    arguments = materialise(jax.tree.map(narrowed, arguments))
+    with jax.enable_x64(False), jax.default_matmul_precision("highest"):
+        return function(*arguments)
+
+
 def materialise(values: Tree) -> Tree:
     """The same values, computed once and stored.
 
@@ -56,6 +73,28 @@ def materialise_beside(values: Tree, *sources: Array) -> Tree:
 def materialise_in_loop(value: Array) -> Array:
     """``materialise`` for a loop's body. XLA compiles a tiny loop whole, and fails on a barrier."""
     return materialise(value) if value.size >= 32 else value
+
+
+def in_lanes(kernel: Callable[..., Tree], lanes: int, used: Array, *batch: Any) -> Tree:
+    """Run ``kernel`` on the first ``used`` entries of a batch's last axis, ``lanes`` at a time.
+
+    So its arrays stay in the cache, a part-filled batch costs only its part, and a slow fit holds
+    up only its neighbours.
+    """
+    size = jax.tree.leaves(batch)[0].shape[-1]
+
+    @jax.jit  # traced once, for the shapes and for the loop
+    def part(number: Array) -> Any:
+        cut = partial(jax.lax.dynamic_slice_in_dim, start_index=number * lanes, slice_size=lanes)
+        return kernel(*materialise(jax.tree.map(partial(cut, axis=-1), batch)))
+
+    def store(number: Array, whole: Any) -> Any:
+        place = partial(jax.lax.dynamic_update_slice_in_dim, start_index=number * lanes, axis=-1)
+        return jax.tree.map(place, whole, part(number))
+
+    shapes = jax.eval_shape(part, used)
+    empty = jax.tree.map(lambda a: jnp.zeros((*a.shape[:-1], size), a.dtype), shapes)
+    return jax.lax.fori_loop(jnp.zeros_like(used), -(-used // lanes), store, empty)
 
 
 _ROOT_HALF = int(np.sqrt(0.5).view(np.int64))

@@ -4,6 +4,7 @@ Prices have the axes (series, time, *batch), with x before y. A moment matrix ha
 (terms, terms, *batch).
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -56,53 +57,73 @@ def running_sum(values: Array, axis: int) -> Array:
     return jnp.moveaxis(sums[1], 0, axis)
 
 
-def _window_sums(values: Array, width: int) -> Array:
+def window_sums(values: Array) -> Array:
     """In two passes. Differences of a running sum would lose the digits after a huge jump."""
-    for terms, spacing in (min(width, 4), 1), (width // 4, 4):
+    for terms, spacing in (min(c.JUMP_WINDOW, 4), 1), (c.JUMP_WINDOW // 4, 4):
         size = values.shape[1] - (terms - 1) * spacing
         values = materialise(total(values[:, at : at + size] for at in spacing * np.arange(terms)))
     return values
+
+
+def changes_and_moves(prices: Array) -> tuple[Array, Array]:
+    """Each series' changes, and 1 where it moved."""
+    # XLA fuses any scaling into the subtraction, so equal prices can have a change that is not 0.
+    moves = (prices[:, 1:] != prices[:, :-1]).astype(float)
+    return materialise((prices[:, 1:] - prices[:, :-1], moves))
+
+
+def is_counted(changes: Values, moves: Values, windows: Values, causal: bool = False) -> Array:
+    """Whether each step is evidence: not a holiday, a jump, or a step after stale prices.
+
+    Each argument is a sequence of (time, *batch) that broadcast. ``windows`` holds the
+    ``window_sums`` of Δx², ΔxΔy, Δy² and the steps on which either moved. The steps are those of
+    ``step_terms``, and the two before them, which give their lags.
+    """
+    gap, count = c.JUMP_WINDOW + c.JUMP_GAP, len(moves[0]) + 3 - c.MEMORY * (2 - causal)
+    changes, moves, windows = list(changes), list(moves), list(windows)
+
+    def shifted(values: Array, by: int = 0) -> Array:
+        return jax.lax.slice_in_dim(values, c.MEMORY - 3 + by, c.MEMORY - 3 + by + count)
+
+    def is_outside(by: int) -> Array:
+        """Of the ellipse of the steps in a window."""
+        (dx, dy), (xx, xy, yy, n) = map(shifted, changes), (shifted(w, by) for w in windows)
+        xx, yy = xx * (1 + c.ROUNDING**2), yy * (1 + c.ROUNDING**2)
+        return n * (yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) >= c.JUMP**2 * (
+            xx * yy - xy * xy
+        )
+
+    is_jump = is_outside(-gap) & (
+        shifted(windows[3], -gap) >= c.JUMP_WINDOW // 4 if causal else is_outside(c.JUMP_GAP + 1)
+    )
+    still_x, still_y = (total(shifted(own, -1 - n) for n in range(c.STALE)) == 0 for own in moves)
+    return (still_x == still_y) & ~is_jump & (total(map(shifted, moves)) > 0)
+
+
+def weighted_terms(prices: Array, changes: Array, weight: Array, trend: bool) -> Array:
+    """``step_terms``, given a weight of 0 or 1 for each of the steps of ``is_counted``."""
+    own = slice(c.MEMORY - 3, c.MEMORY - 3 + len(weight))
+    steps, weight = materialise(changes[:, own] * weight), weight[None, 2:]
+    lags = (steps[:, 1:-1] + c.SECOND_LAG * steps[:, :-2]) * weight
+    dates = [jax.lax.broadcasted_iota(float, weight.shape, 1) * weight] * trend
+    levels = prices[:, own][:, 2:] * weight
+    return jnp.concatenate(
+        materialise([weight, lags, *dates, steps[:1, 2:], levels, steps[1:, 2:]])
+    )
 
 
 def step_terms(prices: Array, *, trend: bool, causal: bool = False) -> Array:
     """(terms, steps, *batch) for the steps after the first ``MEMORY`` prices.
 
     Unless ``causal``, a step is also judged by later ones, and the last ``MEMORY`` steps are left
-    out. The terms are all 0 for a holiday, a jump, and a step after stale prices.
+    out. The terms are all 0 for a step that is not counted.
     """
-    gap, count = c.JUMP_WINDOW + c.JUMP_GAP, prices.shape[1] - c.MEMORY * (2 - causal)
-    # XLA fuses any scaling into the subtraction, so equal prices can have a change that is not 0.
-    moves = (prices[:, 1:] != prices[:, :-1]).astype(float)
-    changes, moves = materialise((prices[:, 1:] - prices[:, :-1], moves))
+    changes, moves = changes_and_moves(prices)
     moved = jnp.maximum(moves[:1], moves[1:])
     products = materialise([changes * changes[:1], changes[1:] ** 2, moved])
-    windows = _window_sums(materialise(jnp.concatenate(products)), c.JUMP_WINDOW)
-
-    def shifted(values: Array, by: int) -> Array:
-        """At the steps wanted, and the two before them, which give their lags."""
-        return values[:, c.MEMORY - 3 + by :][:, : count + 2]
-
-    def is_outside(window: Array) -> Array:
-        """Of the ellipse of the steps in a window."""
-        (dx, dy), (xx, xy, yy, n) = shifted(changes, 0), window
-        xx, yy = xx * (1 + c.ROUNDING**2), yy * (1 + c.ROUNDING**2)
-        return n * (yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) >= c.JUMP**2 * (
-            xx * yy - xy * xy
-        )
-
-    before = shifted(windows, -gap)
-    is_jump = is_outside(before) & (
-        before[3] >= c.JUMP_WINDOW // 4 if causal else is_outside(shifted(windows, c.JUMP_GAP + 1))
-    )
-    still_x, still_y = total(shifted(moves, -1 - n) for n in range(c.STALE)) == 0
-    weight = materialise(jnp.where((still_x == still_y) & ~is_jump, shifted(moved, 0), 0))
-    steps, weight = materialise(shifted(changes, 0) * weight), weight[:, 2:]
-    lags = (steps[:, 1:-1] + c.SECOND_LAG * steps[:, :-2]) * weight
-    dates = [jax.lax.broadcasted_iota(float, weight.shape, 1) * weight] * trend
-    levels = shifted(prices, 0)[:, 2:] * weight
-    return jnp.concatenate(
-        materialise([weight, lags, *dates, steps[:1, 2:], levels, steps[1:, 2:]])
-    )
+    windows = window_sums(materialise(jnp.concatenate(products)))
+    weight = materialise(jnp.where(is_counted(changes, moves, windows, causal), 1.0, 0.0))
+    return weighted_terms(prices, changes, weight, trend)
 
 
 class Running(NamedTuple):
@@ -138,7 +159,7 @@ class Running(NamedTuple):
         return stop * margin - start.sums, start.origins
 
 
-def _standardised(y: Array, x: Array, last: Array) -> tuple[Array, Array, Array]:
+def standardised(y: Array, x: Array, last: Array) -> tuple[Array, Array, Array]:
     """The prices less the median of three of them, over their largest distance from it.
 
     Holidays are put at both ends, so that ``step_terms`` gives the step from every date.
@@ -152,7 +173,7 @@ def _standardised(y: Array, x: Array, last: Array) -> tuple[Array, Array, Array]
     return materialise((prices - centre[:, None]) * (1 / unit)[:, None]), centre, unit
 
 
-def _origins(prices: Array, dates: Array) -> Array:
+def origins_at(prices: Array, dates: Array) -> Array:
     levels = prices.take(dates + c.MEMORY - 1, 1, mode="clip")
     return jnp.concatenate(
         [levels, jnp.expand_dims(dates, range(1, prices.ndim - 1)) + 0 * levels[:1]]
@@ -160,10 +181,10 @@ def _origins(prices: Array, dates: Array) -> Array:
 
 
 def _sums_by_date(y: Array, x: Array, last: Array, trend: bool) -> Running:
-    prices, centre, unit = _standardised(y, x, last)
+    prices, centre, unit = standardised(y, x, last)
     terms = step_terms(prices, trend=trend)
     return Running(
-        running_sum(outer(terms, terms), 2), _origins(prices, jnp.arange(len(y))), centre, unit
+        running_sum(outer(terms, terms), 2), origins_at(prices, jnp.arange(len(y))), centre, unit
     )
 
 
@@ -175,19 +196,26 @@ def running_by_date(y: Values, x: Values, trend: bool) -> Running:
     return call(_sums_by_date, pad(y, size), pad(x, size), len(y) - 1, trend=trend)
 
 
+def outer_sums(cells: Array) -> Array:
+    """From (terms, cells, steps, pairs) to each cell's moments, (cells, terms, terms, pairs)."""
+    each = jnp.unstack(materialise(cells.swapaxes(0, 1)), axis=2)
+    return materialise(total(step[:, :, None] * step[:, None] for step in each))
+
+
+def before_edges(
+    terms: Array, edges: Array, summed: Callable[[Array], Array] = outer_sums, cell: int = _CELL
+) -> Array:
+    """``summed`` over the steps before each edge: the whole cells, and a part of the next."""
+    cells = terms.reshape(len(terms), -1, cell, terms.shape[-1])
+    before = jnp.arange(cells.shape[1]) < (edges // cell)[:, None]
+    inside = jnp.arange(cell)[:, None] < (edges % cell)[:, None, None]
+    part = materialise(cells.take(edges // cell, 1, mode="clip") * inside)
+    return jnp.tensordot(before * 1.0, summed(cells), 1) + summed(part)
+
+
 def sums_at_edges(y: Array, x: Array, edges: Array, trend: bool) -> Running:
-    """Of pairs (pairs, T), at a few dates: the whole cells before each, and a part of the next."""
+    """Of pairs (pairs, T), at a few dates."""
     size = -(-y.shape[1] // _CELL) * _CELL
-    prices, centre, unit = _standardised(pad(y, size).T, pad(x, size).T, edges[-1])
-    terms = step_terms(prices, trend=trend)
-    cells = terms.reshape(len(terms), -1, _CELL, terms.shape[-1])
-
-    def summed(steps: Array) -> Array:
-        each = jnp.unstack(materialise(steps.swapaxes(0, 1)), axis=2)
-        return materialise(total(step[:, :, None] * step[:, None] for step in each))
-
-    before = jnp.arange(cells.shape[1]) < (edges // _CELL)[:, None]
-    inside = jnp.arange(_CELL)[:, None] < (edges % _CELL)[:, None, None]
-    part = materialise(cells.take(edges // _CELL, 1, mode="clip") * inside)
-    sums = jnp.moveaxis(jnp.tensordot(before * 1.0, summed(cells), 1) + summed(part), 0, 2)
-    return Running(sums, _origins(prices, edges), centre, unit)
+    prices, centre, unit = standardised(pad(y, size).T, pad(x, size).T, edges[-1])
+    sums = before_edges(step_terms(prices, trend=trend), edges)
+    return Running(jnp.moveaxis(sums, 0, 2), origins_at(prices, edges), centre, unit)

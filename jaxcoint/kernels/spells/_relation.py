@@ -1,13 +1,14 @@
 """The fit of a stretch: its scores, and its relation if it is taken for a spell."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxcoint.kernels._core.small import partial_out, total
-from jaxcoint.kernels._core.xla import materialise, materialise_beside, vector_log
+from jaxcoint.kernels._core.xla import in_precision, materialise, materialise_beside, vector_log
 from jaxcoint.kernels.spells import _constants as c
 from jaxcoint.kernels.spells._moments import DX, DY, LAG_X, LAG_Y, TIME, X, Y, has_trend
 from jaxcoint.kernels.spells._padding import Values, in_chunks, is_traced
@@ -20,6 +21,7 @@ from jaxcoint.kernels.spells._score import (
     centred,
     nodes_of,
     positive,
+    rounding_error,
     scores_of,
     stretch_of,
 )
@@ -71,6 +73,8 @@ class Fit(NamedTuple):
     scores: Values
     """(2, *batch): the log Bayes factor if the spell is fast, and if it is slow."""
     relation: Relation
+    error: Values = None
+    """In float32: a bound on what rounding does to the scores."""
 
 
 def _slope(stretch: Stretch, nodes: Nodes) -> tuple[Array, Array, Array]:
@@ -122,15 +126,24 @@ def _relation(moments: Centred, stretch: Stretch, nodes: Nodes, score: Array) ->
     return Relation(alpha, beta, low, high, gamma, phi, sigma, spread_sd, score)
 
 
-def _fit(moments: Array, origin: Array, lags: Array, cost: Array, half_lives: Array) -> Fit:
-    about_means = centred(moments)
+def _fit(moments: Array, *given: Array, dtype: Any) -> Fit:
+    """The moments are centred in float64 whatever the ``dtype``, since that costs most digits."""
+    return in_precision(dtype, _fit_centred, centred(moments), *given)
+
+
+def _fit_centred(
+    about_means: Centred, origin: Array, lags: Array, cost: Array, half_lives: Array
+) -> Fit:
     stretch = stretch_of(about_means, origin, lags)
     nodes = nodes_of(stretch, half_lives)
     scores = scores_of(about_means, nodes, Prior(cost=cost, half_lives=half_lives))
-    return Fit(scores[1:], _relation(about_means, stretch, nodes, scores[0]))
+    error = rounding_error(about_means, stretch) if scores.dtype == jnp.float32 else None
+    return Fit(scores[1:], _relation(about_means, stretch, nodes, scores[0]), error)
 
 
-def fit_stretches(moments: Values, origin: Values, lags: Values, prior: Prior) -> Fit:
+def fit_stretches(
+    moments: Values, origin: Values, lags: Values, prior: Prior, dtype: Any = np.float64
+) -> Fit:
     """Score each stretch of a batch, and estimate its relation.
 
     ``moments`` is (terms, terms, *batch), ``origin`` is x, y and the date before the first step,
@@ -140,8 +153,8 @@ def fit_stretches(moments: Values, origin: Values, lags: Values, prior: Prior) -
     if is_traced(moments):  # or XLA works out each entry's place from its flat index
         moments, origin = materialise((moments, origin))
     flat = moments.reshape(size, size, -1), origin.reshape(3, -1), (lags + np.zeros(batch)).ravel()
-    scores, relation = in_chunks(_fit, _CHUNK, flat, prior.cost, prior.half_lives)
-    return Fit(scores.reshape(2, *batch), Relation(*(field.reshape(batch) for field in relation)))
+    fit = in_chunks(_fit, _CHUNK, flat, prior.cost, prior.half_lives, dtype=dtype)
+    return jax.tree.map(lambda field: field.reshape(field.shape[:-1] + batch), fit)
 
 
 def in_units(relation: Relation, centre: Values, unit: Values) -> Relation:

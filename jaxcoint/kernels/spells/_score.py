@@ -140,6 +140,20 @@ def stretch_of(moments: Centred, origin: Array, lags: Array) -> Stretch:
     return Stretch(moments.size[None], materialise(means), matrix, factor, levels_fit)
 
 
+def rounding_error(moments: Centred, stretch: Stretch) -> Array:
+    """A bound on what rounding does to the score of a stretch that is not plainly a spell.
+
+    Digits cancel where the regressors explain most of a series' steps or of its level, and where
+    its steps are tiny beside the unit of its prices.
+    """
+    n, fit = moments.size, stretch.levels_fit
+    levels = jnp.stack([moments.matrix[i, i] for i in (Y, X)])
+    steps = jnp.stack([moments.matrix[i, i] + n * moments.means[i] ** 2 for i in (DY, DX)])
+    lost = n * (steps / abs(fit[1, 1]) + 16) + 50 * levels / abs(fit[0, 0])
+    lost = materialise(lost + 8 * jnp.sqrt(n / abs(fit[1, 1])))
+    return jnp.where(moments.valid, jnp.finfo(lost.dtype).eps * jnp.maximum(*lost), 0)
+
+
 def _walk_log_likelihood(stretch: Stretch) -> Array:
     """log L₀ in each order: Δy on Δx and a drift, whose prior is flat only with a trend.
 

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxcoint.kernels._core.small import column
-from jaxcoint.kernels._core.xla import materialise
+from jaxcoint.kernels._core.xla import in_precision, materialise
 from jaxcoint.kernels.spells import _constants as c
 from jaxcoint.kernels.spells._moments import CHANGES, Running, submatrix
 from jaxcoint.kernels.spells._padding import Values, call, is_traced, pad, padded_size
@@ -163,7 +163,8 @@ def posterior(blocks: Blocks) -> SegmentationPosterior:
 
 def _evidence(blocks: Blocks) -> Array:
     scores, odds = blocks.by_type()
-    return log_sum_exp(_joint(_forward(scores, blocks.transitions(), odds)))
+    totals = in_precision(scores.dtype, _forward, scores, blocks.transitions(), odds)
+    return log_sum_exp(_joint(totals))
 
 
 def evidence(blocks: Blocks) -> Values:

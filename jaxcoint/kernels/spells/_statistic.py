@@ -1,11 +1,14 @@
 """The statistics behind the p-values, and each pair's strongest stretch, for batches of pairs."""
 
+from operator import itemgetter
 from typing import Any, Literal, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxcoint.kernels._core.xla import in_lanes
 from jaxcoint.kernels.spells import _constants as c
 from jaxcoint.kernels.spells._moments import Running, running_by_date, sums_at_edges
 from jaxcoint.kernels.spells._padding import (
@@ -19,7 +22,7 @@ from jaxcoint.kernels.spells._padding import (
 )
 from jaxcoint.kernels.spells._pooling import pooled_lag_prior
 from jaxcoint.kernels.spells._prior import DEFAULT, Prior
-from jaxcoint.kernels.spells._relation import Relation, fit_stretches, in_units
+from jaxcoint.kernels.spells._relation import Fit, Relation, fit_stretches, in_units
 from jaxcoint.kernels.spells._segmentation import (
     all_stretches,
     blocks_of,
@@ -27,10 +30,13 @@ from jaxcoint.kernels.spells._segmentation import (
     evidence,
     log_sum_exp,
 )
+from jaxcoint.kernels.spells._tiles import FEWEST_IN_TILE, SIDE, tile_sums
 
 When = Literal["ever", "now"]
 _PAIRS = 16
 """Pairs in one call of a program, so that their arrays stay in the cache."""
+_LANES = {"ever": 8, "now": 32}
+"""The same in float32."""
 _MOST_PRICES = 1 << 18
 """In one call, which bounds the memory that long series take."""
 
@@ -71,14 +77,15 @@ def _log_mean(scores: Array) -> Array:
     return log_sum_exp(scores) - np.log(len(scores))
 
 
-def _statistic(running: Running, design: Design, when: When) -> tuple[Values, Values, Values]:
-    """From the sums at the edges: the statistic, the prior of lags, and each stretch's score."""
+def _statistic(
+    running: Running, design: Design, when: When, dtype: Any = np.float64
+) -> tuple[Values, Values, Fit]:
+    """From the sums at the edges: the statistic, the prior of lags, and each stretch's fit."""
     lags = pooled_lag_prior(running, design.lag_pieces) if when == "ever" else np.float64(1)
-    fit = fit_stretches(*running.between(*_stretches(when)), lags, design.prior)
-    scores = fit.relation.log_bayes_factor
+    fit = fit_stretches(*running.between(*_stretches(when)), lags, design.prior, dtype)
     if when == "now":
-        return call(_log_mean, scores), lags, scores
-    return evidence(blocks_of(running, design.edges, fit.scores, design.prior)), lags, scores
+        return call(_log_mean, fit.relation.log_bayes_factor), lags, fit
+    return evidence(blocks_of(running, design.edges, fit.scores, design.prior)), lags, fit
 
 
 class Strongest(NamedTuple):
@@ -90,22 +97,27 @@ class Strongest(NamedTuple):
     """The date before the stretch's first step, and its last date."""
     running: Running
     """At those two dates."""
+    error: Values = None
+    """In float32: a bound on the statistic's error. Infinite if another stretch may be the best."""
 
     def relation(self) -> Relation:
         fit = fit_stretches(*self.running.between(0, 1), self.lags, DEFAULT)
         return in_units(fit.relation, self.running.centre, self.running.unit)
 
 
-def _strongest(running: Running, design: Design, when: When) -> Strongest:
-    statistic, lags, scores = _statistic(running, design, when)
-    places = jnp.array(_stretches(when))
+def _strongest(running: Running, design: Design, when: When, dtype: Any = np.float64) -> Strongest:
+    statistic, lags, fit = _statistic(running, design, when, dtype)
+    scores, error, places = fit.relation.log_bayes_factor, None, jnp.array(_stretches(when))
+    if fit.error is not None:
+        rivals = (scores + fit.error >= (scores - fit.error).max(0)).sum(0)
+        error = jnp.where(rivals == 1, fit.error.max(0), jnp.inf)
     lengths = jnp.diff(design.edges[places], axis=0).T
     ends = places[:, jnp.where(scores == scores.max(0), lengths, -1).argmax(0)]
     own = running._replace(
         sums=jnp.take_along_axis(running.sums, ends[None, None], 2, mode="clip"),
         origins=jnp.take_along_axis(running.origins, ends[None], 1, mode="clip"),
     )
-    return Strongest(statistic, lags + jnp.zeros_like(statistic), design.edges[ends], own)
+    return Strongest(statistic, lags + jnp.zeros_like(statistic), design.edges[ends], own, error)
 
 
 def strongest(y: Values, x: Values, when: When, trend: bool = False) -> Strongest:
@@ -117,6 +129,38 @@ def strongest(y: Values, x: Values, when: When, trend: bool = False) -> Stronges
         return call(_strongest, running, design, when=when)
 
     return in_groups(of_some, min(max(_MOST_PRICES // size, 1), _PAIRS), y.T, x.T)
+
+
+def _strongest_in_tile(used: Array, running: Running, design: Design, when: When) -> Strongest:
+    def of_some(own: Running) -> Strongest:
+        return _strongest(own._replace(sums=jnp.moveaxis(own.sums, 0, 2)), design, when, np.float32)
+
+    return in_lanes(of_some, _LANES[when], used, running)
+
+
+def strongest_in_tiles(
+    ys: np.ndarray, xs: np.ndarray, i: np.ndarray, j: np.ndarray, when: When
+) -> tuple[np.ndarray, Strongest] | None:
+    """``strongest`` in float32, of rows ``i`` of ``ys`` and ``j`` of ``xs``, which share all dates.
+
+    It leaves out the pairs for which it would be no faster, so it also gives the places of the rest.
+    """
+    design, size = _design(ys.shape[-1], when), padded_length(ys.shape[-1], (), sizes=4)
+    if size * SIDE > _MOST_PRICES:
+        return None
+    y_blocks, x_blocks = (
+        [pad(pad(own[at : at + SIDE], size).T, SIDE).copy() for at in range(0, len(own), SIDE)]
+        for own in (ys, xs)
+    )
+    tiles, parts = i // SIDE * len(x_blocks) + j // SIDE, []
+    for tile in np.flatnonzero(np.bincount(tiles) >= FEWEST_IN_TILE):
+        own, (row, column) = np.flatnonzero(tiles == tile), divmod(tile, len(x_blocks))
+        served, running = tile_sums(
+            y_blocks[row], x_blocks[column], i[own] % SIDE, j[own] % SIDE, design.edges
+        )
+        found = call(_strongest_in_tile, served.sum(), running, design, when=when)
+        parts.append((own[served], jax.tree.map(itemgetter(np.s_[..., : served.sum()]), found)))
+    return jax.tree.map(lambda *own: np.concatenate(own, -1), *parts) if parts else None
 
 
 def dated_to_the_day(y: np.ndarray, x: np.ndarray, when: When) -> tuple[np.ndarray, Relation]:

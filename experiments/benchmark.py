@@ -44,6 +44,7 @@ if find_spec("arch"):
 if find_spec("tsecon"):
     PEERS["tsecon"] = lambda y, x: import_module("tsecon").engle_granger(np.column_stack([y, x]))
 _PRODUCTS = 11
+_FEWER_STOCKS = 200
 _FLOOR_ROUNDS = 20
 """One product alone is so short that waking the threads would raise the floor."""
 _REST = 0.2
@@ -94,7 +95,7 @@ def screen_rates(logs: pd.DataFrame, config: dict[str, Any]) -> dict[str, float]
     """Pairs a second. The floor is NumPy's rate of dot products, over a pair's eleven."""
     complete = logs.dropna(axis=1)
     values, other = complete.to_numpy().T.copy(), complete.to_numpy().copy()
-    rng = np.random.default_rng(0)
+    fewer, rng = complete.iloc[:, :_FEWER_STOCKS], np.random.default_rng(0)
     few = [rng.choice(values, 2, replace=False) for _ in range(config["peer_pairs"])]
     screens = {model: (complete, model) for model in config["models"]}
     screens["gaps"] = logs, "robust"
@@ -104,10 +105,13 @@ def screen_rates(logs: pd.DataFrame, config: dict[str, Any]) -> dict[str, float]
     works |= {
         name: partial(jaxcoint.screen_regimes, complete, when=w) for name, w in spells.items()
     }
+    works["robust, double"] = partial(jaxcoint.screen, complete, precision="double")
+    works["spells now, fewer"] = partial(jaxcoint.screen_regimes, fewer)
     works["floor"] = partial(loop, np.matmul, [(values, other)] * _FLOOR_ROUNDS)
     works |= {name: partial(loop, test, few) for name, test in PEERS.items()}
     counts = {name: pairs_in(prices) for name, (prices, _) in screens.items()}
     counts |= dict.fromkeys(spells, pairs_in(complete)) | dict.fromkeys(PEERS, len(few))
+    counts |= {"robust, double": pairs_in(complete), "spells now, fewer": pairs_in(fewer)}
     counts["floor"] = _FLOOR_ROUNDS * len(values) ** 2 / _PRODUCTS
     return {name: counts[name] / t for name, t in seconds(works, config["repeats"]).items()}
 
@@ -157,10 +161,10 @@ def shares(complete: pd.DataFrame, repeats: int) -> dict[str, float]:
     """Where a screen's time goes on one thread: each compiled program, and the host."""
     spent = Counter[str]()
 
-    def timed(function: Callable[..., Any], *effort: Any, **static: Any) -> Callable[..., Any]:
+    def timed(function: Callable[..., Any], *how: Any, **static: Any) -> Callable[..., Any]:
         def call(*arguments: Any) -> Any:
             began = time.perf_counter()
-            result = jax.block_until_ready(compiled(function, *effort, **static)(*arguments))
+            result = jax.block_until_ready(compiled(function, *how, **static)(*arguments))
             spent[static.get("kernel", function).__name__] += time.perf_counter() - began
             return result
 

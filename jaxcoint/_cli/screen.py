@@ -43,6 +43,10 @@ def screen(
         modelling("Keep later dates back as a check: a share, a count or a date.", "PART"),
     ] = None,
     regimes: Annotated[int | None, modelling("Add today's state of the best N pairs.", "N")] = None,
+    precision: Annotated[
+        Literal["auto", "mixed", "double"],
+        modelling("With mixed, pairs far from passing get float32 only. auto: in large screens."),
+    ] = "auto",
     top: Annotated[int | None, output("Keep only the best N pairs.", "N")] = None,
     out: Annotated[
         str | None, output("Write the table to a .csv or .parquet file.", "FILE")
@@ -68,7 +72,7 @@ def screen(
         "regimes": regimes,
     }
     test |= {"bootstrap": bootstrap, "seed": seed}
-    shared = {"fdr": fdr, "seasons": seasons}
+    shared = {"fdr": fdr, "seasons": seasons, "precision": precision}
     if forecast is not None:
         unused = test | shared | {"spells": spells, "holdout": holdout}
         _refuse(unused, "belongs to the tests. Leave it or --forecast out")

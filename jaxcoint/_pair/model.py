@@ -44,6 +44,7 @@ class Model(ABC):
     choices: ClassVar[dict[str, tuple[str, ...]]] = {}
     """The options that only this model has, which are further fields, and their values."""
     estimates_beta: ClassVar[bool] = True
+    runs_in_float32: ClassVar[bool] = True
 
     trend: bool = False
     lags: int | None = None

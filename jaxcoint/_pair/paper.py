@@ -19,6 +19,7 @@ class Paper(Model):
     name = "paper"
     title = "the paper's model"
     lagged = False
+    runs_in_float32 = False  # EM's steps and its test of convergence need more digits
     choices: ClassVar = {"first": ("stationary", "flat"), "fit": ("em", "gradient")}
 
     first: str = "stationary"

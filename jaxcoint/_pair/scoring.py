@@ -3,6 +3,7 @@
 One kernel serves both, which is why ``coint``, ``rolling`` and ``screen`` cannot disagree.
 """
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
@@ -10,7 +11,6 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeVar
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -21,7 +21,7 @@ from jaxcoint._pair.model import Estimate, Model
 from jaxcoint._pair.packed import packed
 from jaxcoint.kernels._core.lags import UnitRoot, lag_moments, leg_unit_roots
 from jaxcoint.kernels._core.sums import Sums, series_sums
-from jaxcoint.kernels._core.xla import Effort, compiled, materialise
+from jaxcoint.kernels._core.xla import Effort, compiled, in_lanes
 
 Tree = TypeVar("Tree")
 LEAST_CONDITION = 1e-11
@@ -180,6 +180,11 @@ class Sizes:
     """Pairs scored at once. On a CPU their arrays must fit in the cache."""
     effort: Effort = "medium"
     """How hard to optimise. Small work does not repay it."""
+    precision: Any = np.float64
+
+    def in_float32(self) -> "Sizes":
+        """Twice as many pairs then fit in the cache."""
+        return replace(self, precision=np.float32, lanes=math.gcd(2 * self.lanes, self.batch))
 
     def fitted_to(self, series: int) -> "Sizes":
         """The same, with blocks up to a quarter smaller if that leaves the last one fuller."""
@@ -244,6 +249,12 @@ def fit_sums(batch: Batch, model: Model, sizes: Sizes) -> Tests:
     distinct = len(status) if same_leg is None else same_leg.max() + 1
     legs = run_batch(leg_tests, model, sizes, distinct, sums)
     stationary, leg_condition = model.stationary(legs.statistic, length[:distinct]), legs.condition
+    if sizes.precision == np.float32:  # a leg that rounding could decide has no digits to spare
+        error = np.finfo(np.float32).eps * length[:distinct] / np.maximum(leg_condition, 1e-9)
+        low, high = (
+            model.stationary(legs.statistic + e, length[:distinct]) for e in (-error, error)
+        )
+        leg_condition = np.where(low == high, leg_condition, 0)
     if same_leg is not None:
         stationary, leg_condition = (
             np.array(list(map(np.take, field, same_leg))) for field in (stationary, leg_condition)
@@ -277,29 +288,13 @@ def run_batch(
 ) -> Any:
     """``kernel(*batch, model=model)`` of the first ``used`` samples of a full batch, in NumPy."""
     effort = "high" if kernel is point_estimates and sizes.effort != "low" else sizes.effort
-    program = compiled(in_lanes, effort, kernel=kernel, model=model, lanes=sizes.lanes)
+    settings = {"kernel": kernel, "model": model, "lanes": sizes.lanes}
+    program = compiled(of_batch, effort, sizes.precision, **settings)
     return jax.tree.map(lambda a: np.asarray(a)[..., :used], program(np.int64(used), *batch))
 
 
-def in_lanes(used: Array, *batch: Any, kernel: Callable[..., Any], model: Model, lanes: int) -> Any:
-    """Run ``kernel`` on the first ``used`` entries of a batch, ``lanes`` at a time.
-
-    So a part-filled batch costs only its part, and a slow fit holds up only its neighbours.
-    """
-    size = batch[0].count.shape[0]
-
-    @jax.jit  # traced once, for the shapes and for the loop
-    def part(number: Array) -> Any:
-        cut = partial(jax.lax.dynamic_slice_in_dim, start_index=number * lanes, slice_size=lanes)
-        return kernel(*materialise(jax.tree.map(partial(cut, axis=-1), batch)), model=model)
-
-    def store(number: Array, whole: Any) -> Any:
-        place = partial(jax.lax.dynamic_update_slice_in_dim, start_index=number * lanes, axis=-1)
-        return jax.tree.map(place, whole, part(number))
-
-    shapes = jax.eval_shape(part, used)
-    empty = jax.tree.map(lambda a: jnp.zeros((*a.shape[:-1], size), a.dtype), shapes)
-    return jax.lax.fori_loop(jnp.zeros_like(used), -(-used // lanes), store, empty)
+def of_batch(used: Array, *batch: Any, kernel: Callable[..., Any], model: Model, lanes: int) -> Any:
+    return in_lanes(partial(kernel, model=model), lanes, used, *batch)
 
 
 def at_once(length: int, series: int) -> int:

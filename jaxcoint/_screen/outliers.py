@@ -1,8 +1,10 @@
 """The rule for outliers in a screen, which can afford it only for the pairs that may pass."""
 
+import threading
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +35,49 @@ _CHECKED = 50, 2
 _VALUES_AT_ONCE = 2_000_000
 
 
+class _Spiky(NamedTuple):
+    """A series that has outliers. ``height`` and ``row`` are those of the highest."""
+
+    height: float
+    column: int
+    row: int
+    mended: np.ndarray
+
+
+class SeriesOutliers:
+    """The outliers that each of (series, time) has by itself, found once and only when asked."""
+
+    def __init__(self, values: np.ndarray) -> None:
+        self._values, self._leaps = values, _largest_steps(values)
+        self._found: dict[int, _Spiky | None] = {}
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SeriesOutliers, (self._values,)
+
+    def above(self, columns: np.ndarray, least: Any) -> list[_Spiky]:
+        """The ``columns`` with an excursion over ``least``, which may be given for each series."""
+        least = np.broadcast_to(least, self._leaps.shape)
+        wanted = columns[self._leaps[columns] > least[columns]].tolist()
+        with self._lock:
+            if new := [column for column in wanted if column not in self._found]:
+                self._found |= dict.fromkeys(new) | dict(self._search(np.array(new)))
+        return [own for n in wanted if (own := self._found[n]) and own.height > least[n]]
+
+    def glaring(self, columns: np.ndarray) -> list[tuple[int, int]]:
+        """The column and row of each of these series' highest outlier, if that is glaring."""
+        return [own[1:3] for own in sorted(self.above(columns, GLARING), reverse=True)]
+
+    def _search(self, columns: np.ndarray) -> Iterator[tuple[int, _Spiky]]:
+        for places, dates, both in samples(self._values, columns, columns):
+            outliers = find_outliers(own := both[:, :1])
+            for n in np.flatnonzero(outliers.any((1, 2))):
+                column, height = int(columns[places[n]]), heights(outliers[n], own[n])[0]
+                mended = self._values[column].copy()
+                mended[dates[n]] = without_outliers(own[n], outliers[n])[0]
+                yield column, _Spiky(height.max(), column, int(dates[n, height.argmax()]), mended)
+
+
 @dataclass(frozen=True, eq=False)
 class Check:
     """Checks at least the pairs with a p-value up to ``level``. ``differ`` says what matters."""
@@ -41,18 +86,22 @@ class Check:
     fdr: float
     height: float
     """From this height on, a series' excursion is taken to be able to hide a relation."""
-    leaps: np.ndarray
-    """The ``largest_steps`` of the series."""
+    series: SeriesOutliers
     differ: Callable[[Rows, Rows], np.ndarray]
     drops_outliers: bool
 
-    def __call__(self, rows: Rows, values: np.ndarray, test: Test) -> Findings:
-        """Mend and mark, in place, the ``rows`` that ``test`` gave for pairs of ``values``."""
+    def __call__(
+        self, rows: Rows, values: np.ndarray, test: Test, mixed: Test | None = None
+    ) -> Findings:
+        """Mend and mark, in place, the ``rows`` that ``test`` gave for pairs of ``values``.
+
+        ``mixed`` is a quicker test, which need be exact only for the pairs that may pass.
+        """
         p_values = np.where(rows["stationary_leg"], np.nan, rows["p_value"])
         level = max(self.level, last_discovery(p_values, 2 * self.fdr))
         wanted = p_values <= level
         if self.drops_outliers:
-            wanted |= self._hidden(rows, values, test, ~wanted, level)
+            wanted |= self._hidden(rows, values, mixed or test, ~wanted, level)
         places, few = np.flatnonzero(wanted), max(_VALUES_AT_ONCE // max(2 * values.shape[1], 1), 1)
         parts = (places[at : at + few] for at in range(0, len(places), few))
         culprits = sum((self._check(rows, values, test, part) for part in parts), Culprits())
@@ -71,15 +120,15 @@ class Check:
             for own in (slice(None), stationary)
         )
         least = np.where(2 * still > uses, min(GLARING, self.height), self.height)
-        columns = np.flatnonzero((uses > 0) & (self.leaps > least))
-        found = list(_series_outliers(values, columns, least))
-        spiky = np.isin(np.arange(len(values)), [column for column, *_ in found])
+        found = self.series.above(np.flatnonzero(uses), least)
+        spiky = np.isin(np.arange(len(values)), [own.column for own in found])
         if not (hidden := among & (spiky[y] | spiky[x])).any():
             return hidden
         sound = values.copy()
-        for column, dates, outliers, _ in found:
-            sound[column, dates] = without_outliers(values[column, dates][None], outliers)[0]
-        again = test(sound, Pairs(y[hidden], x[hidden]))
+        for own in found:
+            sound[own.column] = own.mended
+        # A p-value is the same in either order, and with few ys the pairs fill their tiles.
+        again = test(sound, Pairs(*np.where(spiky[y], [y, x], [x, y])[:, hidden]))
         # A pair that passed only through the excursion is checked too, to be marked.
         passes = np.fmin(again["p_value"], rows["p_value"][hidden]) <= level
         hidden[hidden] = counts_in_fdr(again) & passes
@@ -132,7 +181,7 @@ def last_discovery(p_values: np.ndarray, fdr: float) -> float:
     return float(small[small * count <= fdr * np.arange(1, len(small) + 1)].max(initial=0))
 
 
-def largest_steps(values: np.ndarray) -> np.ndarray:
+def _largest_steps(values: np.ndarray) -> np.ndarray:
     """Of each of (series, time), in units of its mean step."""
     parts, few = [], max(_VALUES_AT_ONCE // 32 // max(values.shape[1], 1), 1)
     for at in range(0, len(values), few):
@@ -141,29 +190,6 @@ def largest_steps(values: np.ndarray) -> np.ndarray:
         with np.errstate(invalid="ignore"):
             parts.append(steps.max(1, initial=0) * (~missing).sum(1) / steps.sum(1))
     return np.concatenate(parts)
-
-
-def _series_outliers(
-    values: np.ndarray, columns: np.ndarray, least: np.ndarray
-) -> Iterator[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
-    """Each series with an excursion over its ``least`` height: its dates, outliers and heights."""
-    for places, dates, both in samples(values, columns, columns) if len(columns) else ():
-        outliers = find_outliers(own := both[:, :1])
-        for n in np.flatnonzero(outliers.any((1, 2))):
-            column, height = int(columns[places[n]]), heights(outliers[n], own[n])[0]
-            if height.max() > least[column]:
-                yield column, dates[n], outliers[n], height
-
-
-def glaring_outliers(values: np.ndarray, columns: np.ndarray) -> list[tuple[int, int]]:
-    """The column and row of each of these series' highest outlier, if that is glaring."""
-    found = [
-        (height.max(), column, int(dates[height.argmax()]))
-        for column, dates, _, height in _series_outliers(
-            values, columns, np.full(len(values), GLARING)
-        )
-    ]
-    return [(column, row) for _, column, row in sorted(found, reverse=True)]
 
 
 def outlier_note(

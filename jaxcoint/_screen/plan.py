@@ -38,6 +38,10 @@ class Pairs(NamedTuple):
     i: np.ndarray = np.zeros(0, int)
     j: np.ndarray = np.zeros(0, int)
 
+    def take(self, places: np.ndarray) -> "Pairs":
+        inside = (self.tile, self.i[places], self.j[places]) if self.tile else ()
+        return Pairs(self.y[places], self.x[places], *inside)
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:

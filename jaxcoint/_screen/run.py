@@ -20,7 +20,6 @@ from jaxcoint._base.text import when
 from jaxcoint._calibration.fdr import QValues
 from jaxcoint._data.diagnostics import blank_fills
 from jaxcoint._data.inputs import prepare_panel
-from jaxcoint._data.outliers import GLARING
 from jaxcoint._data.seasons import checked_seasons, season_numbers, without_seasons
 from jaxcoint._data.spread import hedge_ratio
 from jaxcoint._display.progress import progress_reporter
@@ -28,6 +27,7 @@ from jaxcoint._pair.scoring import REASONS
 from jaxcoint._screen import notes, outliers
 from jaxcoint._screen.executors import Job, check_executor, outcomes_of
 from jaxcoint._screen.plan import make_plan, split_at
+from jaxcoint._screen.precision import MARGIN, SecondPass, second_pass, wants_mixed
 from jaxcoint._screen.ranking import (
     Culprits,
     Findings,
@@ -50,7 +50,7 @@ class Screen(ABC):
     The options are those of ``screen``. ``set_aside`` says why some columns are all NaN.
     ``values`` (series, time) is what is tested: the panel's, less any seasons. ``early`` is its
     part before the held-out dates. Pairs with a p-value up to ``checked_level`` are checked for
-    outliers.
+    outliers. ``mixed`` says whether there is a first pass in float32.
     """
 
     def __init__(
@@ -67,6 +67,7 @@ class Screen(ABC):
         executor: Any = None,
         log: Any = False,
         seasons: Any = None,
+        precision: Any = "auto",
         set_aside: Mapping[Any, str] | None = None,
     ) -> None:
         self.fdr = probability("fdr", fdr)
@@ -91,7 +92,8 @@ class Screen(ABC):
             values = _deseasoned(values, self.season, self.seasons, self.split)
         self.values, self.early = values, values[:, : self.split]
         self.checked_level = outliers.first_level(self.plan, self.fdr)
-        self._leaps = outliers.largest_steps(values)
+        self.mixed = wants_mixed(precision, self.plan.total, self.split) and not self.plan.listed
+        self._outliers = outliers.SeriesOutliers(self.early)
 
     @abstractmethod
     def job(self, keep: int | None) -> Job:
@@ -117,14 +119,20 @@ class Screen(ABC):
 
     @cached_property
     def _glaring(self) -> list[tuple[int, int]]:
-        columns = self.plan.order[self._leaps[self.plan.order] > GLARING]
-        return outliers.glaring_outliers(self.values, columns)
+        held_out = self.split < self.values.shape[1]
+        whole = outliers.SeriesOutliers(self.values) if held_out else self._outliers
+        return whole.glaring(self.plan.order)
 
     def check(self, differ: Any, drops_outliers: bool = True) -> outliers.Check:
         """The check for outliers, which ``differ`` says when to heed."""
         height = outliers.hiding_height(self.plan, self.split)
         level = self.checked_level
-        return outliers.Check(level, self.fdr, height, self._leaps, differ, drops_outliers)
+        return outliers.Check(level, self.fdr, height, self._outliers, differ, drops_outliers)
+
+    def second_pass(self, level: float = 0.0) -> SecondPass | None:
+        """For at least the p-values up to ``level``. None if all is to be in float64."""
+        level = max(level, self.checked_level)
+        return second_pass(level, self.fdr, self.top, self.plan.total) if self.mixed else None
 
     def parts(self, scratch: IO[bytes] | None = None) -> Iterator[pd.DataFrame]:
         """The table in order: whole, or in parts if it is large and there is a ``scratch`` file.
@@ -136,8 +144,11 @@ class Screen(ABC):
         with ThreadPoolExecutor(1) as beside:
             checking = beside.submit(copy_context().run, self.series_notes)
             store, p_values, counts, checks = self._test_all(scratch, keep, self.progress)
-        if checks.unchecked <= outliers.last_discovery(p_values, self.fdr):
+        if checks.unchecked <= outliers.last_discovery(p_values, self.fdr * MARGIN):
             self.checked_level = self.fdr
+            store, p_values, counts, checks = self._test_all(scratch, keep, False)
+        if (second := self.second_pass()) and not second.covers(p_values, self.top):
+            self.mixed = False
             store, p_values, counts, checks = self._test_all(scratch, keep, False)
         on_series, done = checking.result(), 0
         said = [*outliers.outlier_note(self.panel, self._glaring, checks.culprits)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import jax.numpy as jnp
@@ -24,6 +25,7 @@ from jaxcoint._pair.scoring import LEAST_CONDITION, Batch, Sizes, Status, run_ba
 from jaxcoint._screen.notes import Mark
 from jaxcoint._screen.outliers import Check
 from jaxcoint._screen.plan import Pairs, Plan, Task
+from jaxcoint._screen.precision import Precision, SecondPass
 from jaxcoint._screen.ranking import Outcome, Rows, outcome_of, take
 from jaxcoint._screen.run import Screen
 from jaxcoint._screen.tiles import Source, samples
@@ -57,6 +59,7 @@ def screen(
     seasons: int | None = None,
     bootstrap: int = 0,
     seed: int = 0,
+    precision: Precision = "auto",
 ) -> pd.DataFrame:
     """Test every pair of columns as ``coint`` would, and control the false discovery rate.
 
@@ -95,6 +98,10 @@ def screen(
     bootstrap, seed : int
         Add ``bootstrap_p_value``, from this many draws as in ``coint``, for the rows that ``top``
         keeps or else for the discoveries.
+    precision : {"auto", "mixed", "double"}
+        ``"mixed"`` tests the pairs in float32, and again in float64 those that could be
+        discoveries, are among the ``top``, or lost digits. The log Bayes factors of the rest are
+        good to 0.01. ``"auto"`` does so from 10,000 pairs. ``"double"`` uses float64 for all.
 
     Returns
     -------
@@ -146,6 +153,7 @@ def screen(
         seasons=seasons,
         bootstrap=bootstrap,
         seed=seed,
+        precision=precision,
     )
     (table,) = checked.parts()
     return table
@@ -169,6 +177,7 @@ class StaticScreen(Screen):
         self.model = checked_model(model, trend, lags)
         self.regimes = None if regimes is None else whole_number("regimes", regimes, 0, MAX_REGIMES)
         super().__init__(prices, **options)
+        self.mixed &= self.model.runs_in_float32
         self.draws, self.seed = checked_bootstrap(bootstrap, seed, self.fdr)
         if self.model.lags:
             self.model.check_length(self.split, 2)
@@ -182,7 +191,8 @@ class StaticScreen(Screen):
         early = Source(self.early, self.plan.order, self.model, sizes)
         check = self.check(static_fits_differ, drops_outliers(self.model))
         late = held_out_source(self, sizes, self.model.trend)
-        return StaticJob(self.plan, early, late, keep, check)
+        first = Source(self.early, self.plan.order, self.model, sizes.in_float32())
+        return StaticJob(self.plan, early, late, keep, check, first, self.second_pass())
 
     def settings(self) -> dict[str, Any]:
         return {"model": self.model.name, "trend": "ct" if self.model.trend else "c"}
@@ -260,6 +270,9 @@ class StaticJob:
     late: Source | None
     keep: int | None
     check: Check
+    single: Source
+    """``early`` in float32, for the first pass if there is a ``second``."""
+    second: SecondPass | None
 
     def tasks(self) -> Iterator[Task]:
         return self.plan.tasks(self.early.sizes.tile, self.early.sizes.batch)
@@ -268,29 +281,53 @@ class StaticJob:
         early, pairs = self.early, self.plan.pairs(task, self.early.sizes.tile)
 
         def test(values: np.ndarray, pairs: Pairs) -> Rows:
-            return self._test(Source(values, early.order, early.model, early.sizes), pairs, device)
+            sizes = early.sizes
+            if self.second and len(pairs.y) <= scoring.SMALL.batch:  # which compiles far sooner
+                sizes, pairs = scoring.SMALL, Pairs(pairs.y, pairs.x)
+            same = values is early.values and sizes is early.sizes
+            source = early if same else Source(values, early.order, early.model, sizes)
+            return _test(source, pairs, device)
 
-        rows = self._test(early, pairs, device)
+        if self.second:
+            rows, error = _first_pass(self.single, pairs, device)
+            self.second(rows, pairs, error, partial(test, early.values))
+        else:
+            rows = _test(early, pairs, device)
         findings = self.check(rows, early.values, test)
+        if not early.model.trend:
+            del rows["gamma"]
         if self.late:
             rows |= held_out(self.late, pairs, rows, device)
         return outcome_of(rows, self.keep)._replace(outliers=findings)
 
-    def _test(self, source: Source, pairs: Pairs, device: Any) -> Rows:
-        model, sizes = source.model, source.sizes
-        rows = untested_rows(pairs, _FIGURES)
 
-        def test(places: np.ndarray, batch: Batch) -> np.ndarray:
-            tests = scoring.fit_sums(batch, model, sizes)
-            found = tests.found._replace(beta=tests.found.beta[:, 0])
-            for name in (*_FIGURES, "status", "stationary_leg"):
-                rows[name][places] = getattr(tests if name in tests._fields else found, name)
-            return np.where(tests.status == Status.OK, tests.condition, 0)
+def _fill(rows: Rows, source: Source, places: np.ndarray, batch: Batch) -> np.ndarray:
+    """Test a batch into these places of the rows, and return each sample's ``condition``."""
+    tests = scoring.fit_sums(batch, source.model, source.sizes)
+    found = tests.found._replace(beta=tests.found.beta[:, 0])
+    for name in (*_FIGURES, "status", "stationary_leg"):
+        rows[name][places] = getattr(tests if name in tests._fields else found, name)
+    return np.where(tests.status == Status.OK, tests.condition, 0)
 
-        rows["n_obs"] = source.evaluate(pairs, test, device)
-        if not model.trend:
-            del rows["gamma"]
-        return rows
+
+def _test(source: Source, pairs: Pairs, device: Any) -> Rows:
+    rows = untested_rows(pairs, _FIGURES)
+    return rows | {"n_obs": source.evaluate(pairs, partial(_fill, rows, source), device)}
+
+
+def _first_pass(source: Source, pairs: Pairs, device: Any) -> tuple[Rows, np.ndarray]:
+    """The rows that a tile gives in float32, and their errors, which are infinite for the rest."""
+    rows = untested_rows(pairs, _FIGURES)
+    rows["n_obs"], left, batches = source.by_tile(pairs, device)
+    error = np.full(len(left), np.inf)
+    for places, batch in batches:
+        error[places] = source.error(_fill(rows, source, places, batch), batch.length)
+    (y_centre, y_unit), (x_centre, x_unit) = (source.scaling.take(leg, 1) for leg in pairs[:2])
+    for name in ("alpha", "beta", "gamma", "spread_sd"):
+        rows[name] *= y_unit
+    rows["beta"] /= x_unit
+    rows["alpha"] += y_centre - rows["beta"] * x_centre
+    return rows, np.where(left, error, 0)
 
 
 def untested_rows(pairs: Pairs, figures: Iterable[str]) -> Rows:

@@ -34,6 +34,8 @@ class Source:
         self.values, self.order, self.model, self.sizes = values, order, model, sizes
         self._held: dict[Any, _Block] = {}
         self._lock = threading.Lock()
+        self.scaling = np.full((2, len(values)), np.nan)
+        """The centre and the unit of each series that a tile has used."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Source, (self.values, self.order, self.model, self.sizes)
@@ -46,16 +48,32 @@ class Source:
         ``test(places, batch)`` returns each sample's ``Estimate.condition``. A pair whose tile
         lacked the digits for it is summed by itself, and passed again.
         """
-        left, length = np.ones(len(pairs.y), bool), np.zeros(len(pairs.y), int)
-        if pairs.tile and len(left) * _DENSE >= self.sizes.tile**2 and self.values.size:
-            for places, batch in self._by_tile(pairs, pairs.tile, device, length, left):
-                # A tile's rounding moves the log Bayes factor by about 1e-16 · length / condition.
-                left[places] = ~(test(places, batch) > 1e-9 * batch.length.clip(1000))
+        length, left, batches = self.by_tile(pairs, device)
+        for places, batch in batches:
+            left[places] = ~(self.error(test(places, batch), batch.length.clip(1000)) < 2e-7)
         places = np.flatnonzero(left)
         for at in range(0, len(places), self.sizes.batch):
             if own := self._one_by_one(pairs, places[at : at + self.sizes.batch], device, length):
                 test(*own)
         return length
+
+    def error(self, condition: np.ndarray, length: np.ndarray) -> np.ndarray:
+        """A bound on what a tile's rounding does to a log Bayes factor."""
+        with np.errstate(divide="ignore"):
+            return np.finfo(self.sizes.precision).eps * length / condition.clip(0)
+
+    def by_tile(
+        self, pairs: Pairs, device: Any
+    ) -> tuple[np.ndarray, np.ndarray, Iterator[tuple[np.ndarray, Batch]]]:
+        """The lengths, the pairs that may be long enough, and batches of those that a tile serves.
+
+        The first two are filled in as the batches are drawn. In float32 the sums are of the
+        standardised series, since a level such as 1e9 would leave no digits: see ``scaling``.
+        """
+        left, length = np.ones(len(pairs.y), bool), np.zeros(len(pairs.y), int)
+        if pairs.tile and len(left) * _DENSE >= self.sizes.tile**2 and self.values.size:
+            return length, left, self._by_tile(pairs, pairs.tile, device, length, left)
+        return length, left, iter(())
 
     def _columns(self, block: int) -> np.ndarray:
         return self.order[block * self.sizes.tile : (block + 1) * self.sizes.tile]
@@ -63,7 +81,9 @@ class Source:
     def _block(self, number: int, device: Any) -> _Block:
         with self._lock:
             if (key := (number, device)) not in self._held:
-                self._held[key] = self._standardised(self.values[self._columns(number)], device)
+                columns = self._columns(number)
+                self._held[key] = self._standardised(self.values[columns], device)
+                self.scaling[:, columns] = self._held[key].scaling[:, : len(columns)]
             return self._held[key]
 
     def _standardised(self, values: np.ndarray, device: Any) -> _Block:
@@ -72,7 +92,7 @@ class Source:
         centre = values.sum(1) / np.maximum(np.count_nonzero(known, axis=1), 1)
         np.subtract(values, centre[:, None], out=values, where=known)
         unit = np.maximum(values.max(1), -values.min(1))
-        levels = np.zeros((padded(values.shape[1]), self.sizes.tile))
+        levels = np.zeros((padded(values.shape[1]), self.sizes.tile), self.sizes.precision)
         np.divide(values.T, np.where(unit > 0, unit, 1), out=levels[: values.shape[1], : len(unit)])
         scaling = np.pad([centre, unit], ((0, 0), (0, self.sizes.tile - len(unit))))
         return _Block(jax.device_put(levels, device), known, scaling)
@@ -111,19 +131,21 @@ class Source:
         if len(places) * _DENSE < self.sizes.tile**2:
             return
         settings = {"lags": model.max_lags, "lagged": model.lagged, "trend": model.trend}
-        tile = compiled(tiles.tile_products, self.sizes.effort, **settings)(
+        effort, precision = self.sizes.effort, self.sizes.precision
+        tile = compiled(tiles.tile_products, effort, precision, **settings)(
             np.pad(rows, (0, len(a.levels) + tiles.SPARE_ROWS - len(rows)), "edge"),
             tiles.Block(a.levels, *a_span),
             tiles.Block(b.levels, *b_span),
             np.bool_(task.left == task.right),
         )
-        gather, size = compiled(tiles.tile_sums, self.sizes.effort), self.sizes.batch
+        gather, size = compiled(tiles.tile_sums, effort, precision), self.sizes.batch
+        scalings = (a.scaling, b.scaling) if precision == np.float64 else None
         left_is_y = self._columns(task.left)[i] == pairs.y
         legs = _leg_keys(i, j, np.stack(a_span), np.stack(b_span), left_is_y)
         for at in range(0, len(places), size):
             own, same_leg = _distinct_legs_first(places[at : at + size], legs)
             full = np.pad(own, (0, size - len(own)), "edge")
-            sums = gather(tile, i[full], j[full], left_is_y[full], a.scaling, b.scaling)
+            sums = gather(tile, i[full], j[full], left_is_y[full], scalings)
             yield own, Batch(sums, np.zeros(len(own), np.int8), length[own], same_leg)
 
     def _one_by_one(
@@ -185,6 +207,22 @@ def _distinct_legs_first(places: np.ndarray, keys: np.ndarray) -> tuple[np.ndarr
     early[holder[keys]] = True
     order = np.argsort(~early, kind="stable")
     return places[order], (np.cumsum(early) - 1)[holder[keys.take(order, axis=1)]]
+
+
+def on_shared_dates(
+    values: np.ndarray, y: np.ndarray, x: np.ndarray, fewest: int
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Groups of at least ``fewest`` pairs whose ys have the same dates, and whose xs have too.
+
+    Each is its places among the pairs, and the dates that they share.
+    """
+    seen, calendar = dict[bytes, int](), np.zeros(len(values), int)
+    for column in np.union1d(y, x):
+        calendar[column] = seen.setdefault(np.isnan(values[column]).tobytes(), len(seen))
+    kinds = calendar[y] * len(seen) + calendar[x]
+    for kind in np.flatnonzero(np.bincount(kinds) >= fewest):
+        own = np.flatnonzero(kinds == kind)
+        yield own, np.flatnonzero(~np.isnan(values[[y[own[0]], x[own[0]]]]).any(0))
 
 
 def samples(

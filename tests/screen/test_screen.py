@@ -307,7 +307,7 @@ def test_the_programs_of_a_screen_lower_for_cuda_at_a_gpus_sizes():
         tile = lowered(products, np.zeros(1536 + SPARE_ROWS, int), block, block, np.False_)
         index, scaling = np.zeros(sizes.batch, int), np.ones((2, sizes.tile))
         gather = xla.compiled(tile_sums)
-        sums = lowered(gather, tile, index, index, index > 0, scaling, scaling)
+        sums = lowered(gather, tile, index, index, index > 0, (scaling, scaling))
         for kernel, model, *given in [
             (scoring.point_estimates, "robust"),
             (scoring.point_estimates, "paper"),
@@ -315,4 +315,4 @@ def test_the_programs_of_a_screen_lower_for_cuda_at_a_gpus_sizes():
             (static.fixed_spread_test, "robust", np.zeros((3, sizes.batch))),
         ]:
             settings = {"kernel": kernel, "model": checked_model(model), "lanes": sizes.lanes}
-            lowered(xla.compiled(scoring.in_lanes, **settings), np.int64(0), sums, *given)
+            lowered(xla.compiled(scoring.of_batch, **settings), np.int64(0), sums, *given)

@@ -36,6 +36,8 @@ BOUNCE_PENALTY = 2.5
 """The penalty on a random walk that takes the geometric lag of its own steps alone."""
 MOST_GAIN = 6.0
 """The cap on what its own lags add to a walk's log-likelihood, since they also mimic reversion."""
+_NEAR_TIE = 4 * float(np.finfo(np.float32).eps)
+"""A bound on the rounding of a misfit in float32, for each step and at a ``condition`` of 1."""
 _FACTOR_RANGE = (0.1, 10.0)
 UNIT_ROOT_CONSTANTS = {"auto lags": MOST_AUTO_LAGS, "factor": _FACTOR_RANGE}
 CONSTANTS = UNIT_ROOT_CONSTANTS | {
@@ -248,11 +250,14 @@ def project(moments: LagMoments, *, auto: bool) -> tuple[Projected, WalkLags | N
     misfit, least = _misfit(stacked, moments)
     allowed, penalty = column(needs, misfit.ndim - 1) <= lead, column(penalties, misfit.ndim - 1)
     condition = reduce(jnp.minimum, jnp.where(allowed, jnp.minimum(jnp.stack(shares), least), 1))
-    best, *scores = materialise(jnp.where(allowed, misfit + penalty, jnp.inf))
+    best, *scores = each = materialise(jnp.where(allowed, misfit + penalty, jnp.inf))
     choice = jnp.zeros(best.shape, jnp.int32)
     for p, score in enumerate(scores, 1):
         choice, best = jnp.where(score < best, p, choice), jnp.minimum(score, best)
     choice = materialise(choice)
+    if best.dtype == jnp.float32:  # a choice that rounding could turn has no digits to spare
+        near = best + _NEAR_TIE * moments.count / condition
+        condition = jnp.where(total(1 * (score < near) for score in each) > 1, 0, condition)
 
     def chosen(*candidates: Array) -> Array:
         which = jnp.broadcast_to(choice, candidates[0].shape)

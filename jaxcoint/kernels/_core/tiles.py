@@ -145,9 +145,13 @@ def tile_products(
 
 
 def tile_sums(
-    tile: Tile, i: Array, j: Array, left_is_y: Array, left_scaling: Array, right_scaling: Array
+    tile: Tile, i: Array, j: Array, left_is_y: Array, scalings: tuple[Array, Array] | None
 ) -> Sums:
-    """The sums of the pairs (i, j). A scaling holds the centre and the unit of a block's series."""
+    """The sums of the pairs (i, j).
+
+    ``scalings`` hold the centre and the unit of each block's series. Without them the sums are
+    those of the blocks as they are.
+    """
     lags, size = tile.ends.shape[2] - 1, len(tile.square)
 
     def of_series(field: Array, at: Array) -> Array:
@@ -185,9 +189,9 @@ def tile_sums(
     (head, tail), own = jnp.stack(ordered(*ends), axis=2), ordered(*own)
     level = jnp.stack([o[lags + 2] for o in own])
     timed = jnp.stack([o[-1] for o in own]) - first * level  # only a trend reads it
-    centre, unit = jnp.stack(
-        ordered(of_series(left_scaling, i), of_series(right_scaling, j)), axis=1
-    )
+    centre, unit = jnp.zeros_like(level), jnp.ones_like(level)
+    if scalings:
+        centre, unit = jnp.stack(ordered(*map(of_series, scalings, (i, j))), axis=1)
     zero = [0 * count] * 2
     return Sums(
         count,

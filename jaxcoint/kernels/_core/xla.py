@@ -178,18 +178,26 @@ def compiler_options(effort: Effort) -> dict[str, Any]:
     return dict(filter(_are_known, wanted.items()))
 
 
-def compiled(function: Callable[..., Any], effort: Effort = "medium", **static: Any) -> Any:
+def compiled(
+    function: Callable[..., Any],
+    effort: Effort = "medium",
+    precision: Any = np.float64,
+    **static: Any,
+) -> Any:
     """``jit`` of ``function`` with the keywords ``static`` fixed. Equal calls share one program.
 
     The lock makes threads that ask at the same time get the same one, and so compile it once.
     """
     with _PROGRAMS_LOCK:
-        return _program(function, effort, **static)
+        return _program(function, effort, precision, **static)
 
 
 _PROGRAMS_LOCK = threading.Lock()
 
 
 @cache
-def _program(function: Callable[..., Any], effort: Effort, **static: Any) -> Any:
-    return jax.jit(partial(function, **static), compiler_options=compiler_options(effort))
+def _program(function: Callable[..., Any], effort: Effort, precision: Any, **static: Any) -> Any:
+    fixed = partial(function, **static)
+    if precision != np.float64:
+        fixed = partial(in_precision, precision, fixed)
+    return jax.jit(fixed, compiler_options=compiler_options(effort))

@@ -143,7 +143,7 @@ def strongest_in_tiles(
 ) -> tuple[np.ndarray, Strongest] | None:
     """``strongest`` in float32, of rows ``i`` of ``ys`` and ``j`` of ``xs``, which share all dates.
 
-    It leaves out the pairs for which it would be no faster, so it also gives the places of the rest.
+    It leaves out the pairs for which it would be no faster, and gives the places of the rest.
     """
     design, size = _design(ys.shape[-1], when), padded_length(ys.shape[-1], (), sizes=4)
     if size * SIDE > _MOST_PRICES:

@@ -4,6 +4,7 @@ Which steps count depends on both series of a pair, but nearly all do. So matrix
 step, and each pair then gives back the few that it does not count.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import jax
@@ -81,7 +82,9 @@ def _tile(ys: Array, xs: Array, edges: Array) -> Tile:
     return Tile(terms, own, before_edges(terms, edges, _products, _CELL), lost)
 
 
-def _corrections(terms: np.ndarray, step: np.ndarray, series: np.ndarray, bits: np.ndarray) -> np.ndarray:
+def _corrections(
+    terms: np.ndarray, step: np.ndarray, series: np.ndarray, bits: np.ndarray
+) -> np.ndarray:
     """What a pair's own weights add to the products of the terms of some steps."""
     every = np.arange(len(terms))[:, None]
     given = terms[every, step, series]
@@ -126,7 +129,7 @@ def tile_sums(
     entries = first + np.arange(size**2)[:, None] * len(i)
     added = _corrections(tile.terms, step, series[:, pair], bits)
     np.add.at(sums.reshape(-1), entries.ravel(), added.ravel())
-    for earlier, later in zip(sums[:-1], sums[1:], strict=True):
+    for earlier, later in pairwise(sums):
         later += earlier
 
     _, (x_origin, y_origin, dates), *scaling = tile.own

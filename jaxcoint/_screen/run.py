@@ -269,7 +269,11 @@ class Screen(ABC):
             own[list(problems)] = len(REASONS) + np.arange(len(problems))
             of_y, of_x = own[rows["y"]], own[rows["x"]]
             status = np.where(of_y, of_y, np.where(of_x, of_x, status))
-        return pd.Index([*REASONS.values(), *problems.values()]).array.take(status)
+        # Arrow sets aside room by the mean length of the texts, so unused ones are left out.
+        reasons = [*REASONS.values(), *problems.values()]
+        counts = np.bincount(status, minlength=len(reasons))
+        texts = [reason if count else "" for reason, count in zip(reasons, counts, strict=True)]
+        return pd.Index(texts).array.take(status)
 
 
 def _last_shared(

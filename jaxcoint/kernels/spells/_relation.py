@@ -128,7 +128,7 @@ def _relation(moments: Centred, stretch: Stretch, nodes: Nodes, score: Array) ->
 
 def _fit(moments: Array, *given: Array, dtype: Any) -> Fit:
     """The moments are centred in float64 whatever the ``dtype``, since that costs most digits."""
-    return in_precision(dtype, _fit_centred, centred(moments), *given)
+    return in_precision(dtype, _fit_centred, centred(moments, dtype), *given)
 
 
 def _fit_centred(

@@ -12,7 +12,7 @@ Arrays have the axes (nodes, g, orders, *batch), or the later ones of these.
 """
 
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -61,7 +61,7 @@ class Centred(NamedTuple):
     matrix: Array
 
 
-def centred(moments: Array) -> Centred:
+def centred(moments: Array, dtype: Any = np.float64) -> Centred:
     """They gain the noise of rounding. An unusable stretch is only noise, so that none is NaN."""
     size, batch = len(moments), tuple(range(2, moments.ndim))
     valid = (moments[ONE, ONE] >= c.SHORTEST) & (moments[DX, DX] > 0) & (moments[DY, DY] > 0)
@@ -75,7 +75,7 @@ def centred(moments: Array) -> Centred:
         noise[np.ix_(terms, terms)] = _WHITE_NOISE
         variance = jnp.where(valid, c.ROUNDING**2 * moments[terms[1], terms[1]], 1)
         matrix += np.expand_dims(noise, batch) * materialise(variance)
-    return Centred(valid, count, means, materialise_beside(matrix, moments))
+    return Centred(valid, count, means, materialise_beside(matrix.astype(dtype), moments))
 
 
 def given_levels(matrix: Array) -> Array:

@@ -166,19 +166,29 @@ def strongest_in_tiles(
 def dated_to_the_day(y: np.ndarray, x: np.ndarray, when: When) -> tuple[np.ndarray, Relation]:
     """The span and relation of ``strongest``, with each free end moved to its best date nearby."""
     found, dates = strongest(y, x, when), np.unique(_design(y.shape[-1], when).edges)
-    relations = np.array(found.relation())
-    for n, span in enumerate(found.span.T):
-        running = running_by_date(y[n], x[n], trend=False)
+    spans, relations = found.span.T, np.array(found.relation())
+    few = max(_MOST_PRICES // _PAIRS // y.shape[-1], 1)
+
+    def nearby(span: np.ndarray, side: int) -> np.ndarray:
+        """(2, tries): the span, with one end at each date up to the edges beside it."""
+        k = int(np.searchsorted(dates, span[side]))
+        tried = np.arange(dates[max(k - 1, 0)], dates[min(k + 1, len(dates) - 1)] + 1)
+        return np.where(np.arange(2)[:, None] == side, tried, span[:, None])
+
+    for at in range(0, len(y), few):
+        running = {n: running_by_date(y[n], x[n], False) for n in range(len(y))[at : at + few]}
         for side in range(1 if when == "now" else 2):
-            k = int(np.searchsorted(dates, span[side]))
-            tried: list[Any] = list(span)
-            tried[side] = np.arange(dates[max(k - 1, 0)], dates[min(k + 1, len(dates) - 1)] + 1)
-            fitted = fit_stretches(*running.between(*tried), found.lags[n], DEFAULT).relation
-            if np.ptp(scores := fitted.log_bayes_factor) > 0:
-                span[side] = tried[side][scores.argmax()]
-                best = Relation(*np.array(fitted)[:, scores.argmax()])
-                relations[:, n] = in_units(best, running.centre, running.unit)
-    return found.span, Relation(*relations)
+            tried = {n: nearby(spans[n], side) for n in running}
+            owner = np.repeat(list(tried), [own.shape[1] for own in tried.values()])
+            each = zip(*(running[n].between(*tried[n]) for n in running), strict=True)
+            moments, origin = (np.concatenate(own, -1) for own in each)
+            fits = np.array(fit_stretches(moments, origin, found.lags[owner], DEFAULT).relation)
+            for n, own in running.items():
+                fitted = fits[:, owner == n]
+                if np.ptp(scores := Relation(*fitted).log_bayes_factor) > 0:
+                    spans[n], best = tried[n][:, scores.argmax()], fitted[:, scores.argmax()]
+                    relations[:, n] = in_units(Relation(*best), own.centre, own.unit)
+    return spans.T, Relation(*relations)
 
 
 def statistic(y: Values, x: Values, *, when: When = "ever", trend: bool = False) -> Values:

@@ -2,7 +2,9 @@
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from contextvars import copy_context
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -160,14 +162,20 @@ class ForecastScreen(Screen):
         kept, counts = list[Rows](), Counter[str]()
         outcomes = outcomes_of(self.job(self.top), self.executor)
         progress = progress_reporter(self.progress, total)
-        with progress as report, one_blas_thread(), closing(outcomes):
+        with (
+            progress as report,
+            one_blas_thread(),
+            ThreadPoolExecutor(1) as beside,
+            closing(outcomes),
+        ):
+            checking = beside.submit(copy_context().run, self.series_notes)
             for outcome in outcomes:
                 kept.append(outcome.rows)
                 if self.top and len(kept) > 64:
                     kept = [_best(kept, self.top)]
                 counts.update(outcome.counts)
                 report(counts["pairs"], total)
-        rows, on_series = _best(kept, self.top), self.series_notes()
+        rows, on_series = _best(kept, self.top), checking.result()
         names = pd.Index(panel.names, tupleize_cols=False).array
         columns = {leg: names.take(rows[leg]) for leg in "yx"}
         columns |= {name: rows[name] for name in (*Figures._fields[:-2], "direction")}

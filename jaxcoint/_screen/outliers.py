@@ -150,11 +150,11 @@ class Check:
         if not (some := series >= 0).any():
             return Counter()
         places, each = places[some], 2 * np.arange(some.sum())
-        given = take(rows, places)
+        before = take(rows, places)
         without = test(sound[some].reshape(-1, values.shape[1]), Pairs(each + 1, each))
         failed = without["status"] > Status.NOT_CONVERGED
-        matter = failed | (given["status"] > Status.NOT_CONVERGED) | self.differ(given, without)
-        rests = matter & (given["p_value"] <= self.fdr) & ~(without["p_value"] <= self.fdr)
+        matter = failed | (before["status"] > Status.NOT_CONVERGED) | self.differ(before, without)
+        rests = matter & (before["p_value"] <= self.fdr) & ~(without["p_value"] <= self.fdr)
         if self.drops_outliers:
             for name in without.keys() - {"y", "x"}:
                 rows[name][places[matter]] = without[name][matter]

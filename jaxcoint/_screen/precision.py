@@ -52,7 +52,7 @@ class SecondPass:
 
     def covers(self, p_values: np.ndarray, top: int | None) -> bool:
         """Whether the ``top`` best of all a screen's pairs had their second pass."""
-        return not top or np.count_nonzero(p_values <= self.level) >= top
+        return not top or int(np.count_nonzero(p_values <= self.level)) >= top
 
 
 def wants_mixed(precision: Any, pairs: int, dates: int) -> bool:

@@ -53,7 +53,7 @@ class Source:
             left[places] = ~(self.error(test(places, batch), batch.length.clip(1000)) < 2e-7)
         places = np.flatnonzero(left)
         for at in range(0, len(places), self.sizes.batch):
-            if own := self._one_by_one(pairs, places[at : at + self.sizes.batch], device, length):
+            if own := self._one_by_one(pairs, places[at : at + self.sizes.batch], length):
                 test(*own)
         return length
 
@@ -149,7 +149,7 @@ class Source:
             yield own, Batch(sums, np.zeros(len(own), np.int8), length[own], same_leg)
 
     def _one_by_one(
-        self, pairs: Pairs, places: np.ndarray, device: Any, lengths: np.ndarray
+        self, pairs: Pairs, places: np.ndarray, lengths: np.ndarray
     ) -> tuple[np.ndarray, Batch] | None:
         few = at_once(max(self.values.shape[1], 1), 2)
         parts = []
@@ -166,8 +166,7 @@ class Source:
         if not parts:
             return None
         used, sums, status = zip(*parts, strict=True)
-        full = jax.device_put(pad_batch(sums, self.sizes.batch), device)
-        places = np.concatenate(used)
+        places, full = np.concatenate(used), pad_batch(sums, self.sizes.batch)
         return places, Batch(full, np.concatenate(status), lengths[places])
 
     def _without_gaps(self, x: np.ndarray, y: np.ndarray, length: np.ndarray) -> np.ndarray:

@@ -85,12 +85,15 @@ def test_the_real_stocks_with_their_gaps(load, monkeypatch):
     # Compile as for users, not with the tests' quick flags.
     monkeypatch.setitem(xla._EFFORTS["high"], "xla_cpu_use_fusion_emitters", True)
     prices = np.log(load("stocks/sp500_wide.csv"))
-    found = screen(prices)
+    found = screen(prices, precision="double")
     assert len(found) == 505 * 504 // 2 and (found.status == "ok").all()
     gaps = prices.columns[prices.isna().any()]
     assert len(gaps) == 35
     samples = [found[(found.y == n) | (found.x == n)].sample(6, random_state=0) for n in gaps]
     assert_as_coint(pd.concat([*samples, found.head(20), found.sample(50, random_state=0)]), prices)
+    both = screen(prices).merge(found, on=["y", "x"])
+    assert 1e-6 < (both.log_bayes_factor_x - both.log_bayes_factor_y).abs().max() < 0.01
+    assert both.stationary_leg_x.equals(both.stationary_leg_y)
 
 
 def test_order_q_values_and_discoveries():

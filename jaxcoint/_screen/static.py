@@ -193,8 +193,10 @@ class StaticScreen(Screen):
         early = Source(self.early, self.plan.order, self.model, sizes)
         check = self.check(static_fits_differ, drops_outliers(self.model))
         late = held_out_source(self, sizes, self.model.trend)
-        first = Source(self.early, self.plan.order, self.model, sizes.in_float32())
-        return StaticJob(self.plan, early, late, keep, check, first, self.second_pass())
+        single = None
+        if second := self.second_pass():
+            single = Source(self.early, self.plan.order, self.model, sizes.in_float32())
+        return StaticJob(self.plan, early, late, keep, check, single, second)
 
     def settings(self) -> dict[str, Any]:
         return {"model": self.model.name, "trend": "ct" if self.model.trend else "c"}
@@ -272,7 +274,7 @@ class StaticJob:
     late: Source | None
     keep: int | None
     check: Check
-    single: Source
+    single: Source | None
     """``early`` in float32, for the first pass if there is a ``second``."""
     second: SecondPass | None
 
@@ -290,7 +292,7 @@ class StaticJob:
             source = early if same else Source(values, early.order, early.model, sizes)
             return _test(source, pairs, device)
 
-        if self.second:
+        if self.single and self.second:
             rows, error = _first_pass(self.single, pairs, device)
             self.second(rows, pairs, error, partial(test, early.values))
         else:

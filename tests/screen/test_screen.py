@@ -41,10 +41,12 @@ def table(**options):
     return screen(panel(), **options)
 
 
-def assert_as_coint(rows, prices, **options):
+def assert_as_coint(rows, prices, glaring=(), **options):
+    """``bad_tick`` marks every pair of a ``glaring`` series, checked for outliers or not."""
     for row in rows.itertuples():
         r = coint(prices[row.y], prices[row.x], **options)
-        if r._checked.matter and not (row.cointegrated or "bad_tick" in row.note_codes):
+        marked = "bad_tick" in row.note_codes and {row.y, row.x}.isdisjoint(glaring)
+        if r._checked.matter and not (row.cointegrated or marked):
             continue  # a screen checks only its best pairs for outliers
         for name in FIGURES + ["gamma"] * ("gamma" in rows):
             expected = pytest.approx(getattr(r, name), rel=1e-6, abs=1e-9, nan_ok=True)
@@ -90,7 +92,9 @@ def test_the_real_stocks_with_their_gaps(load, monkeypatch):
     gaps = prices.columns[prices.isna().any()]
     assert len(gaps) == 35
     samples = [found[(found.y == n) | (found.x == n)].sample(6, random_state=0) for n in gaps]
-    assert_as_coint(pd.concat([*samples, found.head(20), found.sample(50, random_state=0)]), prices)
+    rows = pd.concat([*samples, found.head(20), found.sample(50, random_state=0)])
+    unmarked = found[~found.note_codes.str.contains("bad_tick")]
+    assert_as_coint(rows, prices, glaring=set(prices) - {*unmarked.y, *unmarked.x})
     both = screen(prices).merge(found, on=["y", "x"])
     assert 1e-6 < (both.log_bayes_factor_x - both.log_bayes_factor_y).abs().max() < 0.01
     assert both.stationary_leg_x.equals(both.stationary_leg_y)

@@ -41,6 +41,8 @@ from jaxcoint.kernels.spells._prior import Prior
 IMPOSSIBLE = -1e30
 """The logarithm of zero. It is finite, so that sums and gradients stay free of NaN."""
 TINY = 1e-300
+_ERROR_WEIGHTS = (16, 50, 8)
+"""For ``rounding_error``: of the logarithms, of the levels, and of the means. They are generous."""
 _WHITE_NOISE = np.array([[1, -1, 1], [-1, 2, -1], [1, -1, 2]])
 """The covariances that noise of variance 1 gives to a price, its next change and its last."""
 
@@ -146,11 +148,11 @@ def rounding_error(moments: Centred, stretch: Stretch) -> Array:
     Digits cancel where the regressors explain most of a series' steps or of its level, and where
     its steps are tiny beside the unit of its prices.
     """
-    n, fit = moments.size, stretch.levels_fit
+    n, fit, (of_logs, of_levels, of_means) = moments.size, stretch.levels_fit, _ERROR_WEIGHTS
     levels = jnp.stack([moments.matrix[i, i] for i in (Y, X)])
     steps = jnp.stack([moments.matrix[i, i] + n * moments.means[i] ** 2 for i in (DY, DX)])
-    lost = n * (steps / abs(fit[1, 1]) + 16) + 50 * levels / abs(fit[0, 0])
-    lost = materialise(lost + 8 * jnp.sqrt(n / abs(fit[1, 1])))
+    lost = n * (steps / abs(fit[1, 1]) + of_logs) + of_levels * levels / abs(fit[0, 0])
+    lost = materialise(lost + of_means * jnp.sqrt(n / abs(fit[1, 1])))
     return jnp.where(moments.valid, jnp.finfo(lost.dtype).eps * jnp.maximum(*lost), 0)
 
 

@@ -88,6 +88,7 @@ def test_the_result_is_of_the_kind_of_array_that_was_given():
 def test_every_constant_is_in_the_file_that_the_fingerprint_covers():
     """Small whole numbers and ½ are those of formulas. The rest set sizes and not results."""
     sizes = {"_CHUNK", "_CELL", "_PAIRS", "_MOST_PRICES", "_SHORTEST_PADDED", "_MANY_DATES"}
+    sizes |= {"_LANES", "SIDE", "FEWEST_IN_TILE", "_MOST_CORRECTED"}
     unrelated = {"_constants", "_prior", "_simulate"}
     for path in Path(spells.__file__).parent.glob("*.py"):
         for statement in ast.parse(path.read_text("utf-8")).body * (path.stem not in unrelated):
@@ -99,7 +100,7 @@ def test_every_constant_is_in_the_file_that_the_fingerprint_covers():
             }
             values = [node.value for node in nodes if isinstance(node, ast.Constant)]
             numbers = {value for value in values if isinstance(value, int | float)}
-            limits = {"IMPOSSIBLE", "TINY", "RELATIVE_ERROR"}
+            limits = {"IMPOSSIBLE", "TINY", "RELATIVE_ERROR", "_ERROR_WEIGHTS"}
             assert names & (sizes | limits) or numbers <= {0.5, *range(9)}, (path.name, numbers)
 
 

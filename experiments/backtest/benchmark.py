@@ -22,17 +22,18 @@ Config = dict[str, Any]
 _COST = 0.0005
 
 
-def compilations(prices: pd.DataFrame, config: Config) -> list[int]:
+def compilations(prices: pd.DataFrame, config: Config) -> list[list[str]]:
     """The programs compiled in each window of a process's first backtest."""
-    counts = [0]
+    names: list[list[str]] = [[]]
 
-    def listen(event: str, duration: float, **_: Any) -> None:
-        counts[-1] += event.endswith("backend_compile_duration")
+    def listen(event: str, duration: float, fun_name: str = "", **_: Any) -> None:
+        if event.endswith("backend_compile_duration"):
+            names[-1].append(fun_name)
 
     jax.monitoring.register_event_duration_secs_listener(listen)
-    jaxcoint.backtest(prices, pick="test", **config["sizes"], progress=lambda *_: counts.append(0))
+    jaxcoint.backtest(prices, pick="test", **config["sizes"], progress=lambda *_: names.append([]))
     jax.monitoring.unregister_event_duration_listener(listen)
-    return counts[:-1]
+    return names[:-1]
 
 
 def beside_screens(prices: pd.DataFrame, config: Config) -> dict[str, float]:

@@ -1,5 +1,8 @@
 import pytest
 
+from jaxcoint._backtest.rule import _run_pairs
+from jaxcoint.kernels._core.xla import compiled
+
 pytestmark = pytest.mark.slow
 
 
@@ -18,6 +21,8 @@ def test_the_picks_are_compared_on_real_prices(experiment, shared):
     assert row["n_trades"] > 100 and row["annual_return"] < row["gross_return"]
 
 
-def test_a_backtest_compiles_only_in_its_first_window(experiment):
-    later = experiment("backtest.benchmark")["compilations in each window"][1:]
-    assert later == [0, 0, 0]
+def test_the_trading_rule_compiles_only_in_its_first_window(experiment):
+    """A screen of so few series may compile for another size of batch in any window."""
+    compiled(_run_pairs, "high").clear_cache()
+    windows = experiment("backtest.benchmark")["compilations in each window"]
+    assert [names.count("jit(_run_pairs)") for names in windows] == [2, 0, 0, 0]

@@ -77,7 +77,7 @@ def summed(values: np.ndarray, length: np.ndarray, model: Model) -> tuple[Sums, 
             Status.COLLINEAR,
         )
         status = np.where(flat, found, status).astype(np.int8)
-    return sums, status
+    return sums._replace(head=sums.head.copy()), status  # a view would keep the series alive
 
 
 # One sample
@@ -248,13 +248,13 @@ def fit_sums(batch: Batch, model: Model, sizes: Sizes) -> Tests:
     sums, status, length, same_leg = batch
     distinct = len(status) if same_leg is None else same_leg.max() + 1
     legs = run_batch(leg_tests, model, sizes, distinct, sums)
-    stationary, leg_condition = model.stationary(legs.statistic, length[:distinct]), legs.condition
-    if sizes.precision == np.float32:  # a leg that rounding could decide has no digits to spare
+    statistic, leg_condition = legs.statistic[None], legs.condition
+    if sizes.precision == np.float32:
         error = np.finfo(np.float32).eps * length[:distinct] / np.maximum(leg_condition, 1e-9)
-        low, high = (
-            model.stationary(legs.statistic + e, length[:distinct]) for e in (-error, error)
-        )
-        leg_condition = np.where(low == high, leg_condition, 0)
+        statistic = statistic + np.stack([-error, error])
+    verdicts = model.stationary(statistic, length[:distinct])
+    # A leg whose verdict rounding could turn has no digits to spare.
+    stationary, leg_condition = verdicts[0], np.where(verdicts[0] == verdicts[-1], leg_condition, 0)
     if same_leg is not None:
         stationary, leg_condition = (
             np.array(list(map(np.take, field, same_leg))) for field in (stationary, leg_condition)

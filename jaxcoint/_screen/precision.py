@@ -18,6 +18,8 @@ MARGIN = 1.05
 """More than the factor by which that moves a p-value."""
 _FEWEST_PAIRS, _MOST_DATES = 10_000, 10_000
 """Fewer pairs do not repay compiling twice, and with more dates few keep enough digits."""
+_SPARE = 3
+"""Fewer pairs than chance suggests may pass a level, since those with a stationary leg drop out."""
 _HIGHEST_LEVEL = 0.2
 """A first pass does not pay if the pairs up to this p-value are all needed in float64."""
 
@@ -63,5 +65,5 @@ def wants_mixed(precision: Any, pairs: int, dates: int) -> bool:
 
 def second_pass(level: float, fdr: float, top: int | None, pairs: int) -> SecondPass | None:
     """For the pairs up to ``level``, and very likely the ``top`` best. None if that is too many."""
-    level = max(level, (1.5 * top + 30) / pairs if top else 0)
+    level = max(level, _SPARE * (top + 10) / pairs if top else 0)
     return SecondPass(level, fdr) if level < _HIGHEST_LEVEL else None

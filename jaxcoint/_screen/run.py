@@ -144,11 +144,7 @@ class Screen(ABC):
         with ThreadPoolExecutor(1) as beside:
             checking = beside.submit(copy_context().run, self.series_notes)
             store, p_values, counts, checks = self._test_all(scratch, keep, self.progress)
-        if checks.unchecked <= outliers.last_discovery(p_values, self.fdr * MARGIN):
-            self.checked_level = self.fdr
-            store, p_values, counts, checks = self._test_all(scratch, keep, False)
-        if (second := self.second_pass()) and not second.covers(p_values, self.top):
-            self.mixed = False
+        while self._raised_standard(p_values, checks.unchecked):
             store, p_values, counts, checks = self._test_all(scratch, keep, False)
         on_series, done = checking.result(), 0
         said = [*outliers.outlier_note(self.panel, self._glaring, checks.culprits)]
@@ -177,6 +173,18 @@ class Screen(ABC):
         if self.panel.index.dtype.kind in "iu":
             dates = pd.array(dates, dtype="Int64")
         return dates.take(rows, allow_fill=True)
+
+    def _raised_standard(self, p_values: np.ndarray, unchecked: float) -> bool:
+        """Check more pairs, or give up float32, if a discovery or a ``top`` row needs that."""
+        needed = outliers.last_discovery(p_values, self.fdr)
+        if unchecked <= needed and self.checked_level < self.fdr:
+            self.checked_level = min(2 * needed, self.fdr)
+            return True
+        if second := self.second_pass():
+            close = unchecked <= outliers.last_discovery(p_values, self.fdr * MARGIN)
+            self.mixed = second.covers(p_values, self.top) and not close
+            return not self.mixed
+        return False
 
     def _test_all(
         self, scratch: IO[bytes] | None, keep: int | None, progress: Progress

@@ -38,7 +38,7 @@ MAX_REGIMES = 10_000
 """The most pairs for which a screen fits ``regimes``."""
 _FIGURES = ("log_bayes_factor", "p_value", "alpha", "beta", "gamma", "half_life", "spread_sd")
 _FOR_FEW = replace(scoring.SMALL, batch=128, lanes=4)
-"""For the few pairs that need float64 after a first pass. Its programs compile far sooner."""
+"""For the few pairs that a large screen tests again. Its programs compile far sooner."""
 _HOLDOUT = ("holdout_p_value", "holdout_half_life", "holdout_z_mean")
 
 
@@ -286,7 +286,7 @@ class StaticJob:
 
         def test(values: np.ndarray, pairs: Pairs) -> Rows:
             sizes = early.sizes
-            if self.second and len(pairs.y) <= scoring.SMALL.batch:
+            if len(pairs.y) <= scoring.SMALL.batch < sizes.batch:
                 sizes, pairs = _FOR_FEW, Pairs(pairs.y, pairs.x)
             same = values is early.values and sizes is early.sizes
             source = early if same else Source(values, early.order, early.model, sizes)

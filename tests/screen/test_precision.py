@@ -73,7 +73,7 @@ def test_the_other_rows_agree_as_stated(kind):
     assert (mixed.beta / double.beta - 1).abs().quantile(0.99) < 0.01
 
 
-@pytest.mark.parametrize("top", [20, 150])
+@pytest.mark.parametrize("top", [5, 40])
 def test_the_top_rows_are_those_of_coint(top):
     prices = market().iloc[:, 20:]
     best, whole = screen(prices, top=top, precision="mixed"), screen(prices, precision="double")

@@ -59,7 +59,9 @@ class Tile(NamedTuple):
 
 def _products(cells: Array) -> Array:
     y, x = materialise([jnp.concatenate([cells[n] for n in own], -1) for own in (_OF_Y, _OF_X)])
-    return (y.mT @ x).reshape(len(y), len(_OF_Y), SIDE, len(_OF_X), SIDE)
+    # Flattened, or XLA would leave the transpose to a slower matrix product.
+    y = materialise(y.mT.ravel()).reshape(y.mT.shape)
+    return (y @ x).reshape(len(y), len(_OF_Y), SIDE, len(_OF_X), SIDE)
 
 
 def _tile(ys: Array, xs: Array, edges: Array) -> Tile:

@@ -12,6 +12,7 @@ from jaxcoint import InputError, coint, screen, screen_regimes
 from jaxcoint._base.runtime import float64
 from jaxcoint._pair import checked_model, scoring
 from jaxcoint._screen import precision
+from jaxcoint._screen.static import StaticScreen
 from jaxcoint.kernels._core.sums import series_sums
 from jaxcoint.kernels._core.xla import compiled, in_precision
 from tests.twins import walks
@@ -91,6 +92,19 @@ def test_top_rows_with_larger_p_values_than_chance_gives_are_exact_too():
     best, whole = screen(prices, top=10, precision="mixed"), screen(prices, precision="double")
     assert best.p_value.max() > 0.2
     np.testing.assert_allclose(best.log_bayes_factor, whole.log_bayes_factor[:10], atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("ratio", "again", "mixed", "level"),
+    [(0.9, True, True, 0.036), (1.01, True, False, 0.001), (1.1, False, True, 0.001)],
+)
+def test_an_unchecked_pair_that_passes_or_nearly_does_repeats_the_screen(
+    ratio, again, mixed, level
+):
+    checked = StaticScreen(market(), precision="mixed")
+    checked.checked_level, p_values = 0.001, np.array([1e-9, ratio * 0.02, 0.5, 0.7, 0.9])
+    assert checked._raised_standard(p_values, unchecked=p_values[1]) == again
+    assert (checked.mixed, checked.checked_level) == (mixed, pytest.approx(level))
 
 
 def test_a_choice_of_lags_that_rounding_could_turn_has_no_digits_to_spare():

@@ -11,6 +11,8 @@ _ALONE = 3.4
 """About the 1% point of the Dickey–Fuller statistic."""
 _SHARE = 0.9
 """A series explains a spell if its own statistic there is also this share of the spread's."""
+_NEGLIGIBLE = 0.05
+"""Or if the other's hedged steps have under this share of its variance: they only fit its drift."""
 
 
 def stationary_series(values: np.ndarray) -> np.ndarray:
@@ -32,10 +34,12 @@ def stationary_series(values: np.ndarray) -> np.ndarray:
 
 
 def reverts_alone(values: np.ndarray, beta: float) -> bool:
-    """Whether x or y of (2, time) reverts about as clearly as y − βx does."""
+    """Whether x or y of (2, time) reverts by itself, and that explains why y − βx does."""
     series = np.vstack([values, values[1] - beta * values[0]])
     level, step = (a - a.mean(1, keepdims=True) for a in (series[:, :-1], np.diff(series)))
     with np.errstate(all="ignore"):
         cosine = np.vecdot(level, step) / np.sqrt(np.vecdot(level, level) * np.vecdot(step, step))
         statistic = -cosine * np.sqrt(step.shape[1] / (1 - cosine**2))
-    return bool((statistic[:2] > max(_ALONE, _SHARE * statistic[2])).any())
+    variance = np.vecdot(step[:2], step[:2]) * [beta**2, 1]
+    explains = (statistic[:2] > _SHARE * statistic[2]) | (variance[::-1] < _NEGLIGIBLE * variance)
+    return bool(((statistic[:2] > _ALONE) & explains).any())

@@ -12,11 +12,8 @@ from jaxcoint._book.market import Market
 from jaxcoint._book.restatement import reconcile
 from jaxcoint._book.settings import Settings
 from jaxcoint._book.state import BookState, Findings
-from jaxcoint._monitor.track import LARGEST
+from jaxcoint._monitor.track import LARGEST, NONPOSITIVE
 
-_NONPOSITIVE = Note(
-    "A price of zero or below has no logarithm, and was treated as missing.", "nonpositive_price"
-)
 _NO_OVERLAP = Note(
     "The prices include no earlier date that the book remembers, so a rescaling would go unseen. "
     "Include the last few dates again.",
@@ -51,7 +48,7 @@ def take_prices(
     present = np.isfinite(prices).all(0) & (new > before)
     if book.log:
         nonpositive = present & (prices <= 0).any(0)
-        _note(book, found, (nonpositive & (new > last)).any(0), _NONPOSITIVE)
+        _note(book, found, (nonpositive & (new > last)).any(0), NONPOSITIVE)
         present &= ~nonpositive
     # A date that turns up before the last one means that the last was mistyped, or came early.
     overtaken = (present & (new < last)).any(0)

@@ -24,14 +24,11 @@ from jaxcoint._monitor.feed import feed_of
 from jaxcoint._monitor.shared import OUTGROWN, shared_filter
 from jaxcoint._monitor.spells import spell_filter
 from jaxcoint._monitor.store import MonitorState, read_state, write_state
-from jaxcoint._monitor.track import COLUMNS, LARGEST, Filter, Track
+from jaxcoint._monitor.track import COLUMNS, LARGEST, NONPOSITIVE, Filter, Track
 from jaxcoint.kernels.spells import Prior
 from jaxcoint.kernels.switching._model import Parameters, RobustModel
 
 _SKIPPED = Note("The observation has a missing value and was skipped.", "skipped")
-_NONPOSITIVE = Note(
-    "A price of zero or below has no logarithm, so it was treated as missing.", "nonpositive_price"
-)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -416,7 +413,7 @@ def _rows(state: MonitorState, prices: np.ndarray, times: Any) -> _Rows:
         *doubts,
         *((row, fitted.jump_note) for row in jumps),
         *((row, _gap_note(gaps[row])) for row in np.flatnonzero(gaps)),
-        *((row, _NONPOSITIVE) for row in np.flatnonzero(nonpositive)),
+        *((row, NONPOSITIVE) for row in np.flatnonzero(nonpositive)),
         *((row, _SKIPPED) for row in np.flatnonzero(~present)),
     ]
     return _Rows(state._replace(filter=fitted, clock=clock, feed=feed), figures, events)

@@ -11,7 +11,7 @@ import numpy as np
 from jaxcoint._base.messages import Note
 from jaxcoint._base.runtime import float64, padded
 from jaxcoint._data.spread import FittedSpread
-from jaxcoint._monitor.track import Track, checked_arrays, checked_values
+from jaxcoint._monitor.track import NOT_SIGNIFICANT, Track, checked_arrays, checked_values
 from jaxcoint.kernels._core.xla import compiled
 from jaxcoint.kernels.switching._design import Steps, chain_at, design_of, origin_theta, steps_at
 from jaxcoint.kernels.switching._filter import (
@@ -42,10 +42,6 @@ OUTGROWN = Note(
     "The data have outgrown the monitor's grid, so p_cointegrated may be inaccurate. Fit regimes "
     "again with the new data, and start a new monitor.",
     "outgrown",
-)
-_NOT_SIGNIFICANT = Note(
-    "The fit behind this monitor was not significant, so a high p_cointegrated is no evidence.",
-    "not_significant",
 )
 _NOT_CONVERGED = Note("The fit behind this monitor had not converged.", "not_converged")
 _JUMP = Note(
@@ -93,7 +89,7 @@ class SharedFilter:
     @property
     def doubts(self) -> tuple[Note, ...]:
         holds = {
-            _NOT_SIGNIFICANT: not self.significant,
+            NOT_SIGNIFICANT: not self.significant,
             _NOT_CONVERGED: not self.converged,
             OUTGROWN: self.outgrown,
         }

@@ -14,18 +14,13 @@ from jaxcoint._data.causal_outliers import MEMORY, with_sound_start
 from jaxcoint._data.outliers import LONGEST
 from jaxcoint._data.spread import FittedSpread
 from jaxcoint._monitor.replay import advance
-from jaxcoint._monitor.track import Track, checked_arrays
+from jaxcoint._monitor.track import NOT_SIGNIFICANT, Track, checked_arrays
 from jaxcoint.kernels.spells import Prior, Relation
 from jaxcoint.kernels.spells._constants import fingerprint
 from jaxcoint.kernels.spells._filter import FilterState, start_filter
 from jaxcoint.kernels.spells._moments import DX, DY, LAG_X, LAG_Y, ONE, TIME, X, Y
 from jaxcoint.kernels.spells._score import IMPOSSIBLE
 
-_NOT_SIGNIFICANT = Note(
-    "The fit behind this monitor was not significant, so a high p_cointegrated may be luck. Fit "
-    "regimes again to test a tie that has formed since.",
-    "not_significant",
-)
 MODEL_CHANGED = Note(
     "This was fitted with another version of the spell model. It goes on under today's, so its "
     "figures may differ a little from both. Fit it again to bring it up to date.",
@@ -74,7 +69,7 @@ class SpellFilter:
     @property
     def doubts(self) -> tuple[Note, ...]:
         holds = {
-            _NOT_SIGNIFICANT: not self.arrays["significant"],
+            NOT_SIGNIFICANT: not self.arrays["significant"],
             MODEL_CHANGED: self.model_changed,
         }
         return tuple(note for note in holds if holds[note])

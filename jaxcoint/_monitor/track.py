@@ -11,6 +11,15 @@ LARGEST = 1e100
 """The largest price whose squares can be summed."""
 COLUMNS = ("p_cointegrated", "spread", "z_score", "alpha", "beta", "hedge_ratio", "half_life")
 
+NOT_SIGNIFICANT = Note(
+    "The fit behind this monitor was not significant, so a high p_cointegrated may be luck. Fit "
+    "regimes again to test a tie that has formed since.",
+    "not_significant",
+)
+NONPOSITIVE = Note(
+    "A price of zero or below has no logarithm, so it was treated as missing.", "nonpositive_price"
+)
+
 
 class Track(NamedTuple):
     """A filter's figures, with one shape for all: an entry for each date, each pair, or both."""

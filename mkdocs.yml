@@ -41,29 +41,59 @@ nav:
   - Home: index.md
   - Guides:
       - guides/tutorial.md
+      - guides/forecast.md
       - guides/pair.md
       - guides/screening.md
       - guides/regimes.md
-      - guides/monitor.md
       - guides/backtest.md
+      - guides/monitor.md
+      - guides/book.md
       - guides/systems.md
+      - guides/files.md
       - guides/kernels.md
       - guides/migrating.md
       - guides/troubleshooting.md
   - Reference:
+      - reference/forecast.md
+      - reference/pair.md
+      - reference/screening.md
+      - reference/regimes.md
+      - reference/backtest.md
+      - reference/monitor.md
+      - reference/book.md
+      - reference/systems.md
       - reference/files.md
+      - reference/kernels.md
       - reference/commands.md
       - reference/interface.md
+      - reference/limits.md
       - reference/glossary.md
       - api.md
   - Methods:
+      - methods/forecast.md
       - methods/static-models.md
+      - methods/precision.md
       - methods/spells.md
       - methods/switching-models.md
+      - methods/backtest.md
+      - methods/monitor.md
+      - methods/book.md
+      - methods/systems.md
+      - methods/outliers.md
   - Measured:
+      - measured/forecast.md
       - measured/accuracy.md
-      - measured/speed.md
+      - measured/pair.md
       - measured/paper.md
+      - measured/screening.md
+      - measured/speed.md
+      - measured/regimes.md
+      - measured/backtest.md
+      - measured/monitor.md
+      - measured/book.md
+      - measured/systems.md
+      - measured/outliers.md
+      - measured/kernels.md
   - Development:
       - architecture.md
       - contributing.md

@@ -1,7 +1,7 @@
 """Time a system's bootstraps against loops over statsmodels' ``coint_johansen`` and ``VECM``.
 
-The loops get their paths from NumPy all at once. That of the rank has the same signs, so it finds
-the same p-values.
+The loops simulate their paths in NumPy all at once, and that of the responses is also timed with
+one path at a time. That of the rank has the same signs, so it finds the same p-values.
 """
 
 import time
@@ -76,7 +76,7 @@ def response_figures(walks: np.ndarray, config: dict[str, Any]) -> dict[str, flo
         "the loop's seconds": loop[0],
         "times faster": loop[0] / own[0],
         "times faster, in processor time": loop[1] / own[1],
-        "times faster than a loop that also simulates each path": plain[0] / own[0],
+        "times faster than a loop that simulates one path at a time": plain[0] / own[0],
         "our width over the loop's": (ours.upper - ours.lower).mean() / (upper - lower).mean(),
     }
 

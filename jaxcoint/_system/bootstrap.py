@@ -13,9 +13,11 @@ import jax
 import numpy as np
 from scipy.linalg import block_diag
 
+from jaxcoint._base.blas import one_blas_thread
 from jaxcoint._base.runtime import map_in_threads
 from jaxcoint.kernels._core.xla import compiled
 from jaxcoint.kernels.system._bootstrap import (
+    Products,
     Recursion,
     Sample,
     draw_factors,
@@ -105,6 +107,7 @@ class Bootstrap:
             terms[0] += self.sample.centre @ weights
         return np.linalg.solve(mixing.T, loadings), np.vstack([mixing @ weights, terms])
 
+    @one_blas_thread()
     def _each_batch(
         self,
         models: Sequence[Recursion],
@@ -118,8 +121,8 @@ class Bootstrap:
             model, batch = job
             padded = np.zeros((self._rows, BATCH), np.int8)
             padded[: self.count] = multipliers(self.seed, batch, self.count)
-            products = compiled(lag_products, "high")(models[model], padded, self.count)
-            products = jax.device_get(products)
+            products = compiled(lag_products, "high serial")(models[model], padded, self.count)
+            products = Products(*map(np.asarray, products))
             try:
                 with np.errstate(all="ignore"):
                     found = summaries[model](draw_factors(products, self.sample), products.end)

@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any, Literal
 
+from jaxcoint._base.blas import one_blas_thread
 from jaxcoint._base.messages import InputError, option
 from jaxcoint._base.options import flag, one_of, probability, whole_number
 from jaxcoint._base.text import shown
@@ -110,4 +111,5 @@ def johansen(
     if rank is not None:
         rank = whole_number("rank", rank, 0, len(system.names))
     fit = partial(fit_system, lags=lags, level=level, rank=rank, draws=draws, seed=seed)
-    return SystemResult(fit_despite_outliers(system, fit, flag("keep_outliers", keep_outliers)))
+    with one_blas_thread():
+        return SystemResult(fit_despite_outliers(system, fit, flag("keep_outliers", keep_outliers)))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from jaxcoint._base.blas import one_blas_thread
 from jaxcoint._base.messages import Note
 from jaxcoint._base.options import one_of, whole_number
 from jaxcoint._base.text import printable
@@ -179,6 +180,7 @@ def _shares(model: Fit) -> Iterator[np.ndarray]:
         yield variances / variances.sum(-1, keepdims=True)
 
 
+@one_blas_thread()
 def _with_intervals(
     fitted: FittedSystem,
     figures: Callable[[Fit], Iterator[np.ndarray]],

@@ -132,9 +132,9 @@ def fast_log(value: Array) -> Array:
     return jnp.log(value) if value.size < FEW else vector_log(value)
 
 
-Effort = Literal["low", "serial", "medium", "high"]
+Effort = Literal["low", "serial", "medium", "high", "high serial"]
 """For tiny programs; for small ones that callers run on a thread each; for large
-ones that mostly move data; and for the quadratures."""
+ones that mostly move data; for the quadratures; and for hot loops on a thread each."""
 
 _SHARED = {
     "xla_cpu_prefer_vector_width": 512,
@@ -142,17 +142,18 @@ _SHARED = {
     "xla_disable_hlo_passes": "cse_barrier_expander",
 }
 _QUICK_EMITTERS = {"xla_cpu_use_fusion_emitters": False}
+_ONE_THREAD = {
+    "xla_backend_optimization_level": 2,
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner",
+}
 _EFFORTS: dict[Effort, dict[str, Any]] = {
     "low": _QUICK_EMITTERS
     | {"xla_backend_optimization_level": 0, "xla_cpu_multi_thread_eigen": False},
-    "serial": _QUICK_EMITTERS
-    | {
-        "xla_backend_optimization_level": 2,
-        "xla_cpu_multi_thread_eigen": False,
-        "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner",
-    },
+    "serial": _QUICK_EMITTERS | _ONE_THREAD,
     "medium": _QUICK_EMITTERS | {"xla_backend_optimization_level": 2},
     "high": {"xla_backend_optimization_level": 2},
+    "high serial": _ONE_THREAD,
 }
 
 

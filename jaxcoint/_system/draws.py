@@ -17,7 +17,12 @@ from jaxcoint._base.messages import InputError, option
 from jaxcoint._base.options import probability
 from jaxcoint._system.bootstrap import Bootstrap
 from jaxcoint._system.relations import Relations, inverse_norms, standard_errors
-from jaxcoint._system.restrictions import Restriction, restricted_loadings, restricted_vectors
+from jaxcoint._system.restrictions import (
+    Restriction,
+    in_nearest_basis,
+    restricted_loadings,
+    restricted_vectors,
+)
 from jaxcoint.kernels.system._bootstrap import resampled_shocks
 from jaxcoint.kernels.system._estimate import Fit, as_fit, normalised, stacked_lags
 from jaxcoint.kernels.system._regression import (
@@ -92,11 +97,7 @@ class Draws:
         slopes = np.linalg.solve(regressors[:, :short], targets[:, :short])
         fixed, lagged = np.split(slopes, [columns.fixed.shape[-1]], axis=1)
         rest = ShortRun(fixed, lagged, qr_factor(targets[:, short:]))
-        # Take the basis of β whose spreads, on the data, are nearest to the model's. Unlike the
-        # identity in some rows, it never divides by a weight that is near zero.
-        spreads = self.levels @ vectors
-        change = np.linalg.solve(spreads.mT @ spreads, spreads.mT @ (self.levels @ model.vectors))
-        loadings, vectors = np.linalg.solve(change, loadings.mT).mT, vectors @ change
+        loadings, vectors = in_nearest_basis(loadings, vectors, self.levels, model.vectors)
         return (
             as_fit(loadings, vectors, rest, self.bootstrap.count),
             root[..., series:],
@@ -203,11 +204,12 @@ def covariance_factor(model: Fit) -> np.ndarray:
 
 def quantiles(values: np.ndarray, shares: list[float]) -> np.ndarray:
     """Over the first axis, such that a new value falls below each with just that probability."""
-    ordered = np.sort(np.moveaxis(values, 0, -1).copy())
+    ordered = values.T.copy()
+    ordered.sort()
     place = np.clip(np.multiply(shares, len(values) + 1) - 1, 0, len(values) - 1)
     below = np.minimum(place.astype(int), len(values) - 2)
     low, high = ordered[..., below], ordered[..., below + 1]
-    return np.moveaxis(low + (place - below) * (high - low), -1, 0)
+    return (low + (place - below) * (high - low)).T
 
 
 def central(values: np.ndarray, coverage: float) -> np.ndarray:

@@ -25,7 +25,8 @@ class RestrictionTest(Analysis):
     degrees_of_freedom : int
         Of its limiting χ² distribution.
     p_value : float
-        From the wild bootstrap of the restricted model. With ``bootstrap=0`` it is the next.
+        From the wild bootstrap of the restricted model, less the bias of its α. With
+        ``bootstrap=0`` it is the next.
     asymptotic_p_value : float
         From the χ² distribution, which rejects too often in short or volatile samples.
     restrictions : tuple of str

@@ -5,6 +5,7 @@ factor of the steps and the levels, or a batch of them.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,12 +13,15 @@ import numpy as np
 from scipy.linalg import qr
 from scipy.special import chdtrc
 
-from jaxcoint._system.bootstrap import Bootstrap, Hypothesis, bootstrap_p_value
+from jaxcoint._system.bootstrap import BATCH, Bootstrap, Hypothesis, bootstrap_p_value
 from jaxcoint.kernels.system._regression import (
     canonical,
+    is_stable,
     least_squares,
     neg_log1m_eigenvalues,
     qr_factor,
+    short_run,
+    stationary_form,
 )
 
 SERIES_TESTS = ("exclusion", "exogeneity", "stationarity")
@@ -170,6 +174,48 @@ def restricted_loadings(
     return adjusting @ np.linalg.solve(adjusting.T @ adjusting, slopes.mT[..., : vectors.shape[-1]])
 
 
+def in_nearest_basis(
+    loadings: np.ndarray, vectors: np.ndarray, levels: np.ndarray, target: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each draw's α and β, in the basis whose spreads on ``levels`` are nearest to ``target``'s.
+
+    Unlike the identity in some rows, it never divides by a weight that is near zero.
+    """
+    spreads = levels @ vectors
+    change = np.linalg.solve(spreads.mT @ spreads, spreads.mT @ (levels @ target))
+    return np.linalg.solve(change, loadings.mT).mT, vectors @ change
+
+
+def _bias_corrected_loadings(
+    restriction: Restriction, root: np.ndarray, null: Hypothesis, bootstrap: Bootstrap
+) -> np.ndarray:
+    """The null's α, less as much of its median bias in one batch of draws as leaves it stable.
+
+    The fit overstates how fast the system reverts. Draws from it then pin β down better than the
+    data do, and their statistics are too small.
+    """
+    columns, (series, rank) = bootstrap.sample.columns, null.loadings.shape
+    change = bootstrap.unwhitening[columns.short_run_size :, columns.short_run_size :]
+
+    def free_errors(whitened: np.ndarray) -> np.ndarray:
+        """Those of ψ, since a median of each entry of α need not obey the restriction."""
+        drawn = whitened @ change
+        vectors = restricted_vectors(restriction, drawn, rank)
+        loadings = restricted_loadings(restriction, drawn, vectors)
+        loadings = in_nearest_basis(loadings, vectors, root[:, series:], null.vectors)[0]
+        return np.linalg.pinv(restriction.adjusting) @ (loadings - null.loadings)
+
+    batch = replace(bootstrap, draws=min(bootstrap.draws, BATCH))
+    errors = batch.statistics([null._replace(statistic=free_errors)])[0]
+    if errors is not None:
+        bias = restriction.adjusting @ np.median(errors, axis=0)
+        for share in np.linspace(1, 0.1, 10):
+            trial = bootstrap.whitened(null.loadings - share * bias, null.vectors)
+            if is_stable(stationary_form(*trial, short_run(columns, *trial).lagged)[0]):
+                return null.loadings - share * bias
+    return null.loadings
+
+
 def _log_ratio(restriction: Restriction, root: np.ndarray, rank: int, basis: Any) -> np.ndarray:
     """The likelihood ratio statistic over T, where the restricted β lies in ``basis``."""
     problem = _problem(restriction, root)
@@ -197,7 +243,11 @@ class RatioTests(NamedTuple):
 
 
 def ratio_tests(
-    restrictions: Sequence[Restriction], root: np.ndarray, rank: int, bootstrap: Bootstrap
+    restrictions: Sequence[Restriction],
+    root: np.ndarray,
+    rank: int,
+    bootstrap: Bootstrap,
+    correct_bias: bool = True,
 ) -> RatioTests:
     """Test each by draws from its own restricted fit (Boswijk, Cavaliere, Rahbek, Taylor 2016)."""
     short = bootstrap.sample.columns.short_run_size
@@ -207,7 +257,10 @@ def ratio_tests(
         loadings = restricted_loadings(restriction, root, vectors)
         statistics.append(bootstrap.count * _log_ratio(restriction, root, rank, vectors).clip(0))
         drawn = partial(_drawn_log_ratio, restriction, rank, change)
-        nulls.append(Hypothesis(loadings, vectors, drawn))
+        null = Hypothesis(loadings, vectors, drawn)
+        if correct_bias and bootstrap.draws:
+            loadings = _bias_corrected_loadings(restriction, root, null, bootstrap)
+        nulls.append(null._replace(loadings=loadings))
     asymptotic = chdtrc([own.degrees_of_freedom(rank) for own in restrictions], statistics)
     p_values, bootstrapped = asymptotic.copy(), np.zeros(len(nulls), bool)
     for at, draws in enumerate(bootstrap.statistics(nulls) if bootstrap.draws else []):
@@ -233,6 +286,8 @@ def series_tests(root: np.ndarray, rank: int, bootstrap: Bootstrap) -> dict[str,
         for j in range(series)
     ]
     stationary = [own._replace(known=weights[:, [j]]) for j, own in enumerate(excluded)]
-    found = ratio_tests([*excluded, *exogenous, *stationary], root, rank, bootstrap)
+    # Every summary runs these 3p tests, and correcting α would double their time.
+    every = [*excluded, *exogenous, *stationary]
+    found = ratio_tests(every, root, rank, bootstrap, correct_bias=False)
     table = np.reshape(found[:3], (3, len(SERIES_TESTS), series))
     return dict(zip(SERIES_TESTS, table.swapaxes(0, 1), strict=True))

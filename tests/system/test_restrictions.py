@@ -6,6 +6,7 @@ import pytest
 from scipy.optimize import minimize
 
 from jaxcoint import InputError, johansen
+from jaxcoint._system import restrictions
 
 
 @pytest.fixture(scope="module")
@@ -91,6 +92,26 @@ def test_the_bootstrap_tells_a_true_restriction_from_a_false_one(market):
     assert true.restricted.impulse_responses(3, kind="unit").upper[1, 2, 0] == 0
     assert true.summary().startswith("The restrictions are not rejected at the 5% level")
     assert true.to_dict()["p_value"] == true.to_frame().p_value.iloc[0] == true.p_value
+
+
+def test_the_null_model_loses_the_bias_of_its_loadings_and_keeps_its_restriction(
+    market, monkeypatch
+):
+    correct, found = restrictions._bias_corrected_loadings, []
+
+    def recorded(restriction, root, null, bootstrap):
+        loadings = correct(restriction, root, null, bootstrap)
+        found.append([(null.vectors.T @ own).item() for own in (null.loadings, loadings)])
+        assert loadings[2, 0] == pytest.approx(0, abs=1e-12)
+        return loadings
+
+    monkeypatch.setattr(restrictions, "_bias_corrected_loadings", recorded)
+    for seed in range(8):
+        johansen(market(60, seed), lags=0, rank=1, bootstrap=199).restrict(
+            "a - 2*b", "alpha[c] = 0"
+        )
+    # 1 + β′α is the φ of an AR(1), whose median bias at φ = ½ is about −(1 + 2φ)/T.
+    assert np.diff(found).mean() == pytest.approx(2 / 60, rel=0.5)
 
 
 REFUSALS = {

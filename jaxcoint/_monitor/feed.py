@@ -74,7 +74,7 @@ def is_other_frequency(waits: np.ndarray, usual: Any) -> np.ndarray:
     """For each of ``waits`` (…, time), whether the median of the recent ones is far from usual."""
     far = np.array([waits > usual * _OTHER_FREQUENCY, waits < usual / _OTHER_FREQUENCY]).cumsum(-1)
     far[..., RECENT:] = far[..., RECENT:] - far[..., :-RECENT]
-    return (far > RECENT / 2).any(0)
+    return np.asarray((far > RECENT / 2).any(0))
 
 
 def repeats(values: np.ndarray) -> np.ndarray:

@@ -154,6 +154,7 @@ def results_of(pairs: list[Pair], spec: Spec) -> list[RegimesResult | InputError
         said = [*notes_on_outliers(model.fit, pair, checked, spec)]
         said += [*notes.notes_on(checked.tested(pair), estimate, spec, model.doubts)]
         said += [*_override_note(spec), *pair.notes, *device_notes()]
+        said.sort(key=lambda note: note.code != "not_significant")
         return result_of(pair, estimate, spec, tuple(said))
 
     prices = [(pair.y, pair.x[:, 0]) for pair in pairs]

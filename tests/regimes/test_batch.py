@@ -92,7 +92,7 @@ def test_every_device_works_and_the_figures_are_the_same():
         check=True,
     )
     figures, busy = json.loads(done.stdout)
-    assert busy == [[0, 1, 2]]
+    assert busy == [[0, 1, 2], [0, 1]]  # one pair has no spell, and gets two fits more
     expected = [
         [*one.fitted[:3], one.fitted.sigma, one.p_value]
         for one in fit_pairs(pairs(), relation="shared")

@@ -192,7 +192,7 @@ def test_a_false_price_a_split_or_a_drift_is_no_evidence():
     y, x = walks(0)
     t = np.arange(400)
     spiked = regimes(y + 1e4 * (t == 200), x)
-    assert any("at row 200, far from" in note for note in spiked.notes)
+    assert any(note.code == "bad_tick" and "at row 200" in note for note in spiked.notes)
     for g in (spiked, regimes(y + 500 * (t > 100), x), regimes(y, t + x / 100)):
         assert g.p_value > 0.05
 

@@ -61,7 +61,7 @@ class LagMoments(NamedTuple):
     """Of ([τ], levels, steps), with the levels measured from their first value in the window."""
     squares: Array
     """(2, k, k): the uncentred moments of the levels and of the steps, to judge lost digits by."""
-    count: Array
+    count: Array  # type: ignore[assignment]
     lead: Array
 
     @property
@@ -250,14 +250,14 @@ def project(moments: LagMoments, *, auto: bool) -> tuple[Projected, WalkLags | N
     misfit, least = _misfit(stacked, moments)
     allowed, penalty = column(needs, misfit.ndim - 1) <= lead, column(penalties, misfit.ndim - 1)
     condition = reduce(jnp.minimum, jnp.where(allowed, jnp.minimum(jnp.stack(shares), least), 1))
-    best, *scores = each = materialise(jnp.where(allowed, misfit + penalty, jnp.inf))
+    best, *scores = criteria = materialise(jnp.where(allowed, misfit + penalty, jnp.inf))
     choice = jnp.zeros(best.shape, jnp.int32)
     for p, score in enumerate(scores, 1):
         choice, best = jnp.where(score < best, p, choice), jnp.minimum(score, best)
     choice = materialise(choice)
     if best.dtype == jnp.float32:  # a choice that rounding could turn has no digits to spare
         near = best + _NEAR_TIE * moments.count / condition
-        condition = jnp.where(total(1 * (score < near) for score in each) > 1, 0, condition)
+        condition = jnp.where(total(1 * (score < near) for score in criteria) > 1, 0, condition)
 
     def chosen(*candidates: Array) -> Array:
         which = jnp.broadcast_to(choice, candidates[0].shape)

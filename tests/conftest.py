@@ -22,7 +22,7 @@ if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
 # Compile with less effort where a program does not say otherwise. The results are the same.
 _QUICK = "--xla_backend_optimization_level=1"
 if version("jaxlib").startswith("0.10."):
-    _QUICK += " --xla_cpu_use_fusion_emitters=false"
+    _QUICK += " --xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
 os.environ.setdefault("XLA_FLAGS", _QUICK)
 gc.set_threshold(200_000, 50, 100)  # tracing makes many objects, and full collections are slow
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)

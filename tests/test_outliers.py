@@ -131,6 +131,6 @@ def test_a_break_that_begins_with_a_jump_is_seen_on_the_next_day():
 def test_a_coin_that_doubled_for_a_day_is_tied_to_its_twin_alone(load):
     coins = load("panels/crypto.csv")[-1500:]
     result = regimes(coins.ETH, coins.WTRX, log=True)
-    assert not result.cointegrated and "on 2024-12-03" in result.notes[0]
+    assert not result.cointegrated and "on 2024-12-03" in result.notes[1]
     table = screen_regimes(coins, against="WTRX", log=True)
     assert set(table[table.cointegrated][["y", "x"]].to_numpy().ravel()) == {"TRX", "WTRX"}

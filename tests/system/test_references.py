@@ -110,6 +110,7 @@ def test_the_rest_of_vecms_model(trend):
     assert result.diagnostics.statistic["largest_root"] == pytest.approx(others[0], rel=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore::numpy.exceptions.ComplexWarning")
 def test_coint_johansen_is_wrong_with_no_lags():
     """The page on migrating says so. It takes the levels after each step."""
     ours, full = (johansen(DANISH, lags=0, rank=rank, bootstrap=0) for rank in (0, 4))
@@ -119,6 +120,7 @@ def test_coint_johansen_is_wrong_with_no_lags():
     assert not np.allclose(coint_johansen(DANISH, 0, 0).lr2, ours.max_eigenvalue, 0.01)
 
 
+@pytest.mark.filterwarnings("ignore::numpy.exceptions.ComplexWarning")
 def test_the_critical_values_are_those_of_coint_johansen():
     peer = coint_johansen(DANISH, 0, 1)
     ours = johansen(DANISH, lags=1, bootstrap=0).critical_values

@@ -53,6 +53,9 @@ class Screen(ABC):
     outliers. ``mixed`` says whether there is a first pass in float32.
     """
 
+    conservatism = 1
+    """Up to so many times fewer unrelated pairs pass a small level than it says."""
+
     def __init__(
         self,
         prices: Any,
@@ -132,7 +135,8 @@ class Screen(ABC):
     def second_pass(self, level: float = 0.0) -> SecondPass | None:
         """For at least the p-values up to ``level``. None if all is to be in float64."""
         level = max(level, self.checked_level)
-        return second_pass(level, self.fdr, self.top, self.plan.total) if self.mixed else None
+        top = self.top and self.top * self.conservatism
+        return second_pass(level, self.fdr, top, self.plan.total) if self.mixed else None
 
     def parts(self, scratch: IO[bytes] | None = None) -> Iterator[pd.DataFrame]:
         """The table in order: whole, or in parts if it is large and there is a ``scratch`` file.

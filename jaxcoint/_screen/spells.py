@@ -128,6 +128,8 @@ def screen_regimes(
 class SpellScreen(Screen):
     """The spell model's test of each pair."""
 
+    conservatism = 10  # the null table is for fat tails and changing volatility
+
     def __init__(self, prices: Any, *, when: Any = "now", **options: Any) -> None:
         self.when: Any = one_of("when", when, ("now", "ever"))
         super().__init__(prices, **options)

@@ -14,7 +14,7 @@ import pandas as pd
 from jaxcoint._base.blas import one_blas_thread
 from jaxcoint._base.messages import InputError, Note, codes, either, option
 from jaxcoint._base.options import within_limit
-from jaxcoint._base.text import listed, when
+from jaxcoint._base.text import when
 from jaxcoint._data.inputs import MIN_OBSERVATIONS, Panel, is_constant
 from jaxcoint._data.spread import hedge_ratio
 from jaxcoint._display.progress import progress_reporter
@@ -31,8 +31,6 @@ from jaxcoint._screen.run import Screen
 
 MAX_FORECAST_PAIRS = 1_000_000_000
 _TILE, _ROW_BYTES = 256, 450
-_RECENT = 5
-"""A pair with no shared price in so many last rows has no forecast from today."""
 _ON_OUTLIER = Note(
     "In some pairs the last price is an outlier, and it is too early to tell an error from a "
     "break. Their direction is 0, whatever their move.",
@@ -123,7 +121,7 @@ def with_forecasts(
     y, x = (np.array([place[name] for name in table[leg][:count]]) for leg in "yx")
     figures, _, as_of = forecast_pairs(panel.values.T, y, x, terms)
     columns = {name: getattr(figures, name) for name in ("move", "lower", "upper")}
-    columns["direction"] = figures.direction() * (as_of >= len(panel.index) - _RECENT)
+    columns["direction"] = figures.direction() * (as_of >= len(panel.index) - notes.RECENT)
     return table.join(pd.DataFrame(columns, table.index[:count])), terms._asdict()
 
 
@@ -196,17 +194,9 @@ class ForecastScreen(Screen):
         yield table
 
     def series_notes(self) -> list[Note]:
-        found, missing = super().series_notes(), np.isnan(self.values[self.plan.order])
-        ended = self.plan.order[missing[:, -_RECENT:].all(1) & ~missing.all(1)]
-        if not len(ended):
-            return found
-        names = [self.panel.names[column] for column in np.sort(ended)]
-        words = (
-            f"The prices of {listed(names)} stop before {when(self.panel.index[-1])}, so their "
-            "pairs' forecasts start from an earlier date (as_of), and are ranked last. Add their "
-            "later prices, or leave them out."
-        )
-        return [*found, Note(words, "ended_early", names)]
+        effect = "forecasts start from an earlier date (as_of), and are ranked last"
+        ended = notes.ended_early(self.panel, self.plan.order, self.split, effect)
+        return [*super().series_notes(), *ended]
 
     def _hedge_ratios(self, rows: Rows) -> np.ndarray:
         if not (self.panel.log and self.values.size):
@@ -247,7 +237,7 @@ class ForecastJob:
     def run(self, task: Task, device: Any) -> Outcome:
         y, x = self.plan.pairs(task, _TILE)[:2]
         figures, n_obs, as_of = forecast_pairs(self.values, y, x, self.terms)
-        made, current = ~np.isnan(figures.move), as_of >= self.values.shape[1] - _RECENT
+        made, current = ~np.isnan(figures.move), as_of >= self.values.shape[1] - notes.RECENT
         constant = (
             is_constant(self.values.T) if not made.all() else np.zeros(len(self.values), bool)
         )

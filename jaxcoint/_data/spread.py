@@ -96,11 +96,6 @@ def spread_of(values: np.ndarray, alpha: Any, beta: np.ndarray, gamma: Any, time
     return hedged - np.asarray(alpha)[..., None] - np.asarray(gamma)[..., None] * time
 
 
-def shock_sd(spread: np.ndarray, phi: Any) -> Any:
-    """The standard deviation of εₜ − φεₜ₋₁."""
-    return np.std(spread[..., 1:] - np.asarray(phi)[..., None] * spread[..., :-1], axis=-1, ddof=1)
-
-
 def half_lives(phi: Any) -> Any:
     """log ½ / log |φ|, in observations. Infinite at φ = 1, and NaN for φ ≤ −1, which has none."""
     if isinstance(phi, float) and 0 < abs(phi) < 1:  # a tenth of the time, in every call of coint
